@@ -1,0 +1,1 @@
+"""The Association Anywhere client: protocol only, no database."""

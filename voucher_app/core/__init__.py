@@ -1,0 +1,1 @@
+"""What every feature stands on: settings, database, clock, audit, jobs, mail and sealing."""

@@ -1,0 +1,1 @@
+"""Sample data, and local stand-ins for AA, mail, SMS and PayPal."""

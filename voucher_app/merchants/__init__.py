@@ -1,0 +1,1 @@
+"""Activation codes, sign-ups, plans, branches and their staff."""

@@ -1,0 +1,1 @@
+"""Running a site: serving, checks, backups, metrics and the audit log."""

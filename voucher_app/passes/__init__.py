@@ -1,0 +1,1 @@
+"""Passes, bundles, tokens and campaigns."""

@@ -1,0 +1,1 @@
+"""Pools of outside codes, bought in AA and dispensed."""
