@@ -1,0 +1,95 @@
+// Small behaviours that templates ask for with data attributes. Every page works without them.
+"use strict";
+
+(() => {
+  function announce(text) {
+    document.getElementById("announcer").textContent = text;
+  }
+
+  // The clipboard API needs https and a permission. Failing that, copy the selection; failing
+  // that too, leave the code selected for the person to copy.
+  async function copyToClipboard(element) {
+    try {
+      await navigator.clipboard.writeText(element.textContent);
+      return true;
+    } catch {
+      getSelection().selectAllChildren(element);
+      return document.execCommand("copy");
+    }
+  }
+
+  async function copy(button) {
+    const label = button.querySelector("span");
+    button.dataset.resting ??= label.textContent;
+    const copied = await copyToClipboard(button.parentElement.querySelector("code"));
+    label.textContent = copied ? button.dataset.copied : "Selected: now copy it";
+    announce(label.textContent);
+    setTimeout(() => {
+      label.textContent = button.dataset.resting;
+      announce("");
+    }, 2500);
+  }
+
+  // The button arrives enabled, so that it also works without JavaScript.
+  function countDown(button) {
+    let left = Number(button.dataset.countdown);
+    delete button.dataset.countdown;
+    const counter = button.appendChild(document.createElement("span"));
+    button.disabled = true;
+    (function tick() {
+      if (left > 0) {
+        counter.textContent = `(${left--})`;
+        setTimeout(tick, 1000);
+      } else {
+        counter.remove();
+        button.disabled = false;
+        if (document.activeElement === document.body) button.focus();
+      }
+    })();
+  }
+
+  // On a phone each row becomes a block, and each cell then needs its column's name.
+  function labelCells(table) {
+    const names = [...table.tHead.rows[0].cells].map((heading) =>
+      heading.querySelector(".visually-hidden") ? "" : heading.textContent.trim(),
+    );
+    for (const cell of table.querySelectorAll(":scope > tbody > tr > *")) {
+      const name = names[cell.cellIndex];
+      if (name && cell.colSpan === 1) cell.dataset.label ??= name;
+    }
+    table.classList.add("stacked");
+  }
+
+  function enhance() {
+    document.querySelectorAll("[data-countdown]").forEach(countDown);
+    document.querySelectorAll("table[data-stack]").forEach(labelCells);
+    for (const element of document.querySelectorAll("[data-focus]")) {
+      delete element.dataset.focus;
+      element.focus();
+    }
+  }
+
+  document.addEventListener("click", ({ target }) => {
+    const copyButton = target.closest("[data-copy]");
+    if (copyButton) copy(copyButton);
+    if (target.closest("[data-print]")) print();
+  });
+
+  // Captured, so that a "no" also stops htmx.
+  document.addEventListener(
+    "submit",
+    (event) => {
+      const question = event.target.dataset.confirm;
+      if (question && !confirm(question)) {
+        event.preventDefault();
+        event.stopPropagation();
+      }
+    },
+    true,
+  );
+
+  document.addEventListener("htmx:after:settle", enhance);
+  document.addEventListener("htmx:after:swap", enhance);
+  enhance();
+  document.querySelector("[aria-invalid=true]")?.focus();
+})();
