@@ -1,0 +1,1 @@
+"""Cashing out: the holder's pages, and payouts followed to their end."""

@@ -1,0 +1,134 @@
+"""The PayPal Payouts client: protocol only, no database."""
+
+import re
+import time
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+from voucher_app.vouchers.outside import Declined, NoAnswer, Reply, exchange
+
+PAYOUTS = "/v1/payments/payouts"
+BATCH_ID = re.compile(r"[A-Za-z0-9_-]{1,100}")
+TOKEN = re.compile(r"[!-~]{1,4000}")
+
+
+class Outcome(Enum):
+    OPEN = auto()
+    PAID = auto()
+    NOT_PAID = auto()
+    CAME_BACK = auto()
+
+
+ITEM_OUTCOMES = {
+    "SUCCESS": Outcome.PAID,
+    "FAILED": Outcome.NOT_PAID,
+    "BLOCKED": Outcome.NOT_PAID,
+    "RETURNED": Outcome.CAME_BACK,
+    "REFUNDED": Outcome.CAME_BACK,
+    "REVERSED": Outcome.CAME_BACK,
+}
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What PayPal says of a batch's one item."""
+
+    outcome: Outcome
+    status: str
+    transaction_id: str
+    receiver: str
+    error: str
+
+
+def read_progress(reply: Reply) -> Progress:
+    """The item decides, since a batch's SUCCESS does not mean that its item was paid."""
+    status = reply.text("items", 0, "transaction_status")
+    outcome = ITEM_OUTCOMES.get(status, Outcome.OPEN)
+    batch_status = reply.text("batch_header", "batch_status")
+    if outcome is Outcome.OPEN and batch_status in ("DENIED", "CANCELED"):
+        outcome, status = Outcome.NOT_PAID, batch_status
+    return Progress(
+        outcome,
+        status=status or "PENDING",
+        transaction_id=reply.text("items", 0, "transaction_id"),
+        receiver=reply.text("items", 0, "payout_item", "receiver"),
+        error=reply.text("items", 0, "errors", "name"),
+    )
+
+
+@dataclass
+class PayPal:
+    url: str
+    client_id: str
+    secret: str = field(repr=False)
+    seconds: float = 20
+    _token: str = field(default="", init=False, repr=False)
+    _token_good_until: float = field(default=0, init=False)
+
+    def sign_in(self) -> str:
+        """The access token, reused until shortly before it ends."""
+        if time.time() < self._token_good_until:
+            return self._token
+        reply = self._exchange(
+            "POST",
+            "/v1/oauth2/token",
+            auth=(self.client_id, self.secret),
+            data={"grant_type": "client_credentials"},
+        )
+        if reply.status in (401, 403):
+            raise NoAnswer("PayPal does not accept the client id and secret.")
+        token, lasts = reply.find("access_token"), reply.find("expires_in")
+        if not (reply.ok and isinstance(token, str) and TOKEN.fullmatch(token)):
+            raise NoAnswer(f"PayPal gave no access token (HTTP {reply.status}).")
+        self._token = token
+        lasts = min(lasts, 86_400) if isinstance(lasts, int) else 0
+        self._token_good_until = time.time() + lasts - 60
+        return token
+
+    def pay(self, sender_batch_id: str, *, to: str, value: str, currency: str, note: str) -> str:
+        """Ask for one payment and return PayPal's id for it. Accepted does not yet mean paid.
+
+        Repeating a `sender_batch_id` within 30 days returns the first id and pays nothing.
+        """
+        item = {
+            "recipient_type": "EMAIL" if "@" in to else "PHONE",
+            "receiver": to,
+            "amount": {"currency": currency, "value": value},
+            "note": note,
+        }
+        order = {"sender_batch_header": {"sender_batch_id": sender_batch_id}, "items": [item]}
+        reply = self._call("POST", PAYOUTS, json=order)
+        if reply.ok:
+            return _batch_id(reply.text("batch_header", "payout_batch_id"))
+        if reply.text("details", 0, "field").upper() == "SENDER_BATCH_ID":
+            # Only the id is taken from the link: the token goes to no host but the configured one.
+            link = reply.text("details", 0, "link", 0, "href")
+            return _batch_id(link.partition("?")[0].rpartition("/")[2])
+        if reply.is_refusal and (name := reply.text("name")):
+            raise Declined(f"PayPal declined the payment: {name}.")
+        raise NoAnswer(f"PayPal answered HTTP {reply.status}.")
+
+    def progress(self, batch_id: str) -> Progress:
+        reply = self._call("GET", f"{PAYOUTS}/{batch_id}")
+        if not reply.ok or not isinstance(reply.find(), dict):
+            raise NoAnswer(f"PayPal did not show the payment (HTTP {reply.status}).")
+        return read_progress(reply)
+
+    def _call(self, method: str, path: str, **request: Any) -> Reply:
+        for _ in range(2):
+            headers = {"Authorization": f"Bearer {self.sign_in()}"}
+            reply = self._exchange(method, path, headers=headers, **request)
+            if reply.status != 401:
+                return reply
+            self._token_good_until = 0
+        raise NoAnswer("PayPal does not accept its own access token.")
+
+    def _exchange(self, method: str, path: str, **request: Any) -> Reply:
+        return exchange(method, self.url.rstrip("/") + path, seconds=self.seconds, **request)
+
+
+def _batch_id(text: str) -> str:
+    if not BATCH_ID.fullmatch(text):
+        raise NoAnswer("PayPal's reply did not name the payment.")
+    return text

@@ -1,0 +1,1 @@
+"""Telling issuers and holders what happened, by e-mail, SMS and webhook."""

@@ -1,0 +1,65 @@
+"""Where a message or a payment goes: an e-mail address, a mobile number or a URL."""
+
+from enum import StrEnum
+
+import httpx
+import phonenumbers
+from email_validator import EmailNotValidError, validate_email
+
+LONGEST_CONTACT = 254
+
+
+class Channel(StrEnum):
+    EMAIL = "email"
+    SMS = "sms"
+    WEBHOOK = "webhook"
+
+
+def channel_of(target: str) -> Channel:
+    if "://" in target:
+        return Channel.WEBHOOK
+    return Channel.EMAIL if "@" in target else Channel.SMS
+
+
+def read_contact(typed: str, region: str | None = None) -> str | None:
+    """An e-mail address or an E.164 number in its one spelling, or None if it is neither."""
+    typed = typed.strip()
+    if len(typed) > LONGEST_CONTACT:
+        return None
+    return _read_address(typed) if "@" in typed else _read_number(typed, region)
+
+
+def masked(target: str) -> str:
+    """Enough to recognise a target by. A URL's path and query may hold a secret."""
+    match channel_of(target):
+        case Channel.WEBHOOK:
+            return httpx.URL(target).netloc.decode()
+        case Channel.EMAIL:
+            name, _, domain = target.rpartition("@")
+            return f"{name[:1]}•••@{domain}"
+        case Channel.SMS:
+            return f"•••{target[-4:]}"
+
+
+def _read_address(typed: str) -> str | None:
+    try:
+        checked = validate_email(
+            typed, check_deliverability=False, allow_smtputf8=False, test_environment=True
+        )
+    except EmailNotValidError:
+        return None
+    return (checked.ascii_email or checked.normalized).lower()
+
+
+def _read_number(typed: str, region: str | None) -> str | None:
+    # The library would read letters as keypad digits, and so turn a slip into a stranger's number.
+    if any(character.isalpha() for character in typed):
+        return None
+    try:
+        number = phonenumbers.parse(typed, region)
+    except phonenumbers.NumberParseException:
+        return None
+    possible = phonenumbers.is_possible_number_with_reason(number)
+    if possible != phonenumbers.ValidationResult.IS_POSSIBLE or number.extension:
+        return None
+    return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)

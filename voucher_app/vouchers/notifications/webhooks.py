@@ -1,0 +1,73 @@
+"""Sending one webhook, signed to the Standard Webhooks specification."""
+
+import base64
+import secrets
+import socket
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from ipaddress import ip_address
+
+import httpx
+from standardwebhooks import Webhook
+
+from voucher_app.vouchers.notifications.addresses import Address, Network, check_addresses
+from voucher_app.vouchers.outside import Declined, NoAnswer, NotConnected, Reply, exchange
+
+SECONDS = 15
+ADDRESSES_TRIED = 3
+
+
+def new_secret() -> str:
+    return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+
+
+def send_webhook(
+    url: str, message_id: str, body: str, *, keys: Sequence[str], allowed: Sequence[Network]
+) -> int:
+    """Post `body`, signed with each of `keys`, and return the receiver's 2xx status."""
+    now = datetime.now(UTC)
+    headers = {
+        "Content-Type": "application/json",
+        "User-Agent": "voucher-vending-machine",
+        "webhook-id": message_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": " ".join(Webhook(key).sign(message_id, now, body) for key in keys),
+    }
+    target = httpx.URL(url)
+    addresses = resolve(target.raw_host.decode())
+    check_addresses(addresses, allowed)
+    reply = _post(target, addresses, headers, body)
+    if reply.ok:
+        return reply.status
+    if reply.status == 410:
+        raise Declined("The receiver answered HTTP 410: it wants no more.")
+    if 300 <= reply.status < 400:
+        raise NoAnswer(f"The receiver answered HTTP {reply.status}; redirects are not followed.")
+    raise NoAnswer(f"The receiver answered HTTP {reply.status}.")
+
+
+def resolve(host: str) -> list[Address]:
+    try:
+        found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError) as error:
+        raise NotConnected("The host name could not be resolved.") from error
+    return list(dict.fromkeys(ip_address(entry[4][0]) for entry in found))
+
+
+def _post(
+    target: httpx.URL, addresses: Sequence[Address], headers: dict[str, str], body: str
+) -> Reply:
+    """Connect to the addresses that were checked: a second look-up could give other ones."""
+    for address in addresses[:ADDRESSES_TRIED]:
+        try:
+            return exchange(
+                "POST",
+                target.copy_with(host=str(address)),
+                seconds=SECONDS,
+                tls_name=target.raw_host.decode(),
+                headers={**headers, "Host": target.netloc.decode()},
+                content=body.encode(),
+            )
+        except NotConnected:
+            continue
+    raise NotConnected("No connection could be made, or the certificate is not trusted.")
