@@ -1,0 +1,75 @@
+"""The stand-in AA's shop: plain forms that work inside a frame."""
+
+from flask import Blueprint, abort, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.demo.aa_store import Customer, Product, Store
+
+MAX_QUANTITY = 50
+
+
+def storefront(store: Store) -> Blueprint:
+    pages = Blueprint("store", __name__)
+
+    def shopper() -> Customer | None:
+        """Only the shared cookies say who is shopping; `p_cust_id` proves nothing."""
+        cookies = request.cookies
+        return store.customer_in_session(cookies.get("P_CUST_ID", ""), cookies.get("SSISID", ""))
+
+    def chosen() -> Product:
+        return store.products.get(request.values.get("p_product_serno", "")) or abort(404)
+
+    def product_page(problem: str | None = None) -> ResponseReturnValue:
+        page = render_template(
+            "demo/store_product.html", product=chosen(), most=MAX_QUANTITY, problem=problem
+        )
+        return page, 422 if problem else 200
+
+    @pages.context_processor
+    def who_is_shopping() -> dict[str, Customer | None]:
+        return {"customer": shopper()}
+
+    @pages.app_template_filter()
+    def dollars(cents: int) -> str:
+        return f"${cents // 100:,}.{cents % 100:02}"
+
+    @pages.get("/")
+    def catalogue() -> ResponseReturnValue:
+        return render_template("demo/store_catalogue.html", products=list(store.products.values()))
+
+    @pages.get("/ecssashop.show_product_detail")
+    def product() -> ResponseReturnValue:
+        return product_page()
+
+    @pages.post("/ecssashop.sign_in")
+    def sign_in() -> ResponseReturnValue:
+        form = request.form
+        customer = store.customer_with_password(form.get("username", ""), form.get("password", ""))
+        if customer is None:
+            return product_page("That user name and password do not match.")
+        response = redirect(url_for(".product", p_product_serno=chosen().serno), 303)
+        response.set_cookie("SSISID", store.start_session(customer.ams_id))
+        response.set_cookie("P_CUST_ID", customer.ams_id)
+        response.set_cookie("SSALOGIN", "yes")
+        return response
+
+    @pages.post("/ecssashop.checkout")
+    def checkout() -> ResponseReturnValue:
+        customer, quantity = shopper(), request.form.get("quantity", 0, type=int)
+        if customer is None:
+            return product_page("Sign in to check out.")
+        if not 1 <= quantity <= MAX_QUANTITY:
+            return product_page(f"Choose a quantity from 1 to {MAX_QUANTITY}.")
+        order = store.buy(customer.ams_id, chosen().serno, quantity)
+        return redirect(url_for(".receipt", order=order), 303)
+
+    @pages.get("/ecssashop.receipt")
+    def receipt() -> ResponseReturnValue:
+        customer = shopper() or abort(404)
+        for line in store.lines(customer.ams_id):
+            if line.order == request.args.get("order"):
+                bought = store.products[line.serno]
+                return render_template("demo/store_receipt.html", line=line, product=bought)
+        return abort(404)
+
+    return pages
