@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+from hypothesis import HealthCheck, settings
+
+# Each module of tests/support is a plugin, so its fixtures are there for every test.
+pytest_plugins = [
+    f"tests.support.{path.stem}" for path in sorted(Path(__file__).parent.glob("support/[!_]*.py"))
+]
+
+settings.register_profile(
+    "quick",
+    max_examples=60,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+# Whatever the developer has set for a real site must not reach a test.
+for name in [name for name in os.environ if name.startswith("VOUCHER_")]:
+    del os.environ[name]

@@ -1,0 +1,91 @@
+"""Real pages in the system's Chromium."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from voucher_app.demo.loopback import serving
+
+NO_CHROMIUM = (
+    "No Chromium was found. Install one (Debian: `apt-get install chromium`; macOS: `brew install "
+    "--cask google-chrome`; anywhere: `.venv/bin/playwright install chromium`), or set CHROMIUM "
+    "to the path of its program."
+)
+PHONE = {"width": 360, "height": 740}
+DESKTOP = {"width": 1280, "height": 800}
+
+
+def launch_chromium(playwright):
+    names = (
+        os.environ.get("CHROMIUM", "chromium"),
+        "chromium-browser",
+        "google-chrome",
+        "/Applications/Chromium.app/Contents/MacOS/Chromium",
+        "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
+        playwright.chromium.executable_path,
+    )
+    program = next(filter(None, map(shutil.which, names)), None)
+    # The browser may look up no name but this machine's.
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+    return program and playwright.chromium.launch(
+        executable_path=Path(program), args=["--disable-gpu", "--disable-quic", offline]
+    )
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        browser = launch_chromium(playwright)
+        if not browser:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(NO_CHROMIUM)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def live(site):
+    """The site's address, served from this process. Links in mail lead to it."""
+    with serving(site.app) as url:
+        site.configure(BASE_URL=url)
+        yield url
+
+
+@pytest.fixture
+def new_page(chromium):
+    """`new_page(base_url, **context options)`. A script or CSP error fails the test."""
+    contexts, errors = [], []
+
+    def note(message):
+        # A refused form answers 4xx on purpose, which Chromium also reports here.
+        if message.type == "error" and "status of 4" not in message.text:
+            errors.append(message.text)
+
+    def open_page(base_url, **options):
+        contexts.append(chromium.new_context(base_url=base_url, **{"viewport": DESKTOP, **options}))
+        page = contexts[-1].new_page()
+        page.on("console", note)
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert errors == []
+
+
+@pytest.fixture
+def browse(site, live, new_page):
+    """`browse(user or role or None, **context options)`: a page on the live site, signed in."""
+
+    def open_page(user=None, **options):
+        page = new_page(live, **options)
+        if user is not None:
+            cookie = site.client(user).get_cookie(site.app.config["SESSION_COOKIE_NAME"])
+            page.context.add_cookies([{"name": cookie.key, "value": cookie.value, "url": live}])
+        return page
+
+    return open_page

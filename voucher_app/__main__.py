@@ -1,0 +1,3 @@
+from voucher_app.cli import main
+
+main()

@@ -1,0 +1,118 @@
+"""Who is calling, and may they? Pages go by the sign-in; /api/ by that or by a key."""
+
+from collections.abc import Callable
+from typing import cast
+from urllib.parse import urlencode
+
+import flask_login
+from flask import Flask, Request, g, redirect, request, session
+from flask.typing import ResponseReturnValue
+from flask_login import AnonymousUserMixin, LoginManager
+from flask_wtf import CSRFProtect
+
+from voucher_app.accounts import api_keys, sign_ins
+from voucher_app.accounts.models import User
+from voucher_app.core.audit import Actor
+from voucher_app.core.pages import is_api, is_htmx
+from voucher_app.core.refusals import Forbidden, Unauthenticated
+from voucher_app.core.requests import limit_input
+from voucher_app.core.rules import Rule, find_rule, public
+
+__all__ = [
+    "admin_only",
+    "bearer_key",
+    "current_actor",
+    "current_user",
+    "init_access",
+    "public",
+    "requires",
+    "signed_in",
+    "staff_only",
+]
+
+# A Visitor on public routes, until `is_authenticated` says otherwise.
+current_user = cast(User, flask_login.current_user)
+_csrf = CSRFProtect()
+
+
+class Visitor(AnonymousUserMixin):
+    id = None
+    is_staff = is_admin = False
+
+
+def requires(name: str, allows: Callable[[User], object]) -> Rule:
+    """A rule for people who are signed in. For other ways to authenticate, make a `Rule`."""
+
+    def check() -> None:
+        if not current_user.is_authenticated:
+            raise Unauthenticated()
+        if not allows(current_user):
+            raise Forbidden()
+
+    return Rule(name, check)
+
+
+signed_in = requires("signed in", lambda user: True)
+staff_only = requires("staff", lambda user: user.is_staff)
+admin_only = requires("admin", lambda user: user.is_admin)
+
+
+def current_actor() -> Actor:
+    return Actor(current_user.id, "api" if is_api() else "page")
+
+
+def bearer_key() -> str | None:
+    scheme, _, key = request.headers.get("Authorization", "").partition(" ")
+    return key.strip() if scheme.lower() == "bearer" and is_api() else None
+
+
+def init_access(app: Flask) -> None:
+    logins = LoginManager(app)
+    logins.anonymous_user = Visitor
+    logins.session_protection = None
+    logins.request_loader(_find_caller)
+    app.jinja_env.globals["current_user"] = current_user
+    app.config["WTF_CSRF_CHECK_DEFAULT"] = False
+    _csrf.init_app(app)
+    app.before_request(_guard)
+
+
+def _find_caller(incoming: Request) -> User | None:
+    key = bearer_key()
+    if key is None:
+        token = session.get(sign_ins.SESSION_KEY)
+        return sign_ins.find_signed_in_user(token) if token else None
+    found = api_keys.find_live_key(key)
+    if found is None:
+        return None
+    if found.scope and not incoming.path.startswith(f"/api/v1/{found.scope}/"):
+        g._login_user = Visitor()
+        raise Forbidden(f"This key is good only for /api/v1/{found.scope}.")
+    g.api_key = found
+    return found.user
+
+
+def _guard() -> ResponseReturnValue | None:
+    if request.endpoint is None or request.method == "OPTIONS":
+        return None
+    rule = find_rule(request.endpoint, request.method)
+    if rule is None:
+        raise Forbidden("This route does not say who may use it.")
+    try:
+        rule.check()
+    except Unauthenticated:
+        if is_api():
+            raise
+        return _to_sign_in(rule)
+    limit_input()
+    # A key is never sent by a browser unasked, and a public call borrows nobody's rights.
+    if not (is_api() and (rule is public or bearer_key() is not None)):
+        _csrf.protect()
+    return None
+
+
+def _to_sign_in(rule: Rule) -> ResponseReturnValue:
+    back = request.full_path.rstrip("?") if request.method == "GET" and not is_htmx() else None
+    page = "/user/login" if rule is signed_in else "/user/login/email"
+    target = f"{page}?{urlencode({'destination': back}, safe='/')}" if back else page
+    return ("", 401, {"HX-Redirect": target}) if is_htmx() else redirect(target)

@@ -1,0 +1,6 @@
+"""What accounts adds to the site."""
+
+from voucher_app.accounts import commands
+from voucher_app.core.features import Feature
+
+FEATURE = Feature(commands=[commands.users])

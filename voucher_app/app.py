@@ -1,0 +1,77 @@
+"""Wiring: puts the features together as one Flask application."""
+
+from collections.abc import Mapping
+
+from flask import Flask
+
+from voucher_app.accounts import feature as accounts
+from voucher_app.accounts.access import init_access
+from voucher_app.core.api import init_api
+from voucher_app.core.config import Config
+from voucher_app.core.database import db, init_database
+from voucher_app.core.errors import answer_errors_with, plain_answer
+from voucher_app.core.features import installed
+from voucher_app.core.instance import open_instance
+from voucher_app.core.logs import start_logging
+from voucher_app.core.settings import LOG_LEVEL
+from voucher_app.core.web import new_app
+from voucher_app.merchants import feature as merchants
+from voucher_app.operations import feature as operations
+from voucher_app.operations.attention import staff_notices
+from voucher_app.passes import feature as passes
+from voucher_app.vending import feature as vending
+from voucher_app.vouchers import feature as vouchers
+
+FEATURES = {
+    "accounts": accounts.FEATURE,
+    "vending": vending.FEATURE,
+    "merchants": merchants.FEATURE,
+    "vouchers": vouchers.FEATURE,
+    "passes": passes.FEATURE,
+    "operations": operations.FEATURE,
+}
+
+
+def create_app(environ: Mapping[str, str] | None = None) -> Flask:
+    """The site, ready to serve. Refuses an instance that is missing, outdated or wrongly keyed."""
+    app = create_unopened_app(environ)
+    with app.app_context():
+        open_instance()
+        _add_routes(app)
+        start_features()
+    # gunicorn forks after this, and a connection must not cross a fork.
+    with app.app_context():
+        db.engine.dispose()
+    return app
+
+
+def create_unopened_app(environ: Mapping[str, str] | None = None) -> Flask:
+    """For the commands that make or replace the database. It has no feature's routes."""
+    config = Config(environ)
+    config.validate()
+    start_logging(config[LOG_LEVEL])
+    app = new_app(config)
+    init_database(app, config)
+    app.extensions["features"] = FEATURES
+    with app.app_context():
+        for feature in installed():
+            for connect in feature.connect:
+                connect()
+    return app
+
+
+def start_features() -> None:
+    for feature in installed(only_on=True):
+        for start in feature.on_start:
+            start()
+
+
+def _add_routes(app: Flask) -> None:
+    init_access(app)
+    answer_errors_with(app, plain_answer)
+    app.add_template_global(staff_notices)
+    features = list(installed(only_on=True))
+    for feature in features:
+        for blueprint in feature.blueprints:
+            app.register_blueprint(blueprint)
+    init_api(app, (api for feature in features for api in feature.apis))

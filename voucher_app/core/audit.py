@@ -1,0 +1,96 @@
+"""Who did what, when and why. Rows are only ever added, and name people by id alone."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from enum import Enum
+from typing import Any
+
+from sqlalchemy import Index, insert
+from sqlalchemy.orm import Mapped, mapped_column
+
+from voucher_app.core import clock
+from voucher_app.core.database import Model, before_commit, db
+from voucher_app.core.guards import append_only
+from voucher_app.core.refusals import Refusal
+
+LONGEST_REASON = 1000
+
+
+@dataclass(frozen=True)
+class Actor:
+    user_id: int | None
+    via: str  # page, api, command or system
+
+
+SYSTEM = Actor(None, "system")
+COMMAND = Actor(None, "command")
+
+
+class AuditEntry(Model):
+    __tablename__ = "audit_entries"
+    __table_args__ = (
+        Index(None, "subject_type", "subject_id", "id"),
+        Index(None, "action", "id"),
+        Index(None, "actor_id", "id"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    at: Mapped[datetime]
+    actor_id: Mapped[int | None]
+    via: Mapped[str]
+    action: Mapped[str]
+    # The table and row that were acted on.
+    subject_type: Mapped[str | None]
+    subject_id: Mapped[int | None]
+    reason: Mapped[str | None]
+    details: Mapped[dict[str, Any] | None]
+
+
+append_only(AuditEntry)
+_INSERT = insert(AuditEntry.__table__)
+
+
+def record(
+    actor: Actor,
+    action: str,
+    subject: Model | tuple[str, int] | None = None,
+    /,
+    *,
+    reason: str | None = None,
+    **details: Any,
+) -> None:
+    """Add an entry to the open transaction. `subject` is a row, or its table name and id.
+
+    Details must hold no code, name or address.
+    """
+    if reason and len(reason) > LONGEST_REASON:
+        message = f"A reason can have at most {LONGEST_REASON:,} characters."
+        raise Refusal("reason_too_long", message, field="reason")
+    entry = {
+        "at": clock.now(),
+        "actor_id": actor.user_id,
+        "via": actor.via,
+        "action": action,
+        "reason": reason or None,
+        "details": _plain(details) or None,
+    }
+    before_commit(_write, (entry, subject))
+
+
+def _write(entries: list[tuple[dict[str, Any], Any]]) -> None:
+    # At the end of the transaction new subjects have their ids, and one statement serves all.
+    for entry, subject in entries:
+        if isinstance(subject, Model):
+            subject = (subject.__table__.name, getattr(subject, "id", None))
+        entry["subject_type"], entry["subject_id"] = subject or (None, None)
+    db.session.connection().execute(_INSERT, [entry for entry, _ in entries])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [_plain(item) for item in value]
+    if isinstance(value, Enum):
+        return value.value
+    return value.isoformat() if isinstance(value, date) else value

@@ -1,0 +1,32 @@
+"""Times are aware UTC; days are those of the site's time zone."""
+
+from datetime import UTC, date, datetime, time
+
+from voucher_app.core.settings import TIMEZONE
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def local(moment: datetime) -> datetime:
+    return moment.astimezone(TIMEZONE.value)
+
+
+def today() -> date:
+    return local(now()).date()
+
+
+def start_of_day(day: date) -> datetime:
+    return _at(day, time.min)
+
+
+def end_of_day(day: date) -> datetime:
+    """The last instant of `day`: whatever expires on that date is good up to and including it."""
+    return _at(day, time.max)
+
+
+def _at(day: date, hour: time) -> datetime:
+    # The first and last days of the calendar would overflow in UTC.
+    day = min(max(day, date(1, 1, 3)), date(9999, 12, 29))
+    return datetime.combine(day, hour, TIMEZONE.value).astimezone(UTC)

@@ -1,0 +1,89 @@
+"""What a package offers to the site. The wiring reads these; features never call each other's."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import click
+from flask import Blueprint, current_app
+
+from voucher_app.core.metrics import Metric
+from voucher_app.core.settings import FEATURES, SWITCHABLE
+
+STAFF_PREFIX = "/admin/voucher-vending-machine"
+
+
+@dataclass(frozen=True)
+class MenuEntry:
+    """Shown to whoever may use the endpoint, and only while `when` holds."""
+
+    area: str  # main, account, staff or vendor
+    label: str
+    endpoint: str
+    group: str = ""
+    order: int = 50
+    post: bool = False
+    when: Callable[[], bool] | None = None
+
+
+@dataclass(frozen=True)
+class Attention:
+    """Something that staff must settle, with the link or POST button that settles it."""
+
+    title: str
+    detail: str = ""
+    url: str | None = None
+    action: str = "Review"
+    post: bool = False
+
+
+@dataclass(frozen=True)
+class Person:
+    """Everything that one person may be filed under. Addresses are in lower case."""
+
+    user_id: int | None
+    emails: tuple[str, ...]
+    ams_id: str | None
+
+
+@dataclass(frozen=True)
+class Feature:
+    # Only while the feature is on.
+    blueprints: Sequence[Blueprint] = ()
+    apis: Sequence[Blueprint] = ()
+    commands: Sequence[click.Command] = ()
+    menu: Sequence[MenuEntry] = ()
+    attention: Sequence[Callable[[], Iterable[Attention]]] = ()
+    metrics: Sequence[Callable[[], Iterable[Metric]]] = ()
+    # In an app context, once the database is known to be current. May raise Misconfigured.
+    on_start: Sequence[Callable[[], object]] = ()
+
+    # On or off, since the data is kept.
+    connect: Sequence[Callable[[], None]] = ()
+    # Each yields a sentence for every violation. They only read, and all see one snapshot.
+    invariants: Sequence[Callable[[], Iterable[str]]] = ()
+    export_person: Sequence[Callable[[Person], Mapping[str, Any]]] = ()
+    # Inside the eraser's transaction. May raise a refusal while something is still owed.
+    erase_person: Sequence[Callable[[Person], None]] = ()
+
+    parts: Sequence["Feature"] = ()
+
+    def with_parts(self) -> Iterator["Feature"]:
+        yield self
+        for part in self.parts:
+            yield from part.with_parts()
+
+
+def is_on(name: str) -> bool:
+    return name not in SWITCHABLE or name in FEATURES.value
+
+
+def installed(*, only_on: bool = False) -> Iterator[Feature]:
+    for name, feature in current_app.extensions["features"].items():
+        if not only_on or is_on(name):
+            yield from feature.with_parts()
+
+
+def attention() -> list[Attention]:
+    asked = (ask for feature in installed(only_on=True) for ask in feature.attention)
+    return [item for ask in asked for item in ask()]

@@ -1,0 +1,67 @@
+"""What all forms share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from flask import flash
+from flask_wtf import FlaskForm
+from wtforms import Field, PasswordField, ValidationError
+
+from voucher_app.core.addresses import clean_address
+from voucher_app.core.refusals import Forbidden, NotFound, Refusal, Unauthenticated
+
+
+class Form(FlaskForm):
+    """Trims what is typed, but for passwords."""
+
+    # The HTTP status for showing the form again: that of its refusal, if it met one.
+    refusal_status: int | None = None
+
+    def process(self, *args: Any, **kwargs: Any) -> None:
+        super().process(*args, **kwargs)
+        for field in self:
+            if isinstance(field.data, str) and not isinstance(field, PasswordField):
+                field.data = field.data.strip()
+
+    @property
+    def status(self) -> int:
+        return self.refusal_status or (422 if self.errors else 200)
+
+    def refuse(self, refusal: Refusal) -> None:
+        """Show the refusal beside its field, or above the form."""
+        self.refusal_status = refusal.status
+        if refusal.field and refusal.field in self:
+            field = self[refusal.field]
+            field.errors = [*field.errors, refusal.message]
+        else:
+            self.form_errors = [*self.form_errors, refusal.message]
+
+    @contextmanager
+    def showing_refusals(self) -> Iterator[None]:
+        """Call the use case and return inside this; a refusal falls through to the form."""
+        try:
+            yield
+        except (Unauthenticated, Forbidden, NotFound):
+            raise
+        except Refusal as refusal:
+            self.refuse(refusal)
+
+
+@contextmanager
+def flashing_refusals() -> Iterator[None]:
+    """For a button with no form to show again: the refusal appears on the next page."""
+    try:
+        yield
+    except (Unauthenticated, Forbidden, NotFound):
+        raise
+    except Refusal as refusal:
+        flash(refusal.message, "error")
+
+
+def email_address(_form: Any, field: Field) -> None:
+    """A validator, which also leaves the address in lower case."""
+    try:
+        field.data = clean_address(field.data or "")
+    except Refusal as refusal:
+        raise ValidationError(refusal.message) from None

@@ -1,0 +1,22 @@
+"""QR codes, always dark on white, since scanners need that in a dark theme too."""
+
+import io
+from typing import Literal
+
+import segno
+from markupsafe import Markup
+
+
+def qr_image(content: str, kind: Literal["png", "svg"]) -> bytes:
+    image = io.BytesIO()
+    segno.make_qr(content, error="m").save(image, kind=kind, scale=8, light="#fff")
+    return image.getvalue()
+
+
+def qr_svg(content: str, label: str = "QR code") -> Markup:
+    """For use inside a page; it fills the width that its class `qr` is given."""
+    # A fixed mask saves trying all eight, which is most of the time on a sheet of hundreds.
+    drawing = segno.make_qr(content, error="m", mask=2).svg_inline(
+        omitsize=True, light="#fff", svgclass="qr", lineclass=None
+    )
+    return Markup('<svg role="img" aria-label="{}"').format(label) + Markup(drawing[len("<svg") :])

@@ -1,0 +1,104 @@
+"""The worker: RQ workers for each lane as threads of one process, and RQ's scheduler.
+
+Jobs mostly wait on the network, and a thread starts one at once where a fork would reconnect first.
+"""
+
+import logging
+import threading
+import time
+from typing import Any
+
+from flask import Flask
+from redis import RedisError
+from rq import SimpleWorker
+from rq.cron import CronScheduler
+from rq.serializers import JSONSerializer
+from rq.timeouts import TimerDeathPenalty
+
+from voucher_app.core import jobs, redis, sweep
+
+log = logging.getLogger(__name__)
+
+# The sweep has a thread to itself, so that a long import cannot make the worker look silent.
+THREADS = {"sweep": 1, "local": 3, "store": 8, "outside": 4}
+
+
+class _ThreadWorker(SimpleWorker):
+    death_penalty_class = TimerDeathPenalty
+    max_connection_wait_time = 2.0
+
+    def _install_signal_handlers(self) -> None:
+        """Signals belong to the main thread."""
+
+    def subscribe(self) -> None:
+        """No remote control: it would cost every thread another thread and connection."""
+
+    def finish(self) -> None:
+        self._stop_requested = True
+
+
+class Worker:
+    def __init__(self, app: Flask) -> None:
+        self._app = app
+        self._redis = redis.connect(app.extensions["config"], timeout=None)
+        self._stopping = threading.Event()
+        self._workers: dict[threading.Thread, _ThreadWorker] = {}
+        self._threads: list[threading.Thread] = []
+
+    def start(self) -> None:
+        for lane, count in THREADS.items():
+            for _ in range(count):
+                self._spawn(self._work, lane)
+        self._spawn(self._schedule)
+
+    def stop(self, grace: float = 10) -> None:
+        """Let jobs in hand finish. Any that is cut off is taken up again when its lease ends."""
+        self._stopping.set()
+        for worker in list(self._workers.values()):
+            worker.finish()
+        deadline = time.monotonic() + grace
+        while time.monotonic() < deadline and any(
+            worker.get_state() == "busy" for worker in self._workers.values()
+        ):
+            time.sleep(0.02)
+
+    def _spawn(self, target: Any, *args: str) -> None:
+        self._threads.append(threading.Thread(target=target, args=args, daemon=True))
+        self._threads[-1].start()
+
+    def _work(self, lane: str) -> None:
+        # RQ gives up when Redis is away or wiped at a bad moment; a new worker takes its place.
+        while not self._stopping.is_set():
+            try:
+                worker = _ThreadWorker(
+                    [jobs.queue(lane, self._redis)],
+                    connection=self._redis,
+                    serializer=JSONSerializer,
+                    worker_ttl=30,
+                )
+                self._workers[threading.current_thread()] = worker
+                with self._app.app_context():
+                    worker.work(logging_level="WARNING")
+            except RedisError:
+                log.debug("Waiting for Redis")
+            except Exception:
+                log.exception("A worker thread failed")
+            self._stopping.wait(0.5)
+
+    def _schedule(self) -> None:
+        scheduler = CronScheduler(redis.connect(self._app.extensions["config"]))
+        scheduler.register(
+            sweep.sweep,
+            jobs.queue("sweep", self._redis).name,
+            interval=sweep.SWEEP_SECONDS,
+            job_timeout=-1,
+            result_ttl=0,
+            ttl=30,
+            failure_ttl=60,
+        )
+        while not self._stopping.is_set():
+            try:
+                scheduler.enqueue_jobs()
+            except RedisError:
+                log.debug("Waiting for Redis")
+            self._stopping.wait(0.25)

@@ -1,0 +1,5 @@
+"""What passes adds to the site."""
+
+from voucher_app.core.features import Feature
+
+FEATURE = Feature()
