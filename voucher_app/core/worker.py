@@ -13,7 +13,7 @@ from redis import RedisError
 from rq import SimpleWorker
 from rq.cron import CronScheduler
 from rq.serializers import JSONSerializer
-from rq.timeouts import TimerDeathPenalty
+from rq.timeouts import BaseDeathPenalty
 
 from voucher_app.core import jobs, redis, sweep
 
@@ -23,8 +23,18 @@ log = logging.getLogger(__name__)
 THREADS = {"sweep": 1, "local": 3, "store": 8, "outside": 4}
 
 
+class _NoTimeLimit(BaseDeathPenalty):
+    """A thread cannot be cut off safely, so every outside call has a time-out of its own."""
+
+    def setup_death_penalty(self) -> None:
+        pass
+
+    def cancel_death_penalty(self) -> None:
+        pass
+
+
 class _ThreadWorker(SimpleWorker):
-    death_penalty_class = TimerDeathPenalty
+    death_penalty_class = _NoTimeLimit
     max_connection_wait_time = 2.0
 
     def _install_signal_handlers(self) -> None:

@@ -60,10 +60,51 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_audit_entries")),
     )
     op.create_table(
+        "mails",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("template", sa.Text(), nullable=False),
+        sa.Column("user_id", WHOLE, nullable=True),
+        sa.Column("about", sa.Text(), nullable=True),
+        sa.Column("once", sa.Text(), nullable=True),
+        sa.Column("recipients", sa.JSON(), nullable=False),
+        sa.Column("subject", sa.Text(), nullable=False),
+        sa.Column("text", sa.LargeBinary(), nullable=True),
+        sa.Column("html", sa.LargeBinary(), nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("sent_at", TIME, nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_mails")),
+        sa.UniqueConstraint("once", name=op.f("uq_mails_once")),
+    )
+    op.create_table(
+        "outbox",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("subject_id", WHOLE, nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("due_at", TIME, nullable=True),
+        sa.Column("attempts", WHOLE, nullable=False),
+        sa.Column("lease", sa.Text(), nullable=True),
+        sa.Column("leased_until", TIME, nullable=True),
+        sa.Column("last_error", sa.Text(), nullable=True),
+        sa.Column("failed_at", TIME, nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_outbox")),
+        sa.UniqueConstraint("kind", "subject_id", name=op.f("uq_outbox_kind_subject_id")),
+    )
+    op.create_table(
         "preferences",
         sa.Column("key", sa.Text(), nullable=False),
         sa.Column("value", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("key", name=op.f("pk_preferences")),
+    )
+    op.create_table(
+        "remembered_replies",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("key", sa.LargeBinary(), nullable=False),
+        sa.Column("request", sa.LargeBinary(), nullable=False),
+        sa.Column("reply", sa.LargeBinary(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_remembered_replies")),
+        sa.UniqueConstraint("key", name=op.f("uq_remembered_replies_key")),
     )
     op.create_table(
         "users",
@@ -118,6 +159,13 @@ def create_tables() -> None:
         "audit_entries",
         ["subject_type", "subject_id", "id"],
         unique=False,
+    )
+    op.create_index(op.f("ix_mails_about"), "mails", ["about"], unique=False)
+    op.create_index(op.f("ix_mails_user_id"), "mails", ["user_id"], unique=False)
+    op.create_index(op.f("ix_outbox_due_at"), "outbox", ["due_at"], unique=False)
+    op.create_index(op.f("ix_outbox_leased_until"), "outbox", ["leased_until"], unique=False)
+    op.create_index(
+        op.f("ix_remembered_replies_created_at"), "remembered_replies", ["created_at"], unique=False
     )
     op.create_index(op.f("ix_users_email"), "users", ["email"], unique=False)
     op.create_index(op.f("ix_users_role"), "users", ["role"], unique=False)
