@@ -27,7 +27,7 @@ from voucher_app.core.refusals import Refusal
 log = logging.getLogger(__name__)
 
 # Lanes have their own workers, so that a hung store holds up neither mail nor local work.
-Lane = Literal["local", "store", "outside"]
+Lane = Literal["local", "store", "outside", "webhooks"]
 FIRST_RETRY = timedelta(seconds=5)
 LONGEST_RETRY = timedelta(hours=1)
 # Past this, a transaction leaves the waking to the sweep rather than keep its caller waiting.

@@ -74,7 +74,7 @@ def _colour(given: str) -> str:
     return "#" + (digits if len(digits) == 6 else "".join(digit * 2 for digit in digits))
 
 
-def _networks(given: str) -> tuple[IPv4Network | IPv6Network, ...]:
+def networks(given: str) -> tuple[IPv4Network | IPv6Network, ...]:
     return tuple(ip_network(word, strict=False) for word in words(given))
 
 
@@ -95,5 +95,5 @@ SITE_NAME = Setting("SITE_NAME", text, default="Voucher Vending Machine")
 # An https address, or an image file (relative to the instance).
 SITE_LOGO = Setting("SITE_LOGO", text)
 ACCENT_COLOUR = Setting("ACCENT_COLOUR", _colour, default="#1f5fbf")
-TRUSTED_PROXIES = Setting("TRUSTED_PROXIES", _networks, default=_networks(""))
+TRUSTED_PROXIES = Setting("TRUSTED_PROXIES", networks, default=networks(""))
 LOG_LEVEL = Setting("LOG_LEVEL", _log_level, default="INFO")

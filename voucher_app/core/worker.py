@@ -20,7 +20,7 @@ from voucher_app.core import jobs, redis, sweep
 log = logging.getLogger(__name__)
 
 # The sweep has a thread to itself, so that a long import cannot make the worker look silent.
-THREADS = {"sweep": 1, "local": 3, "store": 8, "outside": 4}
+THREADS = {"sweep": 1, "local": 3, "store": 8, "outside": 4, "webhooks": 2}
 
 
 class _NoTimeLimit(BaseDeathPenalty):
