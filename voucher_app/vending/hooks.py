@@ -1,0 +1,24 @@
+"""What others may hear or veto. Receivers run in the caller's transaction."""
+
+from voucher_app.core.hooks import Hook
+from voucher_app.vending.models import Batch, PoolCode
+from voucher_app.vending.orders import Purchase
+
+# An AMS ID and its history as read from AA, with products that have no pool as well.
+purchases_seen = Hook[[str, list[Purchase]]]()
+
+handed_out = Hook[[PoolCode]]()
+
+# These three may raise a refusal. For `archiving`, the flag says whether it is being replaced.
+recycling = Hook[[PoolCode]]()
+archiving = Hook[[PoolCode, bool]]()
+withdrawing_batch = Hook[[Batch]]()
+
+# It was recycled after its batch had been withdrawn, and so did not go back on sale.
+code_withdrawn = Hook[[PoolCode]]()
+
+# A batch of the product with this id has gone on sale.
+restocked = Hook[[int]]()
+
+# Codes are kept for the customer with this id until AA has confirmed their orders again.
+confirmation_needed = Hook[[int]]()

@@ -1,0 +1,313 @@
+"""What is on sale, the codes in stock, and the ledger of who is owed and who holds one.
+
+    Product ─< Batch ─< Lot ─< PoolCode ─< Assignment >─ Claim >─ Customer ─< Sync, Flag
+
+Lots, claims, assignments and flags change only under `pool.lock_pools()`.
+"""
+
+from datetime import date, datetime
+from enum import StrEnum
+
+from sqlalchemy import CheckConstraint, Enum, ForeignKey, Index, UniqueConstraint, func, text, true
+from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
+
+from voucher_app.core import clock
+from voucher_app.core.database import Model, Sealed
+
+
+def _one_of(words: type[StrEnum]) -> Enum:
+    return Enum(words, native_enum=False, length=20, values_callable=lambda w: list(map(str, w)))
+
+
+def _index_where(condition: str, name: str, *columns: str, unique: bool = False) -> Index:
+    where = text(condition)
+    return Index(name, *columns, unique=unique, sqlite_where=where, postgresql_where=where)
+
+
+class Product(Model):
+    __tablename__ = "products"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    title: Mapped[str]
+    serno: Mapped[str] = mapped_column(unique=True)
+    aa_code: Mapped[str | None]
+    landing_copy: Mapped[str] = mapped_column(default="")  # Markdown
+    registration_url: Mapped[str]
+    instructions: Mapped[str] = mapped_column(default="")  # Markdown
+    threshold: Mapped[int] = mapped_column(default=10)
+    min_days_left: Mapped[int] = mapped_column(default=0)
+    orders_from: Mapped[date | None]
+    active: Mapped[bool] = mapped_column(default=True)
+    created_at: Mapped[datetime] = mapped_column(default=clock.now)
+
+
+class SeenProduct(Model):
+    """Something that a buyer has bought in AA. Stands in for the catalogue that AA lacks."""
+
+    __tablename__ = "seen_products"
+
+    serno: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    aa_code: Mapped[str | None]
+    first_seen_at: Mapped[datetime] = mapped_column(default=clock.now)
+
+
+class Batch(Model):
+    """One upload. Until it is stocked its codes are only staged, and count nowhere."""
+
+    __tablename__ = "batches"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"), index=True)
+    source: Mapped[str] = mapped_column(default="")  # the file's name, or words to that effect
+    size: Mapped[int] = mapped_column(default=0)
+    created_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    created_at: Mapped[datetime] = mapped_column(default=clock.now)
+    stocked_at: Mapped[datetime | None] = mapped_column(index=True)
+    withdrawn_at: Mapped[datetime | None]
+
+    product: Mapped[Product] = relationship()
+
+
+class Lot(Model):
+    """The codes of a batch that share their dates.
+
+    Stock is counted, switched on, re-dated and picked by the lot, so that none of this
+    takes longer for a million codes than for ten.
+    """
+
+    __tablename__ = "lots"
+    __table_args__ = (CheckConstraint("free >= 0", name="free_not_negative"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id"), index=True)
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
+    expires_on: Mapped[date | None]  # the last day to register
+    last_exam_on: Mapped[date | None]
+    free: Mapped[int] = mapped_column(default=0)  # how many of its codes are in stock
+    # Of its first code in stock. Null takes the lot off sale: staged, sold out or withdrawn.
+    next_position: Mapped[int | None]
+
+    batch: Mapped[Batch] = relationship()
+
+
+# Undated codes sort last, which the two databases would not agree on for nulls.
+LAST_DAY = func.coalesce(Lot.expires_on, text("'9999-12-31'"))
+ON_SALE = Lot.next_position.is_not(None)
+Index(
+    "ix_lots_on_sale",
+    Lot.product_id,
+    LAST_DAY,
+    Lot.batch_id,
+    Lot.next_position,
+    sqlite_where=ON_SALE,
+    postgresql_where=ON_SALE,
+)
+
+
+class PoolCode(Model):
+    """Each index here slows every import, so there are only two."""
+
+    __tablename__ = "pool_codes"
+    __table_args__ = (
+        _index_where(
+            "withdrawn_at IS NULL", "uq_pool_codes_digest", "digest", "product_id", unique=True
+        ),
+        Index("ix_pool_codes_lot", "lot_id", "in_stock", "position"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    # The lot vouches for the product; a second foreign key would be checked for every row.
+    product_id: Mapped[int]
+    lot_id: Mapped[int] = mapped_column(ForeignKey("lots.id"))
+    position: Mapped[int]  # its place in the uploaded file
+    code: Mapped[str] = mapped_column(Sealed)
+    digest: Mapped[bytes]  # pool.digest_of(code)
+    in_stock: Mapped[bool] = mapped_column(server_default=true())
+    withdrawn_at: Mapped[datetime | None]
+
+    lot: Mapped[Lot] = relationship()
+
+
+class Customer(Model):
+    """Someone who can hold codes: known by AMS ID, or else by a local account."""
+
+    __tablename__ = "customers"
+    __table_args__ = (
+        CheckConstraint("(ams_id IS NULL) <> (user_id IS NULL) AND ams_id <> ''", name="one_key"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    ams_id: Mapped[str | None] = mapped_column(unique=True)
+    user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"), unique=True)
+    name: Mapped[str | None]
+    email: Mapped[str | None]
+    # SQLite folds the case of ASCII letters only, so searches read these.
+    ams_id_folded: Mapped[str | None]
+    name_folded: Mapped[str | None]
+    email_folded: Mapped[str | None]
+    erased_at: Mapped[datetime | None]
+
+    visited_store_at: Mapped[datetime | None]
+    sync_due: Mapped[bool] = mapped_column(default=False)
+    confirmed_at: Mapped[datetime | None]  # when AA last gave their purchase history
+    replies_applied: Mapped[int] = mapped_column(default=0)
+
+    @validates("ams_id", "name", "email")
+    def _fold(self, column: str, value: str | None) -> str | None:
+        setattr(self, f"{column}_folded", value.casefold() if value else None)
+        return value
+
+
+class Source(StrEnum):
+    PURCHASE = "purchase"
+    GRANT = "grant"
+    ACTIVITY = "activity"
+
+
+class Claim(Model):
+    """The right to one code. Once filled or cancelled it is settled, and no sync reopens it."""
+
+    __tablename__ = "claims"
+    __table_args__ = (
+        UniqueConstraint("customer_id", "product_id", "order_key", "unit"),
+        _index_where(
+            "filled_at IS NULL AND cancelled_at IS NULL", "ix_claims_waiting", "product_id", "id"
+        ),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
+    source: Mapped[Source] = mapped_column(_one_of(Source), default=Source.PURCHASE)
+    order_key: Mapped[str]  # "order:1234"; "date:2026-12-21" where AA sends no numbers
+    unit: Mapped[int] = mapped_column(default=1)
+    order_serno: Mapped[str | None]
+    ordered_on: Mapped[date | None]
+    note: Mapped[str | None]  # why it was granted
+    created_at: Mapped[datetime] = mapped_column(default=clock.now, index=True)
+    filled_at: Mapped[datetime | None]
+    reported_at: Mapped[datetime | None]  # when staff were told that the pool has none for it
+    paused_at: Mapped[datetime | None]
+    cancelled_at: Mapped[datetime | None]
+
+    customer: Mapped[Customer] = relationship()
+    product: Mapped[Product] = relationship()
+
+    @property
+    def waiting(self) -> bool:
+        return self.filled_at is None and self.cancelled_at is None
+
+
+WAITING = Claim.filled_at.is_(None) & Claim.cancelled_at.is_(None)
+
+
+class Assignment(Model):
+    """One code in one claim's hands. Rows are never deleted: they are the code's history."""
+
+    __tablename__ = "assignments"
+    __table_args__ = (
+        _index_where("recycled_at IS NULL", "uq_assignments_code", "code_id", unique=True),
+        _index_where("archived_at IS NULL", "uq_assignments_claim", "claim_id", unique=True),
+        _index_where("recycled_at IS NOT NULL", "ix_assignments_recycled", "code_id"),
+        Index("ix_assignments_customer", "customer_id", "id"),
+        CheckConstraint("recycled_at IS NULL OR archived_at IS NULL", name="one_ending"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    code_id: Mapped[int] = mapped_column(ForeignKey("pool_codes.id"))
+    claim_id: Mapped[int] = mapped_column(ForeignKey("claims.id"))
+    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
+    assigned_at: Mapped[datetime] = mapped_column(default=clock.now)
+    seen_at: Mapped[datetime | None]
+    mailed_at: Mapped[datetime | None]
+    forwarded_at: Mapped[datetime | None]
+    forwarded_to: Mapped[str | None]
+    recycled_at: Mapped[datetime | None]
+    archived_at: Mapped[datetime | None]
+    replaced: Mapped[bool] = mapped_column(default=False)  # archived to make way for another
+    ended_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    reason: Mapped[str | None]
+
+    code: Mapped[PoolCode] = relationship()
+    claim: Mapped[Claim] = relationship()
+    customer: Mapped[Customer] = relationship()
+    product: Mapped[Product] = relationship()
+
+    @property
+    def live(self) -> bool:
+        return self.recycled_at is None and self.archived_at is None
+
+
+LIVE = Assignment.recycled_at.is_(None) & Assignment.archived_at.is_(None)
+
+
+class Trouble(StrEnum):
+    VANISHED = "vanished"
+    SHRUNK = "shrunk"
+    NEGATIVE = "negative"
+    OVERSIZED = "oversized"
+    UNDATED = "undated"  # the product has a first order date, and AA gave this order none
+
+
+class Flag(Model):
+    """An order that staff must look at. It outlives their decision, so it is not raised twice."""
+
+    __tablename__ = "flags"
+    __table_args__ = (
+        UniqueConstraint("customer_id", "product_id", "order_key"),
+        _index_where("closed_at IS NULL", "ix_flags_open", "id"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
+    order_key: Mapped[str]
+    order_serno: Mapped[str | None]
+    ordered_on: Mapped[date | None]
+    trouble: Mapped[Trouble] = mapped_column(_one_of(Trouble))
+    claimed: Mapped[int]
+    listed: Mapped[int]  # the units that AA now lists
+    raised_at: Mapped[datetime] = mapped_column(default=clock.now)
+    closed_at: Mapped[datetime | None]
+    outcome: Mapped[str | None]  # released, settled, approved, or returned by itself
+
+    customer: Mapped[Customer] = relationship()
+    product: Mapped[Product] = relationship()
+
+    @property
+    def held(self) -> bool:
+        """Whether it is an order kept back for approval, rather than a likely refund."""
+        return self.trouble in (Trouble.OVERSIZED, Trouble.UNDATED)
+
+
+class Outcome(StrEnum):
+    OK = "ok"
+    EMPTY = "empty"
+    UNCLEAR = "unclear"  # a FAILURE whose message is not known to mean "no purchases"
+    FAILED = "failed"
+
+
+class Sync(Model):
+    """One request to read a customer's purchases. A retry overwrites its outcome."""
+
+    __tablename__ = "syncs"
+    __table_args__ = (
+        Index("ix_syncs_customer", "customer_id", "id"),
+        _index_where("troubled", "ix_syncs_troubled", "id"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    cause: Mapped[str]  # return, buyer, follow-up, restock, daily, staff or command
+    requested_at: Mapped[datetime] = mapped_column(default=clock.now)
+    asked_at: Mapped[datetime | None]
+    finished_at: Mapped[datetime | None]
+    outcome: Mapped[Outcome | None] = mapped_column(_one_of(Outcome))
+    message: Mapped[str | None]
+    new_claims: Mapped[int] = mapped_column(default=0)
+    # It went wrong, and is the customer's last word from AA: at most one row each.
+    troubled: Mapped[bool] = mapped_column(default=False)
+
+    customer: Mapped[Customer] = relationship()
