@@ -1,0 +1,203 @@
+"""Text files as people save them: any encoding, line end, separator and quoting.
+
+`delimited(decode(data).text).rows()` gives each row's number and cells.
+"""
+
+import codecs
+import csv
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+from charset_normalizer import from_bytes
+
+from voucher_app.core.refusals import Refusal
+
+# The number that a spreadsheet shows beside the row, and the row's cells.
+Row = tuple[int, list[str]]
+
+MAX_ROWS = 2_100_000
+MAX_CELLS = 20_000_000
+MAX_IN_A_LINE = 1_000_000
+
+SAVE_AS = "Save the list as CSV and upload that."
+SPLIT_IT = "Split it and upload the parts one by one."
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
+OTHER_FORMATS = {
+    "a PDF": re.compile(rb"%PDF-\d"),
+    "a picture": re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8[79]a.{2,8}\x00", re.S),
+    "a compressed archive": re.compile(rb"\x1f\x8b|7z\xbc\xaf|Rar!\x1a"),
+    "formatted text (RTF)": re.compile(rb"\{\\rtf"),
+}
+MARKUP = re.compile(r"\s*(<(\?xml|!doctype|html|table|meta)\b|[\[{]\s*[\[{\"])", re.I)
+CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+SAMPLE = 64 * 1024
+
+LINE_ENDS = ("\r\n", "\r", "\x0b", "\x0c", "\x85", "\u2028", "\u2029")
+# A tie goes to the earlier one: a file with semicolons often has decimal commas too.
+SEPARATORS = ("\t", ";", "|", ",", "，")
+SEP_LINE = re.compile(r'"?sep=([^\n"])"?[,;\t ]*(?=\n|\Z)', re.I)
+QUOTED = re.compile(r'"[^"]*"')
+COLUMN_GAP = re.compile(r"(?<=\S) {2,}(?=\S)")
+CHUNK = 1024 * 1024
+
+
+class Unreadable(Refusal):
+    reason = "unreadable_file"
+    field = "file"
+
+    def __init__(self, message: str) -> None:
+        super().__init__(None, message)
+
+
+class TooLarge(Unreadable):
+    reason = "file_too_large"
+
+
+class Delimited(NamedTuple):
+    # Starts from the top at each call, so that no more than a chunk is ever held as cells.
+    rows: Callable[[], Iterator[Row]]
+    separator: str
+
+
+class Decoded(NamedTuple):
+    text: str
+    # The code page, where the file does not say and it had to be guessed.
+    guess: str | None = None
+
+
+def decode(data: bytes) -> Decoded:
+    for name, signature in OTHER_FORMATS.items():
+        if signature.match(data):
+            raise Unreadable(f"This file is {name}, not a list. {SAVE_AS}")
+    decoded = _decode(data)
+    start = decoded.text[:SAMPLE]
+    if MARKUP.match(start):
+        raise Unreadable(f"This file is a web page, XML or JSON, whatever its name. {SAVE_AS}")
+    if len(CONTROL.findall(start)) > max(2, len(start) // 50):
+        raise Unreadable(f"This file is neither text nor a spreadsheet. {SAVE_AS}")
+    return decoded
+
+
+def _decode(data: bytes) -> Decoded:
+    # A byte that does not fit becomes U+FFFD, which is a problem only in a cell that is used.
+    if encoding := _marked_encoding(data) or _unmarked_utf16(data[:SAMPLE]):
+        return Decoded(data.decode(encoding, "replace"))
+    try:
+        return Decoded(data.decode())
+    except UnicodeDecodeError as error:
+        line_start = data.rfind(b"\n", max(0, error.start - 200), error.start) + 1
+        start = line_start or max(0, error.start - 200)
+    if not data[: start + SAMPLE].decode(errors="ignore").isascii() and _is_mostly_utf8(data):
+        return Decoded(data.decode(errors="replace"))
+    code_page = _guess_code_page(data[start : start + SAMPLE])
+    return Decoded(data.decode(code_page, "replace"), code_page)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+
+
+def _unmarked_utf16(sample: bytes) -> str | None:
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data[:SAMPLE].decode(errors="replace")
+    stray = text.count("\ufffd")
+    return sum(not letter.isascii() for letter in text) - stray >= stray
+
+
+def _guess_code_page(sample: bytes) -> str:
+    # Western text has its accents one or two at a time, too few for statistics to go by.
+    if not re.search(rb"[\x80-\x9f\xa1-\xff]{3}", sample):
+        return "cp1252"
+    whole_lines = sample.rpartition(b"\n")[0] if len(sample) == SAMPLE else sample
+    best = from_bytes(whole_lines, cp_isolation=CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def delimited(text: str) -> Delimited:
+    for line_end in LINE_ENDS:
+        text = text.replace(line_end, "\n")
+    if text.count("\n") > MAX_ROWS:
+        raise TooLarge(f"The file has more than {MAX_ROWS:,} rows. {SPLIT_IT}")
+    if declared := SEP_LINE.match(text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator, text = _find_separator(text)
+    if text.count(separator) > MAX_CELLS:
+        raise TooLarge(f"The file has more than {MAX_CELLS:,} cells. {SPLIT_IT}")
+    split = _quoted_rows if '"' in text else _plain_rows
+    return Delimited(partial(split, text, separator), separator)
+
+
+def _find_separator(text: str) -> tuple[str, str]:
+    """The separator, and the text with a tab for each gap if spaces line up its columns."""
+    lines = list(islice(filter(str.strip, QUOTED.sub("x", text[:65536]).split("\n")), 200))
+    uses = {mark: sum(mark in line.strip(" ") for line in lines) for mark in SEPARATORS}
+    if uses["|"] * 2 <= len(lines):
+        uses["|"] = 0  # Here and there, it is part of a code.
+    best = max(SEPARATORS, key=uses.__getitem__)
+    gaps = sum(bool(COLUMN_GAP.search(line)) for line in lines)
+    if gaps > max(uses[best], len(lines) / 2, 1) and text.count("  ") < MAX_ROWS * 2:
+        return "\t", "\n".join(COLUMN_GAP.sub("\t", chunk) for chunk in _chunks(text))
+    return (best if uses[best] else ","), text
+
+
+def _chunks(text: str) -> Iterator[str]:
+    start = 0
+    while (end := text.find("\n", start + CHUNK)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
+
+
+def _lines(text: str, separator: str) -> Iterator[str]:
+    for chunk in _chunks(text):
+        if chunk.count(separator) > MAX_IN_A_LINE + 2 * CHUNK:
+            raise TooLarge(f"A line holds more than {MAX_IN_A_LINE:,} values. {SPLIT_IT}")
+        yield from chunk.split("\n")
+
+
+def _plain_rows(text: str, separator: str) -> Iterator[Row]:
+    return enumerate((line.split(separator) for line in _lines(text, separator)), 1)
+
+
+def _quoted_rows(text: str, separator: str) -> Iterator[Row]:
+    parse = partial(csv.reader, delimiter=separator, skipinitialspace=separator != " ")
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in _lines(text, separator):
+            taken.append(line + "\n")
+            yield taken[-1]
+
+    number = 1
+    try:
+        for cells in parse(lines()):
+            if len(taken) > 1:
+                # A cell may span lines, but a stray quote must not swallow the rows below it.
+                list(parse(taken, strict=True))
+            taken.clear()
+            yield number, cells
+            number += 1
+    except csv.Error:
+        raise Unreadable(
+            f'Row {number:,} has a quotation mark (") that is never closed, or a cell of '
+            "enormous length. Mend that row and upload the file again."
+        ) from None
