@@ -97,6 +97,23 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("key", name=op.f("pk_preferences")),
     )
     op.create_table(
+        "products",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("title", sa.Text(), nullable=False),
+        sa.Column("serno", sa.Text(), nullable=False),
+        sa.Column("aa_code", sa.Text(), nullable=True),
+        sa.Column("landing_copy", sa.Text(), nullable=False),
+        sa.Column("registration_url", sa.Text(), nullable=False),
+        sa.Column("instructions", sa.Text(), nullable=False),
+        sa.Column("threshold", WHOLE, nullable=False),
+        sa.Column("min_days_left", WHOLE, nullable=False),
+        sa.Column("orders_from", sa.Date(), nullable=True),
+        sa.Column("active", sa.Boolean(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_products")),
+        sa.UniqueConstraint("serno", name=op.f("uq_products_serno")),
+    )
+    op.create_table(
         "remembered_replies",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("key", sa.LargeBinary(), nullable=False),
@@ -105,6 +122,14 @@ def create_tables() -> None:
         sa.Column("created_at", TIME, nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_remembered_replies")),
         sa.UniqueConstraint("key", name=op.f("uq_remembered_replies_key")),
+    )
+    op.create_table(
+        "seen_products",
+        sa.Column("serno", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("aa_code", sa.Text(), nullable=True),
+        sa.Column("first_seen_at", TIME, nullable=False),
+        sa.PrimaryKeyConstraint("serno", name=op.f("pk_seen_products")),
     )
     op.create_table(
         "users",
@@ -138,6 +163,46 @@ def create_tables() -> None:
         sa.UniqueConstraint("digest", name=op.f("uq_api_keys_digest")),
     )
     op.create_table(
+        "batches",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("size", WHOLE, nullable=False),
+        sa.Column("created_by", WHOLE, nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("stocked_at", TIME, nullable=True),
+        sa.Column("withdrawn_at", TIME, nullable=True),
+        sa.ForeignKeyConstraint(["created_by"], ["users.id"], name=op.f("fk_batches_created_by")),
+        sa.ForeignKeyConstraint(
+            ["product_id"], ["products.id"], name=op.f("fk_batches_product_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_batches")),
+    )
+    op.create_table(
+        "customers",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("ams_id", sa.Text(), nullable=True),
+        sa.Column("user_id", WHOLE, nullable=True),
+        sa.Column("name", sa.Text(), nullable=True),
+        sa.Column("email", sa.Text(), nullable=True),
+        sa.Column("ams_id_folded", sa.Text(), nullable=True),
+        sa.Column("name_folded", sa.Text(), nullable=True),
+        sa.Column("email_folded", sa.Text(), nullable=True),
+        sa.Column("erased_at", TIME, nullable=True),
+        sa.Column("visited_store_at", TIME, nullable=True),
+        sa.Column("sync_due", sa.Boolean(), nullable=False),
+        sa.Column("confirmed_at", TIME, nullable=True),
+        sa.Column("replies_applied", WHOLE, nullable=False),
+        sa.CheckConstraint(
+            "(ams_id IS NULL) <> (user_id IS NULL) AND ams_id <> ''",
+            name=op.f("ck_customers_one_key"),
+        ),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_customers_user_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_customers")),
+        sa.UniqueConstraint("ams_id", name=op.f("uq_customers_ams_id")),
+        sa.UniqueConstraint("user_id", name=op.f("uq_customers_user_id")),
+    )
+    op.create_table(
         "sign_ins",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("user_id", WHOLE, nullable=False),
@@ -147,6 +212,161 @@ def create_tables() -> None:
         sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_sign_ins_user_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_sign_ins")),
         sa.UniqueConstraint("digest", name=op.f("uq_sign_ins_digest")),
+    )
+    op.create_table(
+        "claims",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("customer_id", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column(
+            "source",
+            sa.Enum("purchase", "grant", "activity", name="source", native_enum=False, length=20),
+            nullable=False,
+        ),
+        sa.Column("order_key", sa.Text(), nullable=False),
+        sa.Column("unit", WHOLE, nullable=False),
+        sa.Column("order_serno", sa.Text(), nullable=True),
+        sa.Column("ordered_on", sa.Date(), nullable=True),
+        sa.Column("note", sa.Text(), nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("filled_at", TIME, nullable=True),
+        sa.Column("reported_at", TIME, nullable=True),
+        sa.Column("paused_at", TIME, nullable=True),
+        sa.Column("cancelled_at", TIME, nullable=True),
+        sa.ForeignKeyConstraint(
+            ["customer_id"], ["customers.id"], name=op.f("fk_claims_customer_id")
+        ),
+        sa.ForeignKeyConstraint(["product_id"], ["products.id"], name=op.f("fk_claims_product_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_claims")),
+        sa.UniqueConstraint(
+            "customer_id",
+            "product_id",
+            "order_key",
+            "unit",
+            name=op.f("uq_claims_customer_id_product_id_order_key_unit"),
+        ),
+    )
+    op.create_table(
+        "flags",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("customer_id", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("order_key", sa.Text(), nullable=False),
+        sa.Column("order_serno", sa.Text(), nullable=True),
+        sa.Column("ordered_on", sa.Date(), nullable=True),
+        sa.Column(
+            "trouble",
+            sa.Enum(
+                "vanished",
+                "shrunk",
+                "negative",
+                "oversized",
+                "undated",
+                name="trouble",
+                native_enum=False,
+                length=20,
+            ),
+            nullable=False,
+        ),
+        sa.Column("claimed", WHOLE, nullable=False),
+        sa.Column("listed", WHOLE, nullable=False),
+        sa.Column("raised_at", TIME, nullable=False),
+        sa.Column("closed_at", TIME, nullable=True),
+        sa.Column("outcome", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["customer_id"], ["customers.id"], name=op.f("fk_flags_customer_id")
+        ),
+        sa.ForeignKeyConstraint(["product_id"], ["products.id"], name=op.f("fk_flags_product_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_flags")),
+        sa.UniqueConstraint(
+            "customer_id",
+            "product_id",
+            "order_key",
+            name=op.f("uq_flags_customer_id_product_id_order_key"),
+        ),
+    )
+    op.create_table(
+        "lots",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("batch_id", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("expires_on", sa.Date(), nullable=True),
+        sa.Column("last_exam_on", sa.Date(), nullable=True),
+        sa.Column("free", WHOLE, nullable=False),
+        sa.Column("next_position", WHOLE, nullable=True),
+        sa.CheckConstraint("free >= 0", name=op.f("ck_lots_free_not_negative")),
+        sa.ForeignKeyConstraint(["batch_id"], ["batches.id"], name=op.f("fk_lots_batch_id")),
+        sa.ForeignKeyConstraint(["product_id"], ["products.id"], name=op.f("fk_lots_product_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_lots")),
+    )
+    op.create_table(
+        "syncs",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("customer_id", WHOLE, nullable=False),
+        sa.Column("cause", sa.Text(), nullable=False),
+        sa.Column("requested_at", TIME, nullable=False),
+        sa.Column("asked_at", TIME, nullable=True),
+        sa.Column("finished_at", TIME, nullable=True),
+        sa.Column(
+            "outcome",
+            sa.Enum(
+                "ok", "empty", "unclear", "failed", name="outcome", native_enum=False, length=20
+            ),
+            nullable=True,
+        ),
+        sa.Column("message", sa.Text(), nullable=True),
+        sa.Column("new_claims", WHOLE, nullable=False),
+        sa.Column("troubled", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["customer_id"], ["customers.id"], name=op.f("fk_syncs_customer_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_syncs")),
+    )
+    op.create_table(
+        "pool_codes",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("lot_id", WHOLE, nullable=False),
+        sa.Column("position", WHOLE, nullable=False),
+        sa.Column("code", sa.LargeBinary(), nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.Column("in_stock", sa.Boolean(), server_default=sa.text("1"), nullable=False),
+        sa.Column("withdrawn_at", TIME, nullable=True),
+        sa.ForeignKeyConstraint(["lot_id"], ["lots.id"], name=op.f("fk_pool_codes_lot_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_pool_codes")),
+    )
+    op.create_table(
+        "assignments",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("code_id", WHOLE, nullable=False),
+        sa.Column("claim_id", WHOLE, nullable=False),
+        sa.Column("customer_id", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("assigned_at", TIME, nullable=False),
+        sa.Column("seen_at", TIME, nullable=True),
+        sa.Column("mailed_at", TIME, nullable=True),
+        sa.Column("forwarded_at", TIME, nullable=True),
+        sa.Column("forwarded_to", sa.Text(), nullable=True),
+        sa.Column("recycled_at", TIME, nullable=True),
+        sa.Column("archived_at", TIME, nullable=True),
+        sa.Column("replaced", sa.Boolean(), nullable=False),
+        sa.Column("ended_by", WHOLE, nullable=True),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.CheckConstraint(
+            "recycled_at IS NULL OR archived_at IS NULL", name=op.f("ck_assignments_one_ending")
+        ),
+        sa.ForeignKeyConstraint(["claim_id"], ["claims.id"], name=op.f("fk_assignments_claim_id")),
+        sa.ForeignKeyConstraint(
+            ["code_id"], ["pool_codes.id"], name=op.f("fk_assignments_code_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["customer_id"], ["customers.id"], name=op.f("fk_assignments_customer_id")
+        ),
+        sa.ForeignKeyConstraint(["ended_by"], ["users.id"], name=op.f("fk_assignments_ended_by")),
+        sa.ForeignKeyConstraint(
+            ["product_id"], ["products.id"], name=op.f("fk_assignments_product_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_assignments")),
     )
     op.create_index(
         op.f("ix_audit_entries_action_id"), "audit_entries", ["action", "id"], unique=False
@@ -170,4 +390,82 @@ def create_tables() -> None:
     op.create_index(op.f("ix_users_email"), "users", ["email"], unique=False)
     op.create_index(op.f("ix_users_role"), "users", ["role"], unique=False)
     op.create_index(op.f("ix_api_keys_user_id"), "api_keys", ["user_id"], unique=False)
+    op.create_index(op.f("ix_batches_product_id"), "batches", ["product_id"], unique=False)
+    op.create_index(op.f("ix_batches_stocked_at"), "batches", ["stocked_at"], unique=False)
     op.create_index(op.f("ix_sign_ins_user_id"), "sign_ins", ["user_id"], unique=False)
+    op.create_index(op.f("ix_claims_created_at"), "claims", ["created_at"], unique=False)
+    op.create_index(
+        "ix_claims_waiting",
+        "claims",
+        ["product_id", "id"],
+        unique=False,
+        sqlite_where=sa.text("filled_at IS NULL AND cancelled_at IS NULL"),
+        postgresql_where=sa.text("filled_at IS NULL AND cancelled_at IS NULL"),
+    )
+    op.create_index(
+        "ix_flags_open",
+        "flags",
+        ["id"],
+        unique=False,
+        sqlite_where=sa.text("closed_at IS NULL"),
+        postgresql_where=sa.text("closed_at IS NULL"),
+    )
+    op.create_index(op.f("ix_lots_batch_id"), "lots", ["batch_id"], unique=False)
+    op.create_index(
+        "ix_lots_on_sale",
+        "lots",
+        [
+            "product_id",
+            sa.literal_column("coalesce(expires_on, '9999-12-31')"),
+            "batch_id",
+            "next_position",
+        ],
+        unique=False,
+        sqlite_where=sa.text("next_position IS NOT NULL"),
+        postgresql_where=sa.text("next_position IS NOT NULL"),
+    )
+    op.create_index("ix_syncs_customer", "syncs", ["customer_id", "id"], unique=False)
+    op.create_index(
+        "ix_syncs_troubled",
+        "syncs",
+        ["id"],
+        unique=False,
+        sqlite_where=sa.text("troubled"),
+        postgresql_where=sa.text("troubled"),
+    )
+    op.create_index(
+        "ix_pool_codes_lot", "pool_codes", ["lot_id", "in_stock", "position"], unique=False
+    )
+    op.create_index(
+        "uq_pool_codes_digest",
+        "pool_codes",
+        ["digest", "product_id"],
+        unique=True,
+        sqlite_where=sa.text("withdrawn_at IS NULL"),
+        postgresql_where=sa.text("withdrawn_at IS NULL"),
+    )
+    op.create_index("ix_assignments_customer", "assignments", ["customer_id", "id"], unique=False)
+    op.create_index(
+        "ix_assignments_recycled",
+        "assignments",
+        ["code_id"],
+        unique=False,
+        sqlite_where=sa.text("recycled_at IS NOT NULL"),
+        postgresql_where=sa.text("recycled_at IS NOT NULL"),
+    )
+    op.create_index(
+        "uq_assignments_claim",
+        "assignments",
+        ["claim_id"],
+        unique=True,
+        sqlite_where=sa.text("archived_at IS NULL"),
+        postgresql_where=sa.text("archived_at IS NULL"),
+    )
+    op.create_index(
+        "uq_assignments_code",
+        "assignments",
+        ["code_id"],
+        unique=True,
+        sqlite_where=sa.text("recycled_at IS NULL"),
+        postgresql_where=sa.text("recycled_at IS NULL"),
+    )
