@@ -69,7 +69,27 @@
     }
   }
 
-  document.addEventListener("click", ({ target }) => {
+  // A panel is an empty element into which htmx loads a confirmation. One is open at a time.
+  let opener = null;
+
+  function closePanels() {
+    document.querySelectorAll("[data-panel]").forEach((panel) => panel.replaceChildren());
+  }
+
+  document.addEventListener("htmx:before:swap", ({ detail: { ctx } }) => {
+    if (ctx.target.matches?.("[data-panel]") && !ctx.target.contains(ctx.sourceElement)) {
+      closePanels();
+      opener = ctx.sourceElement;
+    }
+  });
+
+  document.addEventListener("click", (event) => {
+    const { target } = event;
+    if (target.closest("[data-panel] [data-cancel]")) {
+      event.preventDefault();
+      closePanels();
+      opener?.focus();
+    }
     const copyButton = target.closest("[data-copy]");
     if (copyButton) copy(copyButton);
     if (target.closest("[data-print]")) print();
