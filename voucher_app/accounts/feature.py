@@ -3,4 +3,4 @@
 from voucher_app.accounts import commands
 from voucher_app.core.features import Feature
 
-FEATURE = Feature(commands=[commands.users])
+FEATURE = Feature(commands=[commands.users, commands.api_keys])

@@ -1,17 +1,26 @@
 """Finding and adding local accounts."""
 
-from sqlalchemy import select
+from sqlalchemy import delete, select
 
-from voucher_app.accounts.models import Role, User
+from voucher_app.accounts import api_keys, sign_ins
+from voucher_app.accounts.models import MailedLink, Purpose, Role, User
 from voucher_app.accounts.passwords import hash_password
 from voucher_app.core import audit, clock
-from voucher_app.core.addresses import clean_address
-from voucher_app.core.database import db, lock_name, transaction
-from voucher_app.core.refusals import Refusal
+from voucher_app.core.addresses import clean_address, find_address
+from voucher_app.core.database import db, lock, lock_name, transaction
+from voucher_app.core.refusals import NotFound, Refusal
 
 
 def find_local_user(email: str) -> User | None:
-    return db.session.scalar(select(User).where(User.login_email == email.strip().lower()))
+    address = find_address(email)
+    return db.session.scalar(select(User).where(User.login_email == address)) if address else None
+
+
+def get_local_user(email: str) -> User:
+    user = find_local_user(email)
+    if user is None:
+        raise NotFound("No local account has that e-mail address.")
+    return user
 
 
 def admin_addresses() -> list[str]:
@@ -32,19 +41,47 @@ def insert_user(
     actor: audit.Actor, email: str, role: Role, password_hash: str | None, name: str = ""
 ) -> User:
     """As `add_user`, inside the caller's transaction."""
+    user = find_or_insert_user(actor, email, name)
+    if user.email_confirmed_at:
+        raise Refusal("address_taken", f"{user.email} already has an account.", field="email")
+    user.role, user.password_hash = role.value, password_hash
+    user.email_confirmed_at = clock.now()
+    audit.record(actor, "user.confirmed", user, role=role)
+    return user
+
+
+def find_or_insert_user(actor: audit.Actor, email: str, name: str = "") -> User:
+    """The local account at this address, locked, in the caller's transaction.
+
+    A new one is a guest with no password and an unconfirmed address: nobody can sign in to it.
+    """
     email = clean_address(email)
     lock_name(f"address:{email}")
-    if find_local_user(email):
-        raise Refusal("address_taken", f"{email} already has an account.", field="email")
-    user = User(
-        role=role.value,
-        name=name,
-        email=email,
-        login_email=email,
-        email_confirmed_at=clock.now(),
-        password_hash=password_hash,
-    )
+    if found := find_local_user(email):
+        return lock(User, found.id)
+    user = User(role=Role.GUEST.value, name=name, email=email, login_email=email)
     db.session.add(user)
     db.session.flush()
-    audit.record(actor, "user.added", user, role=role)
+    audit.record(actor, "user.added", user)
     return user
+
+
+def replace_password(actor: audit.Actor, user: User, password_hash: str) -> None:
+    """For a locked user whose address has just been proved. All earlier access ends."""
+    user.password_hash = password_hash
+    user.email_confirmed_at = user.email_confirmed_at or clock.now()
+    end_access(actor, user)
+    audit.record(actor, "user.password_set", user)
+
+
+def end_access(actor: audit.Actor, user: User) -> None:
+    sign_ins.end_sign_ins(user)
+    api_keys.revoke_keys(actor, user)
+    drop_password_links(user)
+
+
+def drop_password_links(user: User) -> None:
+    sets_password = MailedLink.purpose.in_([Purpose.RESET, Purpose.REGISTRATION])
+    db.session.execute(
+        delete(MailedLink).where(MailedLink.email == user.login_email, sets_password)
+    )

@@ -1,0 +1,45 @@
+"""How the site reaches AA."""
+
+import re
+
+from voucher_app.aa.client import Client
+from voucher_app.core.config import Setting, number, text, url
+
+
+def _domain(given: str) -> str:
+    if not re.fullmatch(r"\.?[a-z0-9-]{1,63}(\.[a-z0-9-]{1,63})*", given.lower()):
+        raise ValueError("expected a domain such as example.org")
+    return given.lower().removeprefix(".")
+
+
+def _seconds(given: str) -> int:
+    if not 1 <= number(given) <= 60:
+        raise ValueError("expected 1 to 60 seconds")
+    return int(given)
+
+
+# The base of the XML services, https://{host}/{instance}.
+AA_URL = Setting("AA_URL", url, default="")
+# The base of the storefront, if it is another.
+AA_STORE_URL = Setting("AA_STORE_URL", url, default="")
+# The integrator's credentials, which ACGI issues.
+AA_VENDOR_ID = Setting("AA_VENDOR_ID", text, default="")
+AA_VENDOR_PASSWORD = Setting("AA_VENDOR_PASSWORD", text, default="")
+# The parent domain of this site and the store. Unset, the shared cookies stay on this host.
+AA_COOKIE_DOMAIN = Setting("AA_COOKIE_DOMAIN", _domain)
+# Seconds that one call may take in all.
+AA_TIMEOUT = Setting("AA_TIMEOUT", _seconds, default=20)
+
+
+def is_connected() -> bool:
+    return bool(AA_URL.value)
+
+
+def client() -> Client:
+    return Client(
+        url=AA_URL.value,
+        store_url=AA_STORE_URL.value,
+        vendor_id=AA_VENDOR_ID.value,
+        vendor_password=AA_VENDOR_PASSWORD.value,
+        timeout=AA_TIMEOUT.value,
+    )

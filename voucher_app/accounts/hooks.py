@@ -1,0 +1,17 @@
+"""What higher packages can be told. Receivers run inside the transaction and may refuse it."""
+
+from voucher_app.accounts.models import ApiKey, User
+from voucher_app.core.hooks import Hook
+
+# AA has just vouched for this user, whose `ams_id`, `name` and `email` are up to date.
+aa_signed_in: Hook[[User]] = Hook("aa_signed_in")
+
+# (kept, absorbed): two accounts proved to be one person. Move the second's rows to the first,
+# which already has the AMS ID. The absorbed row stays, disabled. `aa_signed_in` follows.
+users_merged: Hook[[User, User]] = Hook("users_merged")
+
+# (user, about): `about` is what was given to `invitations.invite`.
+invitation_accepted: Hook[[User, str]] = Hook("invitation_accepted")
+
+# (user, key): any API key is about to be stored, and has no id yet. Its `scope` may be set.
+key_creating: Hook[[User, ApiKey]] = Hook("key_creating")
