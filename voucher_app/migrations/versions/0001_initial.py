@@ -60,6 +60,12 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_audit_entries")),
     )
     op.create_table(
+        "ended_aa_sessions",
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.Column("expires_at", TIME, nullable=False),
+        sa.PrimaryKeyConstraint("digest", name=op.f("pk_ended_aa_sessions")),
+    )
+    op.create_table(
         "mails",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("template", sa.Text(), nullable=False),
@@ -143,6 +149,9 @@ def create_tables() -> None:
         sa.Column("ams_id", sa.Text(), nullable=True),
         sa.Column("created_at", TIME, nullable=False),
         sa.Column("disabled_at", TIME, nullable=True),
+        sa.Column("totp_secret", sa.LargeBinary(), nullable=True),
+        sa.Column("totp_last_step", WHOLE, nullable=True),
+        sa.Column("second_factor_since", TIME, nullable=True),
         sa.CheckConstraint("ams_id <> ''", name=op.f("ck_users_ams_id_not_blank")),
         sa.CheckConstraint("role IN ('admin', 'staff', 'guest')", name=op.f("ck_users_known_role")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_users")),
@@ -203,12 +212,47 @@ def create_tables() -> None:
         sa.UniqueConstraint("user_id", name=op.f("uq_customers_user_id")),
     )
     op.create_table(
+        "familiar_places",
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.Column("user_id", WHOLE, nullable=False),
+        sa.Column("expires_at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_familiar_places_user_id")),
+        sa.PrimaryKeyConstraint("digest", name=op.f("pk_familiar_places")),
+    )
+    op.create_table(
+        "mailed_links",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("purpose", sa.Text(), nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.Column("email", sa.Text(), nullable=False),
+        sa.Column("user_id", WHOLE, nullable=True),
+        sa.Column("destination", sa.LargeBinary(), nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("expires_at", TIME, nullable=False),
+        sa.Column("sender_id", WHOLE, nullable=True),
+        sa.Column("role", sa.Text(), nullable=True),
+        sa.Column("about", sa.Text(), nullable=True),
+        sa.Column("password_hash", sa.Text(), nullable=True),
+        sa.Column("browser", sa.LargeBinary(), nullable=True),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_mailed_links_user_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_mailed_links")),
+        sa.UniqueConstraint("digest", name=op.f("uq_mailed_links_digest")),
+    )
+    op.create_table(
+        "recovery_codes",
+        sa.Column("user_id", WHOLE, nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_recovery_codes_user_id")),
+        sa.PrimaryKeyConstraint("user_id", "digest", name=op.f("pk_recovery_codes")),
+    )
+    op.create_table(
         "sign_ins",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("user_id", WHOLE, nullable=False),
         sa.Column("digest", sa.LargeBinary(), nullable=False),
         sa.Column("created_at", TIME, nullable=False),
         sa.Column("expires_at", TIME, nullable=False),
+        sa.Column("aa_session", sa.LargeBinary(), nullable=True),
         sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_sign_ins_user_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_sign_ins")),
         sa.UniqueConstraint("digest", name=op.f("uq_sign_ins_digest")),
@@ -380,6 +424,9 @@ def create_tables() -> None:
         ["subject_type", "subject_id", "id"],
         unique=False,
     )
+    op.create_index(
+        op.f("ix_ended_aa_sessions_expires_at"), "ended_aa_sessions", ["expires_at"], unique=False
+    )
     op.create_index(op.f("ix_mails_about"), "mails", ["about"], unique=False)
     op.create_index(op.f("ix_mails_user_id"), "mails", ["user_id"], unique=False)
     op.create_index(op.f("ix_outbox_due_at"), "outbox", ["due_at"], unique=False)
@@ -392,6 +439,20 @@ def create_tables() -> None:
     op.create_index(op.f("ix_api_keys_user_id"), "api_keys", ["user_id"], unique=False)
     op.create_index(op.f("ix_batches_product_id"), "batches", ["product_id"], unique=False)
     op.create_index(op.f("ix_batches_stocked_at"), "batches", ["stocked_at"], unique=False)
+    op.create_index(
+        op.f("ix_familiar_places_expires_at"), "familiar_places", ["expires_at"], unique=False
+    )
+    op.create_index(
+        op.f("ix_familiar_places_user_id"), "familiar_places", ["user_id"], unique=False
+    )
+    op.create_index(op.f("ix_mailed_links_email"), "mailed_links", ["email"], unique=False)
+    op.create_index(
+        op.f("ix_mailed_links_expires_at"), "mailed_links", ["expires_at"], unique=False
+    )
+    op.create_index(op.f("ix_mailed_links_role"), "mailed_links", ["role"], unique=False)
+    op.create_index(op.f("ix_mailed_links_sender_id"), "mailed_links", ["sender_id"], unique=False)
+    op.create_index(op.f("ix_mailed_links_user_id"), "mailed_links", ["user_id"], unique=False)
+    op.create_index(op.f("ix_sign_ins_expires_at"), "sign_ins", ["expires_at"], unique=False)
     op.create_index(op.f("ix_sign_ins_user_id"), "sign_ins", ["user_id"], unique=False)
     op.create_index(op.f("ix_claims_created_at"), "claims", ["created_at"], unique=False)
     op.create_index(
