@@ -1,5 +1,6 @@
 """What vending adds to the site."""
 
+from voucher_app.accounts import hooks as account_hooks
 from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.vending import (
     buyer_views,
@@ -16,6 +17,7 @@ from voucher_app.vending import (
 
 
 def _connect() -> None:
+    account_hooks.aa_signed_in.connect(customers.refresh_on_sign_in)
     hooks.restocked.connect(dispense.on_restock)
     hooks.confirmation_needed.connect(syncing.confirm_customer)
 

@@ -5,6 +5,7 @@ from urllib.parse import urlencode
 from flask import Blueprint, url_for
 from flask.blueprints import BlueprintSetupState
 
+from voucher_app.aa import settings as aa_settings
 from voucher_app.accounts.access import current_user, public, signed_in
 from voucher_app.core.database import find
 from voucher_app.core.pages import allow_frame, render
@@ -40,8 +41,6 @@ def purchase(product_id: int) -> str:
     if not current_user.ams_id:
         login_url = _login_url(product)
         return render("vending/needs_store_account.html", product=product, login_url=login_url)
-    from voucher_app.aa import settings as aa_settings
-
     store, store_url = aa_settings.client(), None
     if store.url or store.store_url:
         store_url = store.storefront_url(product.serno, current_user.ams_id)

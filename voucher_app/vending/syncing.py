@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 
 from sqlalchemy import exists, select, update
 
+from voucher_app.aa import settings as aa_settings
 from voucher_app.aa.results import Failure, OrderLine, Purchases, PurchasesReply
 from voucher_app.core import audit, clock
 from voucher_app.core.addresses import clean_address
@@ -93,8 +94,6 @@ def _ask_and_enter(sync: Sync) -> bool:
     sernos = set(db.session.scalars(select(Product.serno)))
     asked_at = clock.now()
     release()
-    from voucher_app.aa import settings as aa_settings
-
     reply = aa_settings.client().purchases(ams_id, sernos)
 
     with transaction():
