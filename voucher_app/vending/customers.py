@@ -64,3 +64,11 @@ def learn_details(customer: Customer, order_email: str | None) -> None:
 def refresh_on_sign_in(user: User) -> None:
     for customer in db.session.scalars(select(Customer).where(belonging_to(user))):
         copy_details(user, customer)
+
+
+def follow_merge(kept: User, absorbed: User) -> None:
+    """Codes that the absorbed account got with tokens stay on the person's page."""
+    theirs = select(Customer).where(Customer.user_id.in_([kept.id, absorbed.id]))
+    by_user = {customer.user_id: customer for customer in db.session.scalars(theirs)}
+    if absorbed.id in by_user and kept.id not in by_user:
+        by_user[absorbed.id].user_id = kept.id

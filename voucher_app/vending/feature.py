@@ -18,6 +18,7 @@ from voucher_app.vending import (
 
 def _connect() -> None:
     account_hooks.aa_signed_in.connect(customers.refresh_on_sign_in)
+    account_hooks.users_merged.connect(customers.follow_merge)
     hooks.restocked.connect(dispense.on_restock)
     hooks.confirmation_needed.connect(syncing.confirm_customer)
 

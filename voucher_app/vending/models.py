@@ -8,7 +8,7 @@ Lots, claims, assignments and flags change only under `pool.lock_pools()`.
 from datetime import date, datetime
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, Enum, ForeignKey, Index, UniqueConstraint, func, text, true
+from sqlalchemy import CheckConstraint, Enum, ForeignKey, Index, UniqueConstraint, func, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from voucher_app.core import clock
@@ -123,7 +123,7 @@ class PoolCode(Model):
     position: Mapped[int]  # its place in the uploaded file
     code: Mapped[str] = mapped_column(Sealed)
     digest: Mapped[bytes]  # pool.digest_of(code)
-    in_stock: Mapped[bool] = mapped_column(server_default=true())
+    in_stock: Mapped[bool] = mapped_column(server_default="1")
     withdrawn_at: Mapped[datetime | None]
 
     lot: Mapped[Lot] = relationship()
@@ -295,7 +295,7 @@ class Sync(Model):
     __tablename__ = "syncs"
     __table_args__ = (
         Index("ix_syncs_customer", "customer_id", "id"),
-        _index_where("troubled", "ix_syncs_troubled", "id"),
+        Index("ix_syncs_troubled", "troubled", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
