@@ -374,7 +374,7 @@ def create_tables() -> None:
         sa.Column("position", WHOLE, nullable=False),
         sa.Column("code", sa.LargeBinary(), nullable=False),
         sa.Column("digest", sa.LargeBinary(), nullable=False),
-        sa.Column("in_stock", sa.Boolean(), server_default=sa.text("1"), nullable=False),
+        sa.Column("in_stock", sa.Boolean(), server_default="1", nullable=False),
         sa.Column("withdrawn_at", TIME, nullable=True),
         sa.ForeignKeyConstraint(["lot_id"], ["lots.id"], name=op.f("fk_pool_codes_lot_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_pool_codes")),
@@ -486,14 +486,7 @@ def create_tables() -> None:
         postgresql_where=sa.text("next_position IS NOT NULL"),
     )
     op.create_index("ix_syncs_customer", "syncs", ["customer_id", "id"], unique=False)
-    op.create_index(
-        "ix_syncs_troubled",
-        "syncs",
-        ["id"],
-        unique=False,
-        sqlite_where=sa.text("troubled"),
-        postgresql_where=sa.text("troubled"),
-    )
+    op.create_index("ix_syncs_troubled", "syncs", ["troubled", "id"], unique=False)
     op.create_index(
         "ix_pool_codes_lot", "pool_codes", ["lot_id", "in_stock", "position"], unique=False
     )
