@@ -1,0 +1,60 @@
+"""`shop` and `make_shop(name)`: a merchant with two branches, an admin, a cashier and their keys."""
+
+import re
+from dataclasses import dataclass
+
+import pytest
+
+from voucher_app.accounts.models import User
+from voucher_app.core.audit import COMMAND
+from voucher_app.merchants import branches, devices, lifecycle, people
+from voucher_app.merchants.models import Role
+
+
+@dataclass(frozen=True)
+class Shop:
+    """The cashier works at `branch_id`. Sign either in with `site.client(shop.admin)`."""
+
+    id: int
+    name: str
+    branch_id: int
+    other_branch_id: int
+    admin: User
+    staff: User
+    admin_id: int
+    staff_id: int
+    admin_email: str
+    staff_email: str
+    password: str
+    admin_key: str
+    staff_key: str
+
+
+@pytest.fixture
+def make_shop(site):
+    def make(name="Sample Coffee", **entitlements):
+        merchant = lifecycle.add_merchant(name, None, COMMAND)
+        main, other = (branches.add_branch(merchant.id, n, COMMAND) for n in ("Harbour", "Airport"))
+        domain = f"{re.sub('[^a-z]', '', name.lower())}{merchant.id}.example.org"
+        admin, staff = (site.user(email=f"{who}@{domain}") for who in ("owner", "cashier"))
+        for person in (
+            people.Person(admin.email, Role.VENDOR_ADMIN, "Sample Owner"),
+            people.Person(
+                staff.email, Role.BRANCH_STAFF, "Sample Cashier", "+12025550123", main.id
+            ),
+        ):
+            people.add_user(merchant.id, person, None, COMMAND)
+        keys = [devices.add_device(merchant.id, u.id, "Till", COMMAND) for u in (admin, staff)]
+        if entitlements:
+            lifecycle.change_merchant(merchant.id, entitlements, COMMAND)
+        return Shop(
+            *(merchant.id, name, main.id, other.id, admin, staff, admin.id, staff.id),
+            *(admin.email, staff.email, site.password, *keys),
+        )
+
+    return make
+
+
+@pytest.fixture
+def shop(make_shop):
+    return make_shop()

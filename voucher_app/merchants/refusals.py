@@ -1,0 +1,51 @@
+"""Refusals that are worded in both of the languages that the platform's API speaks."""
+
+from voucher_app.core.errors import InvalidInput
+from voucher_app.core.language import Phrase
+from voucher_app.core.refusals import Refusal
+
+
+class Bilingual(Refusal):
+    phrase: Phrase
+
+    def __init__(self) -> None:
+        super().__init__(message=self.phrase.en)
+
+
+class Invalid(InvalidInput):
+    @classmethod
+    def at(cls, field: str, problem: str) -> "Invalid":
+        return cls({field: [problem]})
+
+
+class CodeAlreadyInactive(Bilingual):
+    reason = "CODE_ALREADY_INACTIVE"
+    phrase = Phrase("This activation code is already paused.", "رمز التفعيل هذا موقوف بالفعل.")
+
+
+class CodeAlreadyActive(Bilingual):
+    reason = "CODE_ALREADY_ACTIVE"
+    phrase = Phrase("This activation code is already active.", "رمز التفعيل هذا نشط بالفعل.")
+
+
+class CodeNotActive(Bilingual):
+    reason = "CODE_NOT_ACTIVE"
+    phrase = Phrase(
+        "A code that is used up, expired or already revoked cannot be revoked.",
+        "لا يمكن إلغاء رمز مُستنفَد أو منتهي الصلاحية أو سبق إلغاؤه.",
+    )
+
+
+class CodeRevoked(Bilingual):
+    reason = "CODE_REVOKED"
+    phrase = Phrase(
+        "This activation code is revoked, and can no longer be changed.",
+        "أُلغي رمز التفعيل هذا نهائيًا، ولا يمكن تعديله.",
+    )
+
+
+class AlreadyDecided(Bilingual):
+    reason = "SIGNUP_ALREADY_DECIDED"
+    phrase = Phrase(
+        "This application has already been approved or rejected.", "سبق قبول هذا الطلب أو رفضه."
+    )
