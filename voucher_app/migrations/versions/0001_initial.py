@@ -12,6 +12,19 @@ TIME = sa.DateTime(timezone=True)
 GUARDS = {
     "sqlite": [
         (
+            "CREATE TRIGGER activation_code_usages_kept BEFORE DELETE ON activation_code_usages "
+            "BEGIN SELECT RAISE(ABORT, 'Rows of activation_code_usages are only ever added'); END"
+        ),
+        (
+            "CREATE TRIGGER activation_code_usages_unchanged BEFORE UPDATE ON "
+            'activation_code_usages WHEN NEW."id" IS NOT OLD."id" OR NEW."activation_code_id" IS '
+            'NOT OLD."activation_code_id" OR NEW."signup_id" IS NOT OLD."signup_id" OR '
+            'NEW."merchant_id" IS NOT OLD."merchant_id" OR NEW."outcome" IS NOT OLD."outcome" OR '
+            'NEW."reason" IS NOT OLD."reason" OR (NEW."email" IS NOT OLD."email" AND '
+            'coalesce(NEW."email", \'\') <> \'\') OR NEW."created_at" IS NOT OLD."created_at" BEGIN '
+            "SELECT RAISE(ABORT, 'Rows of activation_code_usages are only ever added'); END"
+        ),
+        (
             "CREATE TRIGGER audit_entries_kept BEFORE DELETE ON audit_entries BEGIN SELECT "
             "RAISE(ABORT, 'Rows of audit_entries are only ever added'); END"
         ),
@@ -21,6 +34,27 @@ GUARDS = {
         ),
     ],
     "postgresql": [
+        (
+            "CREATE FUNCTION activation_code_usages_refuse() RETURNS trigger LANGUAGE plpgsql AS "
+            "$$ BEGIN RAISE EXCEPTION 'Rows of activation_code_usages are only ever added' USING "
+            "ERRCODE = 'integrity_constraint_violation'; END $$"
+        ),
+        (
+            "CREATE TRIGGER activation_code_usages_kept BEFORE DELETE ON activation_code_usages "
+            "FOR EACH ROW EXECUTE FUNCTION activation_code_usages_refuse()"
+        ),
+        (
+            "CREATE TRIGGER activation_code_usages_unchanged BEFORE UPDATE ON "
+            'activation_code_usages FOR EACH ROW WHEN (NEW."id"::text IS DISTINCT FROM '
+            'OLD."id"::text OR NEW."activation_code_id"::text IS DISTINCT FROM '
+            'OLD."activation_code_id"::text OR NEW."signup_id"::text IS DISTINCT FROM '
+            'OLD."signup_id"::text OR NEW."merchant_id"::text IS DISTINCT FROM '
+            'OLD."merchant_id"::text OR NEW."outcome"::text IS DISTINCT FROM OLD."outcome"::text '
+            'OR NEW."reason"::text IS DISTINCT FROM OLD."reason"::text OR (NEW."email"::text IS '
+            "DISTINCT FROM OLD.\"email\"::text AND coalesce(NEW.\"email\"::text, '') <> '') OR "
+            'NEW."created_at"::text IS DISTINCT FROM OLD."created_at"::text) EXECUTE FUNCTION '
+            "activation_code_usages_refuse()"
+        ),
         (
             "CREATE FUNCTION audit_entries_refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
             "RAISE EXCEPTION 'Rows of audit_entries are only ever added' USING ERRCODE = "
@@ -82,6 +116,20 @@ def create_tables() -> None:
         sa.UniqueConstraint("once", name=op.f("uq_mails_once")),
     )
     op.create_table(
+        "merchants",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("plan_id", sa.Text(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("suspended_at", TIME, nullable=True),
+        sa.Column("modules", sa.JSON(), nullable=False),
+        sa.Column("premium_features", sa.JSON(), nullable=False),
+        sa.Column("branch_limit", WHOLE, nullable=True),
+        sa.Column("user_limit", WHOLE, nullable=True),
+        sa.Column("device_limit", WHOLE, nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_merchants")),
+    )
+    op.create_table(
         "outbox",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
@@ -95,6 +143,19 @@ def create_tables() -> None:
         sa.Column("failed_at", TIME, nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_outbox")),
         sa.UniqueConstraint("kind", "subject_id", name=op.f("uq_outbox_kind_subject_id")),
+    )
+    op.create_table(
+        "plans",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("modules", sa.JSON(), nullable=False),
+        sa.Column("premium_features", sa.JSON(), nullable=False),
+        sa.Column("branch_limit", WHOLE, nullable=True),
+        sa.Column("user_limit", WHOLE, nullable=True),
+        sa.Column("device_limit", WHOLE, nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_plans")),
+        sa.UniqueConstraint("key", name=op.f("uq_plans_key")),
     )
     op.create_table(
         "preferences",
@@ -159,6 +220,59 @@ def create_tables() -> None:
         sa.UniqueConstraint("login_email", name=op.f("uq_users_login_email")),
     )
     op.create_table(
+        "activation_codes",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("code", sa.LargeBinary(), nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=True),
+        sa.Column("description", sa.Text(), nullable=True),
+        sa.Column("notes", sa.Text(), nullable=True),
+        sa.Column("metadata", sa.JSON(), nullable=True),
+        sa.Column("plan_id", sa.Text(), nullable=True),
+        sa.Column("granted_modules", sa.JSON(), nullable=True),
+        sa.Column("granted_premium_features", sa.JSON(), nullable=True),
+        sa.Column("branch_limit", WHOLE, nullable=True),
+        sa.Column("user_limit", WHOLE, nullable=True),
+        sa.Column("device_limit", WHOLE, nullable=True),
+        sa.Column("max_uses", WHOLE, nullable=True),
+        sa.Column("used_count", WHOLE, nullable=False),
+        sa.Column("held_count", WHOLE, nullable=False),
+        sa.Column("redeemed_count", WHOLE, nullable=False),
+        sa.Column("failed_count", WHOLE, nullable=False),
+        sa.Column("starts_at", TIME, nullable=True),
+        sa.Column("expires_at", TIME, nullable=True),
+        sa.Column("is_active", sa.Boolean(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("created_by", WHOLE, nullable=True),
+        sa.Column("revoked_at", TIME, nullable=True),
+        sa.Column("revoked_by", WHOLE, nullable=True),
+        sa.Column("first_used_at", TIME, nullable=True),
+        sa.Column("first_signup_id", WHOLE, nullable=True),
+        sa.Column("first_merchant_id", WHOLE, nullable=True),
+        sa.Column("last_used_at", TIME, nullable=True),
+        sa.CheckConstraint(
+            "held_count >= 0 AND used_count >= 0",
+            name=op.f("ck_activation_codes_counts_not_negative"),
+        ),
+        sa.CheckConstraint(
+            "max_uses IS NULL OR (max_uses > 0 AND used_count + held_count <= max_uses)",
+            name=op.f("ck_activation_codes_never_promises_too_many"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["created_by"], ["users.id"], name=op.f("fk_activation_codes_created_by")
+        ),
+        sa.ForeignKeyConstraint(
+            ["first_merchant_id"],
+            ["merchants.id"],
+            name=op.f("fk_activation_codes_first_merchant_id"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["revoked_by"], ["users.id"], name=op.f("fk_activation_codes_revoked_by")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_activation_codes")),
+        sa.UniqueConstraint("digest", name=op.f("uq_activation_codes_digest")),
+    )
+    op.create_table(
         "api_keys",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("user_id", WHOLE, nullable=False),
@@ -186,6 +300,17 @@ def create_tables() -> None:
             ["product_id"], ["products.id"], name=op.f("fk_batches_product_id")
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_batches")),
+    )
+    op.create_table(
+        "branches",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("merchant_id", WHOLE, nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("closed_at", TIME, nullable=True),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_branches_merchant_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_branches")),
     )
     op.create_table(
         "customers",
@@ -344,6 +469,64 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_lots")),
     )
     op.create_table(
+        "merchant_members",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("merchant_id", WHOLE, nullable=False),
+        sa.Column("user_id", WHOLE, nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("branch_id", WHOLE, nullable=True),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("phone", sa.Text(), nullable=True),
+        sa.Column("joined_at", TIME, nullable=True),
+        sa.Column("removed_at", TIME, nullable=True),
+        sa.CheckConstraint(
+            "(role = 'VENDOR_ADMIN' AND branch_id IS NULL) OR (role = 'BRANCH_STAFF' AND branch_id IS NOT NULL)",
+            name=op.f("ck_merchant_members_only_staff_have_a_branch"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["branch_id"], ["branches.id"], name=op.f("fk_merchant_members_branch_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_merchant_members_merchant_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["user_id"], ["users.id"], name=op.f("fk_merchant_members_user_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_merchant_members")),
+        sa.UniqueConstraint(
+            "user_id", "merchant_id", name=op.f("uq_merchant_members_user_id_merchant_id")
+        ),
+    )
+    op.create_table(
+        "signups",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("company_name", sa.Text(), nullable=False),
+        sa.Column("contact_name", sa.Text(), nullable=False),
+        sa.Column("email", sa.Text(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("activation_code_id", WHOLE, nullable=True),
+        sa.Column("dropped_code_id", WHOLE, nullable=True),
+        sa.Column("decided_at", TIME, nullable=True),
+        sa.Column("merchant_id", WHOLE, nullable=True),
+        sa.CheckConstraint(
+            "merchant_id IS NULL OR decided_at IS NOT NULL",
+            name=op.f("ck_signups_promoted_is_decided"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["activation_code_id"],
+            ["activation_codes.id"],
+            name=op.f("fk_signups_activation_code_id"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["dropped_code_id"], ["activation_codes.id"], name=op.f("fk_signups_dropped_code_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_signups_merchant_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_signups")),
+        sa.UniqueConstraint("merchant_id", name=op.f("uq_signups_merchant_id")),
+    )
+    op.create_table(
         "syncs",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("customer_id", WHOLE, nullable=False),
@@ -365,6 +548,29 @@ def create_tables() -> None:
             ["customer_id"], ["customers.id"], name=op.f("fk_syncs_customer_id")
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_syncs")),
+    )
+    op.create_table(
+        "activation_code_usages",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("activation_code_id", WHOLE, nullable=True),
+        sa.Column("signup_id", WHOLE, nullable=False),
+        sa.Column("merchant_id", WHOLE, nullable=True),
+        sa.Column("outcome", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("email", sa.Text(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["activation_code_id"],
+            ["activation_codes.id"],
+            name=op.f("fk_activation_code_usages_activation_code_id"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_activation_code_usages_merchant_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["signup_id"], ["signups.id"], name=op.f("fk_activation_code_usages_signup_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_activation_code_usages")),
     )
     op.create_table(
         "pool_codes",
@@ -436,9 +642,25 @@ def create_tables() -> None:
     )
     op.create_index(op.f("ix_users_email"), "users", ["email"], unique=False)
     op.create_index(op.f("ix_users_role"), "users", ["role"], unique=False)
+    op.create_index(
+        "ix_activation_codes_most_used",
+        "activation_codes",
+        ["used_count", "redeemed_count"],
+        unique=False,
+    )
+    op.create_index(
+        op.f("ix_activation_codes_plan_id"), "activation_codes", ["plan_id"], unique=False
+    )
+    op.create_index(
+        op.f("ix_activation_codes_redeemed_count"),
+        "activation_codes",
+        ["redeemed_count"],
+        unique=False,
+    )
     op.create_index(op.f("ix_api_keys_user_id"), "api_keys", ["user_id"], unique=False)
     op.create_index(op.f("ix_batches_product_id"), "batches", ["product_id"], unique=False)
     op.create_index(op.f("ix_batches_stocked_at"), "batches", ["stocked_at"], unique=False)
+    op.create_index("ix_branches_merchant", "branches", ["merchant_id", "id"], unique=False)
     op.create_index(
         op.f("ix_familiar_places_expires_at"), "familiar_places", ["expires_at"], unique=False
     )
@@ -485,8 +707,42 @@ def create_tables() -> None:
         sqlite_where=sa.text("next_position IS NOT NULL"),
         postgresql_where=sa.text("next_position IS NOT NULL"),
     )
+    op.create_index(
+        op.f("ix_merchant_members_branch_id"), "merchant_members", ["branch_id"], unique=False
+    )
+    op.create_index(
+        "ix_merchant_members_merchant", "merchant_members", ["merchant_id", "id"], unique=False
+    )
+    op.create_index(
+        "uq_merchant_members_at_work",
+        "merchant_members",
+        ["user_id"],
+        unique=True,
+        sqlite_where=sa.text("joined_at IS NOT NULL AND removed_at IS NULL"),
+        postgresql_where=sa.text("joined_at IS NOT NULL AND removed_at IS NULL"),
+    )
+    op.create_index(
+        op.f("ix_signups_activation_code_id"), "signups", ["activation_code_id"], unique=False
+    )
+    op.create_index(op.f("ix_signups_email"), "signups", ["email"], unique=False)
+    op.create_index("ix_signups_queue", "signups", ["decided_at", "id"], unique=False)
     op.create_index("ix_syncs_customer", "syncs", ["customer_id", "id"], unique=False)
     op.create_index("ix_syncs_troubled", "syncs", ["troubled", "id"], unique=False)
+    op.create_index(
+        "ix_activation_code_usages_code",
+        "activation_code_usages",
+        ["activation_code_id", "id"],
+        unique=False,
+    )
+    op.create_index(
+        op.f("ix_activation_code_usages_email"), "activation_code_usages", ["email"], unique=False
+    )
+    op.create_index(
+        op.f("ix_activation_code_usages_signup_id"),
+        "activation_code_usages",
+        ["signup_id"],
+        unique=False,
+    )
     op.create_index(
         "ix_pool_codes_lot", "pool_codes", ["lot_id", "in_stock", "position"], unique=False
     )
