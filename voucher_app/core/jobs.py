@@ -16,6 +16,7 @@ from typing import Any, Literal
 from flask import current_app
 from redis import Redis
 from rq import Queue
+from rq.job import Job as RqJob
 from rq.serializers import JSONSerializer
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -154,17 +155,22 @@ def queue(lane: str, redis: Redis) -> Queue:
     return Queue(f"voucher-{lane}", connection=redis, serializer=JSONSerializer)
 
 
+def enqueue(redis: Redis, lane: str, function: Callable[..., object], *args: object) -> RqJob:
+    # Redis keeps nothing for long: the outbox row is the record.
+    return queue(lane, redis).enqueue(
+        function, *args, job_timeout=-1, ttl=300, result_ttl=0, failure_ttl=60
+    )
+
+
 def wake(due: list[tuple[str, int]]) -> None:
     """Tell the workers. If Redis misses it, the sweep tells them again."""
 
-    def enqueue(redis: Redis) -> None:
+    def tell(redis: Redis) -> None:
         for name, subject_id in due:
             if redis.set(_queued_mark(name, subject_id), 1, nx=True, ex=30):
-                queue(registry[name].lane, redis).enqueue(
-                    perform, name, subject_id, job_timeout=-1, result_ttl=0, failure_ttl=60
-                )
+                enqueue(redis, registry[name].lane, perform, name, subject_id)
 
-    try_redis(enqueue)
+    try_redis(tell)
 
 
 def perform(name: str, subject_id: int) -> None:

@@ -6,12 +6,12 @@ Jobs mostly wait on the network, and a thread starts one at once where a fork wo
 import logging
 import threading
 import time
-from typing import Any
 
 from flask import Flask
-from redis import RedisError
+from redis import Redis, RedisError
 from rq import SimpleWorker
-from rq.cron import CronScheduler
+from rq.cron import CronJob, CronScheduler
+from rq.job import Job
 from rq.serializers import JSONSerializer
 from rq.timeouts import BaseDeathPenalty
 
@@ -47,19 +47,24 @@ class _ThreadWorker(SimpleWorker):
         self._stop_requested = True
 
 
+class _Tick(CronJob):
+    def enqueue(self, connection: Redis) -> Job:
+        # RQ's own would pickle it. Workers read only JSON, which cannot carry a program.
+        return jobs.enqueue(connection, self.queue_name, sweep.sweep)
+
+
 class Worker:
     def __init__(self, app: Flask) -> None:
         self._app = app
         self._redis = redis.connect(app.extensions["config"], timeout=None)
         self._stopping = threading.Event()
         self._workers: dict[threading.Thread, _ThreadWorker] = {}
-        self._threads: list[threading.Thread] = []
 
     def start(self) -> None:
         for lane, count in THREADS.items():
             for _ in range(count):
-                self._spawn(self._work, lane)
-        self._spawn(self._schedule)
+                threading.Thread(target=self._work, args=[lane], daemon=True).start()
+        threading.Thread(target=self._schedule, daemon=True).start()
 
     def stop(self, grace: float = 10) -> None:
         """Let jobs in hand finish. Any that is cut off is taken up again when its lease ends."""
@@ -68,13 +73,9 @@ class Worker:
             worker.finish()
         deadline = time.monotonic() + grace
         while time.monotonic() < deadline and any(
-            worker.get_state() == "busy" for worker in self._workers.values()
+            worker.get_state() == "busy" for worker in list(self._workers.values())
         ):
             time.sleep(0.02)
-
-    def _spawn(self, target: Any, *args: str) -> None:
-        self._threads.append(threading.Thread(target=target, args=args, daemon=True))
-        self._threads[-1].start()
 
     def _work(self, lane: str) -> None:
         # RQ gives up when Redis is away or wiped at a bad moment; a new worker takes its place.
@@ -97,15 +98,7 @@ class Worker:
 
     def _schedule(self) -> None:
         scheduler = CronScheduler(redis.connect(self._app.extensions["config"]))
-        scheduler.register(
-            sweep.sweep,
-            jobs.queue("sweep", self._redis).name,
-            interval=sweep.SWEEP_SECONDS,
-            job_timeout=-1,
-            result_ttl=0,
-            ttl=30,
-            failure_ttl=60,
-        )
+        scheduler.get_jobs().append(_Tick("sweep", sweep.sweep, interval=sweep.SWEEP_SECONDS))
         while not self._stopping.is_set():
             try:
                 scheduler.enqueue_jobs()
