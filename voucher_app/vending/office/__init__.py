@@ -1,0 +1,1 @@
+"""What staff see and do: the dashboard, assignments, buyers and flagged orders."""
