@@ -14,6 +14,7 @@ from voucher_app.vending import (
     store_views,
     syncing,
 )
+from voucher_app.vending.office.part import PART as OFFICE
 
 
 def _connect() -> None:
@@ -39,5 +40,5 @@ FEATURE = Feature(
     metrics=[checks.metrics],
     export_person=[people.export_person],
     erase_person=[people.erase_person],
-    parts=[],
+    parts=[OFFICE],
 )

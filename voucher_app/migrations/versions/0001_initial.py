@@ -32,6 +32,81 @@ GUARDS = {
             "CREATE TRIGGER audit_entries_unchanged BEFORE UPDATE ON audit_entries BEGIN SELECT "
             "RAISE(ABORT, 'Rows of audit_entries are only ever added'); END"
         ),
+        (
+            "CREATE TRIGGER assignments_count AFTER INSERT ON assignments BEGIN INSERT INTO "
+            "holdings (customer_id, product_id, archived, codes, newest_at) SELECT a.customer_id,"
+            " CASE WHEN scope.own THEN a.product_id ELSE 0 END, a.archived_at IS NOT NULL, "
+            "count(*), max(a.assigned_at) FROM (SELECT NEW.code_id AS code_id, NEW.customer_id AS"
+            " customer_id, NEW.product_id AS product_id, NEW.assigned_at AS assigned_at, "
+            "NEW.recycled_at AS recycled_at, NEW.archived_at AS archived_at) a CROSS JOIN (SELECT"
+            " true AS own UNION ALL SELECT false) scope WHERE a.recycled_at IS NULL GROUP BY 1, "
+            "2, 3 ON CONFLICT (customer_id, product_id, archived) DO UPDATE SET codes = "
+            "holdings.codes + excluded.codes, newest_at = max(holdings.newest_at, "
+            "excluded.newest_at); INSERT INTO assigned_per_hour (hour, product_id, codes) SELECT "
+            "CAST(strftime('%s', a.assigned_at) AS INTEGER) / 3600, a.product_id, count(*) FROM "
+            "(SELECT NEW.code_id AS code_id, NEW.customer_id AS customer_id, NEW.product_id AS "
+            "product_id, NEW.assigned_at AS assigned_at, NEW.recycled_at AS recycled_at, "
+            "NEW.archived_at AS archived_at) a WHERE a.recycled_at IS NULL AND a.archived_at IS "
+            "NULL GROUP BY 1, 2 ON CONFLICT (hour, product_id) DO UPDATE SET codes = "
+            "assigned_per_hour.codes + excluded.codes; INSERT INTO assigned_per_batch (batch_id, "
+            "codes) SELECT lots.batch_id, count(*) FROM (SELECT NEW.code_id AS code_id, "
+            "NEW.customer_id AS customer_id, NEW.product_id AS product_id, NEW.assigned_at AS "
+            "assigned_at, NEW.recycled_at AS recycled_at, NEW.archived_at AS archived_at) a JOIN "
+            "pool_codes ON pool_codes.id = a.code_id JOIN lots ON lots.id = pool_codes.lot_id "
+            "WHERE a.recycled_at IS NULL AND a.archived_at IS NULL GROUP BY 1 ON CONFLICT "
+            "(batch_id) DO UPDATE SET codes = assigned_per_batch.codes + excluded.codes; END"
+        ),
+        (
+            "CREATE TRIGGER assignments_recount AFTER UPDATE OF code_id, customer_id, product_id,"
+            " assigned_at, recycled_at, archived_at ON assignments FOR EACH ROW BEGIN INSERT INTO"
+            " holdings (customer_id, product_id, archived, codes, newest_at) SELECT "
+            "a.customer_id, CASE WHEN scope.own THEN a.product_id ELSE 0 END, a.archived_at IS "
+            "NOT NULL, -count(*), max(a.assigned_at) FROM (SELECT OLD.code_id AS code_id, "
+            "OLD.customer_id AS customer_id, OLD.product_id AS product_id, OLD.assigned_at AS "
+            "assigned_at, OLD.recycled_at AS recycled_at, OLD.archived_at AS archived_at) a CROSS"
+            " JOIN (SELECT true AS own UNION ALL SELECT false) scope WHERE a.recycled_at IS NULL "
+            "GROUP BY 1, 2, 3 ON CONFLICT (customer_id, product_id, archived) DO UPDATE SET codes"
+            " = holdings.codes + excluded.codes, newest_at = max(holdings.newest_at, "
+            "excluded.newest_at); INSERT INTO assigned_per_hour (hour, product_id, codes) SELECT "
+            "CAST(strftime('%s', a.assigned_at) AS INTEGER) / 3600, a.product_id, -count(*) FROM "
+            "(SELECT OLD.code_id AS code_id, OLD.customer_id AS customer_id, OLD.product_id AS "
+            "product_id, OLD.assigned_at AS assigned_at, OLD.recycled_at AS recycled_at, "
+            "OLD.archived_at AS archived_at) a WHERE a.recycled_at IS NULL AND a.archived_at IS "
+            "NULL GROUP BY 1, 2 ON CONFLICT (hour, product_id) DO UPDATE SET codes = "
+            "assigned_per_hour.codes + excluded.codes; INSERT INTO assigned_per_batch (batch_id, "
+            "codes) SELECT lots.batch_id, -count(*) FROM (SELECT OLD.code_id AS code_id, "
+            "OLD.customer_id AS customer_id, OLD.product_id AS product_id, OLD.assigned_at AS "
+            "assigned_at, OLD.recycled_at AS recycled_at, OLD.archived_at AS archived_at) a JOIN "
+            "pool_codes ON pool_codes.id = a.code_id JOIN lots ON lots.id = pool_codes.lot_id "
+            "WHERE a.recycled_at IS NULL AND a.archived_at IS NULL GROUP BY 1 ON CONFLICT "
+            "(batch_id) DO UPDATE SET codes = assigned_per_batch.codes + excluded.codes; INSERT "
+            "INTO holdings (customer_id, product_id, archived, codes, newest_at) SELECT "
+            "a.customer_id, CASE WHEN scope.own THEN a.product_id ELSE 0 END, a.archived_at IS "
+            "NOT NULL, count(*), max(a.assigned_at) FROM (SELECT NEW.code_id AS code_id, "
+            "NEW.customer_id AS customer_id, NEW.product_id AS product_id, NEW.assigned_at AS "
+            "assigned_at, NEW.recycled_at AS recycled_at, NEW.archived_at AS archived_at) a CROSS"
+            " JOIN (SELECT true AS own UNION ALL SELECT false) scope WHERE a.recycled_at IS NULL "
+            "GROUP BY 1, 2, 3 ON CONFLICT (customer_id, product_id, archived) DO UPDATE SET codes"
+            " = holdings.codes + excluded.codes, newest_at = max(holdings.newest_at, "
+            "excluded.newest_at); INSERT INTO assigned_per_hour (hour, product_id, codes) SELECT "
+            "CAST(strftime('%s', a.assigned_at) AS INTEGER) / 3600, a.product_id, count(*) FROM "
+            "(SELECT NEW.code_id AS code_id, NEW.customer_id AS customer_id, NEW.product_id AS "
+            "product_id, NEW.assigned_at AS assigned_at, NEW.recycled_at AS recycled_at, "
+            "NEW.archived_at AS archived_at) a WHERE a.recycled_at IS NULL AND a.archived_at IS "
+            "NULL GROUP BY 1, 2 ON CONFLICT (hour, product_id) DO UPDATE SET codes = "
+            "assigned_per_hour.codes + excluded.codes; INSERT INTO assigned_per_batch (batch_id, "
+            "codes) SELECT lots.batch_id, count(*) FROM (SELECT NEW.code_id AS code_id, "
+            "NEW.customer_id AS customer_id, NEW.product_id AS product_id, NEW.assigned_at AS "
+            "assigned_at, NEW.recycled_at AS recycled_at, NEW.archived_at AS archived_at) a JOIN "
+            "pool_codes ON pool_codes.id = a.code_id JOIN lots ON lots.id = pool_codes.lot_id "
+            "WHERE a.recycled_at IS NULL AND a.archived_at IS NULL GROUP BY 1 ON CONFLICT "
+            "(batch_id) DO UPDATE SET codes = assigned_per_batch.codes + excluded.codes; DELETE "
+            "FROM holdings WHERE customer_id = OLD.customer_id AND codes = 0; UPDATE holdings SET"
+            " newest_at = coalesce((SELECT max(a.assigned_at) FROM assignments a WHERE "
+            "a.customer_id = holdings.customer_id AND a.recycled_at IS NULL AND "
+            "holdings.product_id IN (a.product_id, 0) AND holdings.archived = (a.archived_at IS "
+            "NOT NULL)), newest_at) WHERE customer_id = OLD.customer_id; END"
+        ),
     ],
     "postgresql": [
         (
@@ -68,6 +143,84 @@ GUARDS = {
             "CREATE TRIGGER audit_entries_unchanged BEFORE UPDATE ON audit_entries FOR EACH ROW "
             "EXECUTE FUNCTION audit_entries_refuse()"
         ),
+        (
+            "CREATE FUNCTION assignments_count() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
+            "INSERT INTO holdings (customer_id, product_id, archived, codes, newest_at) SELECT "
+            "a.customer_id, CASE WHEN scope.own THEN a.product_id ELSE 0 END, a.archived_at IS "
+            "NOT NULL, count(*), max(a.assigned_at) FROM added a CROSS JOIN (SELECT true AS own "
+            "UNION ALL SELECT false) scope WHERE a.recycled_at IS NULL GROUP BY 1, 2, 3 ON "
+            "CONFLICT (customer_id, product_id, archived) DO UPDATE SET codes = holdings.codes + "
+            "excluded.codes, newest_at = greatest(holdings.newest_at, excluded.newest_at); INSERT"
+            " INTO assigned_per_hour (hour, product_id, codes) SELECT CAST(floor(extract(epoch "
+            "FROM a.assigned_at) / 3600) AS BIGINT), a.product_id, count(*) FROM added a WHERE "
+            "a.recycled_at IS NULL AND a.archived_at IS NULL GROUP BY 1, 2 ON CONFLICT (hour, "
+            "product_id) DO UPDATE SET codes = assigned_per_hour.codes + excluded.codes; INSERT "
+            "INTO assigned_per_batch (batch_id, codes) SELECT lots.batch_id, count(*) FROM added "
+            "a JOIN pool_codes ON pool_codes.id = a.code_id JOIN lots ON lots.id = "
+            "pool_codes.lot_id WHERE a.recycled_at IS NULL AND a.archived_at IS NULL GROUP BY 1 "
+            "ON CONFLICT (batch_id) DO UPDATE SET codes = assigned_per_batch.codes + "
+            "excluded.codes; RETURN NULL; END $$"
+        ),
+        (
+            "CREATE FUNCTION assignments_recount() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
+            "INSERT INTO holdings (customer_id, product_id, archived, codes, newest_at) SELECT "
+            "a.customer_id, CASE WHEN scope.own THEN a.product_id ELSE 0 END, a.archived_at IS "
+            "NOT NULL, -count(*), max(a.assigned_at) FROM (SELECT OLD.code_id AS code_id, "
+            "OLD.customer_id AS customer_id, OLD.product_id AS product_id, OLD.assigned_at AS "
+            "assigned_at, OLD.recycled_at AS recycled_at, OLD.archived_at AS archived_at) a CROSS"
+            " JOIN (SELECT true AS own UNION ALL SELECT false) scope WHERE a.recycled_at IS NULL "
+            "GROUP BY 1, 2, 3 ON CONFLICT (customer_id, product_id, archived) DO UPDATE SET codes"
+            " = holdings.codes + excluded.codes, newest_at = greatest(holdings.newest_at, "
+            "excluded.newest_at); INSERT INTO assigned_per_hour (hour, product_id, codes) SELECT "
+            "CAST(floor(extract(epoch FROM a.assigned_at) / 3600) AS BIGINT), a.product_id, "
+            "-count(*) FROM (SELECT OLD.code_id AS code_id, OLD.customer_id AS customer_id, "
+            "OLD.product_id AS product_id, OLD.assigned_at AS assigned_at, OLD.recycled_at AS "
+            "recycled_at, OLD.archived_at AS archived_at) a WHERE a.recycled_at IS NULL AND "
+            "a.archived_at IS NULL GROUP BY 1, 2 ON CONFLICT (hour, product_id) DO UPDATE SET "
+            "codes = assigned_per_hour.codes + excluded.codes; INSERT INTO assigned_per_batch "
+            "(batch_id, codes) SELECT lots.batch_id, -count(*) FROM (SELECT OLD.code_id AS "
+            "code_id, OLD.customer_id AS customer_id, OLD.product_id AS product_id, "
+            "OLD.assigned_at AS assigned_at, OLD.recycled_at AS recycled_at, OLD.archived_at AS "
+            "archived_at) a JOIN pool_codes ON pool_codes.id = a.code_id JOIN lots ON lots.id = "
+            "pool_codes.lot_id WHERE a.recycled_at IS NULL AND a.archived_at IS NULL GROUP BY 1 "
+            "ON CONFLICT (batch_id) DO UPDATE SET codes = assigned_per_batch.codes + "
+            "excluded.codes; INSERT INTO holdings (customer_id, product_id, archived, codes, "
+            "newest_at) SELECT a.customer_id, CASE WHEN scope.own THEN a.product_id ELSE 0 END, "
+            "a.archived_at IS NOT NULL, count(*), max(a.assigned_at) FROM (SELECT NEW.code_id AS "
+            "code_id, NEW.customer_id AS customer_id, NEW.product_id AS product_id, "
+            "NEW.assigned_at AS assigned_at, NEW.recycled_at AS recycled_at, NEW.archived_at AS "
+            "archived_at) a CROSS JOIN (SELECT true AS own UNION ALL SELECT false) scope WHERE "
+            "a.recycled_at IS NULL GROUP BY 1, 2, 3 ON CONFLICT (customer_id, product_id, "
+            "archived) DO UPDATE SET codes = holdings.codes + excluded.codes, newest_at = "
+            "greatest(holdings.newest_at, excluded.newest_at); INSERT INTO assigned_per_hour "
+            "(hour, product_id, codes) SELECT CAST(floor(extract(epoch FROM a.assigned_at) / "
+            "3600) AS BIGINT), a.product_id, count(*) FROM (SELECT NEW.code_id AS code_id, "
+            "NEW.customer_id AS customer_id, NEW.product_id AS product_id, NEW.assigned_at AS "
+            "assigned_at, NEW.recycled_at AS recycled_at, NEW.archived_at AS archived_at) a WHERE"
+            " a.recycled_at IS NULL AND a.archived_at IS NULL GROUP BY 1, 2 ON CONFLICT (hour, "
+            "product_id) DO UPDATE SET codes = assigned_per_hour.codes + excluded.codes; INSERT "
+            "INTO assigned_per_batch (batch_id, codes) SELECT lots.batch_id, count(*) FROM "
+            "(SELECT NEW.code_id AS code_id, NEW.customer_id AS customer_id, NEW.product_id AS "
+            "product_id, NEW.assigned_at AS assigned_at, NEW.recycled_at AS recycled_at, "
+            "NEW.archived_at AS archived_at) a JOIN pool_codes ON pool_codes.id = a.code_id JOIN "
+            "lots ON lots.id = pool_codes.lot_id WHERE a.recycled_at IS NULL AND a.archived_at IS"
+            " NULL GROUP BY 1 ON CONFLICT (batch_id) DO UPDATE SET codes = "
+            "assigned_per_batch.codes + excluded.codes; DELETE FROM holdings WHERE customer_id = "
+            "OLD.customer_id AND codes = 0; UPDATE holdings SET newest_at = coalesce((SELECT "
+            "max(a.assigned_at) FROM assignments a WHERE a.customer_id = holdings.customer_id AND"
+            " a.recycled_at IS NULL AND holdings.product_id IN (a.product_id, 0) AND "
+            "holdings.archived = (a.archived_at IS NOT NULL)), newest_at) WHERE customer_id = "
+            "OLD.customer_id; RETURN NULL; END $$"
+        ),
+        (
+            "CREATE TRIGGER assignments_count AFTER INSERT ON assignments REFERENCING NEW TABLE "
+            "AS added FOR EACH STATEMENT EXECUTE FUNCTION assignments_count()"
+        ),
+        (
+            "CREATE TRIGGER assignments_recount AFTER UPDATE OF code_id, customer_id, product_id,"
+            " assigned_at, recycled_at, archived_at ON assignments FOR EACH ROW EXECUTE FUNCTION "
+            "assignments_recount()"
+        ),
     ],
 }
 
@@ -80,6 +233,19 @@ def upgrade() -> None:
 
 
 def create_tables() -> None:
+    op.create_table(
+        "assigned_per_batch",
+        sa.Column("batch_id", WHOLE, autoincrement=False, nullable=False),
+        sa.Column("codes", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("batch_id", name=op.f("pk_assigned_per_batch")),
+    )
+    op.create_table(
+        "assigned_per_hour",
+        sa.Column("hour", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("codes", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("hour", "product_id", name=op.f("pk_assigned_per_hour")),
+    )
     op.create_table(
         "audit_entries",
         sa.Column("id", WHOLE, nullable=False),
@@ -98,6 +264,15 @@ def create_tables() -> None:
         sa.Column("digest", sa.LargeBinary(), nullable=False),
         sa.Column("expires_at", TIME, nullable=False),
         sa.PrimaryKeyConstraint("digest", name=op.f("pk_ended_aa_sessions")),
+    )
+    op.create_table(
+        "holdings",
+        sa.Column("customer_id", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("archived", sa.Boolean(), nullable=False),
+        sa.Column("codes", sa.Integer(), nullable=False),
+        sa.Column("newest_at", TIME, nullable=False),
+        sa.PrimaryKeyConstraint("customer_id", "product_id", "archived", name=op.f("pk_holdings")),
     )
     op.create_table(
         "mails",
@@ -632,6 +807,12 @@ def create_tables() -> None:
     )
     op.create_index(
         op.f("ix_ended_aa_sessions_expires_at"), "ended_aa_sessions", ["expires_at"], unique=False
+    )
+    op.create_index(
+        "ix_holdings_newest",
+        "holdings",
+        ["product_id", "archived", "newest_at", "customer_id"],
+        unique=False,
     )
     op.create_index(op.f("ix_mails_about"), "mails", ["about"], unique=False)
     op.create_index(op.f("ix_mails_user_id"), "mails", ["user_id"], unique=False)
