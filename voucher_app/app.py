@@ -6,7 +6,7 @@ from flask import Flask
 
 from voucher_app.accounts import feature as accounts
 from voucher_app.accounts.access import init_access
-from voucher_app.core import idempotency, mail  # noqa: F401  Their tables and jobs always exist.
+from voucher_app.core import idempotency  # noqa: F401  Its table and job always exist.
 from voucher_app.core.api import init_api
 from voucher_app.core.config import Config
 from voucher_app.core.database import db, init_database

@@ -60,12 +60,11 @@ def voucher() -> None:
 
 @voucher.command()
 @click.option("--port", type=click.IntRange(1, 65535), default=8000, show_default=True)
-@click.option("--fresh", is_flag=True, help="Throw away the last demo's data first.")
-def demo(port: int, fresh: bool) -> None:
+def demo(port: int) -> None:
     """Run the whole site on this machine, with sample data and a stand-in store."""
     from voucher_app.demo.run import run_demo
 
-    run_demo(port, fresh=fresh)
+    run_demo(port)
 
 
 def _on_site(feature: str, callback: Callable[..., Any]) -> Callable[..., Any]:

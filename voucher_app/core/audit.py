@@ -5,7 +5,7 @@ from datetime import date, datetime
 from enum import Enum
 from typing import Any
 
-from sqlalchemy import Index, insert
+from sqlalchemy import Index, insert, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
@@ -14,6 +14,7 @@ from voucher_app.core.guards import append_only
 from voucher_app.core.refusals import Refusal
 
 LONGEST_REASON = 1000
+_HAS_REASON = text("reason IS NOT NULL")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class AuditEntry(Model):
         Index(None, "subject_type", "subject_id", "id"),
         Index(None, "action", "id"),
         Index(None, "actor_id", "id"),
+        Index(None, "at"),
+        Index(None, "id", sqlite_where=_HAS_REASON, postgresql_where=_HAS_REASON),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)

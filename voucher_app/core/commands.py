@@ -39,8 +39,13 @@ def unopened(callback: Callback) -> Callback:
     return callback
 
 
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Dates and times come out in ISO form."""
+    return json.dumps(value, default=lambda moment: moment.isoformat(), indent=indent)
+
+
 def print_json(value: Any) -> None:
-    click.echo(json.dumps(value, default=lambda moment: moment.isoformat()))
+    click.echo(to_json(value))
 
 
 def report(as_json: bool, value: Any, sentence: str) -> None:

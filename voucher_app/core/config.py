@@ -64,6 +64,9 @@ class Config:
         value: T = self._parsed[setting.name]
         return value
 
+    def gives(self, setting: Setting[Any]) -> bool:
+        return bool(self._given.get(setting.name))
+
     def validate(self) -> None:
         for setting in declared.values():
             self[setting]

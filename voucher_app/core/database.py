@@ -33,6 +33,7 @@ __all__ = [
     "lock",
     "lock_name",
     "release",
+    "snapshot",
     "transaction",
     "upsert",
 ]
@@ -179,6 +180,19 @@ def release() -> None:
     if "open" in db.session.info:
         raise RuntimeError("No network call may happen inside a transaction.")
     db.session.commit()
+
+
+@contextmanager
+def snapshot() -> Iterator[None]:
+    """Every read inside sees the database as it was at one moment. Writers carry on."""
+    release()
+    db.session.expire_all()
+    begin = "BEGIN" if is_sqlite() else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
+    db.session.connection().exec_driver_sql(begin)
+    try:
+        yield
+    finally:
+        db.session.rollback()
 
 
 def find(model: type[M], row_id: int) -> M | None:

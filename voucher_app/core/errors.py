@@ -96,7 +96,7 @@ def answer_errors_with(
         response = make_response(answer(refusal))
         if refusal.retry_after:
             response.headers["Retry-After"] = str(refusal.retry_after)
-        if response.status_code == 401 and is_api():
+        if response.status_code == 401:
             response.headers["WWW-Authenticate"] = "Bearer"
         if isinstance(error, MethodNotAllowed):
             response.headers["Allow"] = ", ".join(error.valid_methods or ())

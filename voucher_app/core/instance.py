@@ -29,12 +29,17 @@ def stored_revision() -> str | None:
     if not inspect(db.session.connection()).has_table("alembic_version"):
         return None
     revision: str | None = db.session.scalar(text("SELECT version_num FROM alembic_version"))
-    if revision and revision not in known_revisions():
+    if revision:
+        require_known(revision)
+    return revision
+
+
+def require_known(revision: str) -> None:
+    if revision not in known_revisions():
         raise Misconfigured(
             f"The database is at version {revision}, from a newer release than this one, which "
             f"knows up to {known_revisions()[-1]}. Install the newer release."
         )
-    return revision
 
 
 def open_instance() -> None:
@@ -47,8 +52,7 @@ def open_instance() -> None:
     adopt_keys()
 
 
-def require_keys(checks: dict[str, str]) -> sealing.Keyring:
-    ring = sealing.reload_keyring()
+def require_matching(ring: sealing.Keyring, checks: dict[str, str]) -> None:
     for version, expected in checks.items():
         if int(version) not in ring.versions:
             raise Misconfigured(f"Key {version} is missing, and this database has used it.")
@@ -57,17 +61,16 @@ def require_keys(checks: dict[str, str]) -> sealing.Keyring:
                 f"Key {version} is the wrong key for this database. Put back the keys that it was "
                 "made with."
             )
-    return ring
 
 
 def adopt_keys() -> None:
     """Check the keys, and note any new one before anything is sealed with it."""
-    checks = KEY_CHECKS.get()
-    ring = require_keys(checks)
+    ring, checks = sealing.reload_keyring(), KEY_CHECKS.get()
+    require_matching(ring, checks)
     if len(checks) < len(ring.versions):
         with transaction():
             lock_name("keys")
-            ring = require_keys(KEY_CHECKS.get())
+            require_matching(ring, KEY_CHECKS.get())
             KEY_CHECKS.set({str(version): _fingerprint(ring, version) for version in ring.versions})
             SITE_ID.set(SITE_ID.get() or secrets.token_hex(8))
     current_app.secret_key = ring.derive("session")

@@ -6,12 +6,13 @@ from typing import Any
 
 from flask import current_app
 from jinja2 import TemplateNotFound
-from sqlalchemy import select
+from sqlalchemy import select, update
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock, smtp
 from voucher_app.core.database import Model, Sealed, db, find, lock, release, transaction, upsert
 from voucher_app.core.jobs import GiveUp, TryLater, job
+from voucher_app.core.outbox import OwedWork
 from voucher_app.core.preferences import Preference
 from voucher_app.core.settings import SMTP_URL
 
@@ -35,6 +36,7 @@ class Mail(Model):
     html: Mapped[str | None] = mapped_column(Sealed, deferred=True)
     created_at: Mapped[datetime]
     sent_at: Mapped[datetime | None]
+    dropped_at: Mapped[datetime | None]
 
 
 def is_set_up() -> bool:
@@ -89,14 +91,23 @@ def _render(template: str, context: dict[str, Any]) -> tuple[str, str]:
     return text, twin.render({**context, "paragraphs": text.split("\n\n")})
 
 
+def hurry_waiting_mail() -> None:
+    """As a worker starts: the operator may just have set or mended the mail server."""
+    if is_set_up():
+        now = clock.now()
+        waiting = update(OwedWork).where(OwedWork.kind == deliver.name, OwedWork.due_at > now)
+        with transaction():
+            db.session.execute(waiting.values(due_at=now))
+
+
 @job("core.mail", lane="outside", attempts=80)
 def deliver(mail_id: int) -> None:
     """At least once: a mail whose acceptance was lost goes again, under the same Message-ID."""
     mail = find(Mail, mail_id)
-    if mail is None or mail.sent_at or not mail.recipients:
+    if mail is None or mail.sent_at or mail.dropped_at:
         return
     if not is_set_up():
-        raise TryLater(timedelta(hours=1))
+        raise TryLater(timedelta(minutes=10))
     bodies = db.session.execute(select(Mail.text, Mail.html).where(Mail.id == mail_id)).one()
     letter = smtp.Letter(
         sender=SENDER.get(),

@@ -15,6 +15,8 @@ class Rule:
 
     name: str
     check: Callable[[], object]
+    # False for what programs call: they get a 401 rather than the sign-in page.
+    offers_sign_in: bool = True
 
     def __call__(self, view: View) -> View:
         view.__dict__["rule"] = self

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import os
 import re
+import time
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from voucher_app.core.settings import KEYS
 
 KEY_FILE = "keys"
 DIGEST_BYTES = 16
+# How soon a running process notices a key that a rotation has added.
+REREAD_SECONDS = 1.0
 _VERSION_BYTES = 2
 _HEAD_BYTES = _VERSION_BYTES + 12
 
@@ -105,12 +108,13 @@ def _parse(written: str) -> Keyring:
 
 def keyring() -> Keyring:
     """The site's keys. Bulk work should ask once and keep the ring."""
-    ring: Keyring | None = current_app.extensions.get("keyring")
-    return ring or reload_keyring()
+    held: tuple[Keyring, float] | None = current_app.extensions.get("keyring")
+    return held[0] if held and time.monotonic() < held[1] else reload_keyring()
 
 
 def reload_keyring() -> Keyring:
-    ring = current_app.extensions["keyring"] = _parse(written_keys(current_config()))
+    ring = _parse(written_keys(current_config()))
+    current_app.extensions["keyring"] = (ring, time.monotonic() + REREAD_SECONDS)
     return ring
 
 

@@ -1,12 +1,14 @@
 """Finds owed work that no worker has been told of, and notes that a worker is alive."""
 
+import secrets
+import time
 from datetime import datetime, timedelta
 from typing import get_args
 
 from flask import current_app
 from sqlalchemy import select
 
-from voucher_app.core import clock, jobs
+from voucher_app.core import clock, jobs, redis
 from voucher_app.core.database import db, transaction, upsert
 from voucher_app.core.features import is_on
 from voucher_app.core.outbox import OwedWork, is_due
@@ -28,6 +30,22 @@ def worker_seen_at() -> datetime | None:
 def worker_is_alive() -> bool:
     seen = worker_seen_at()
     return seen is not None and clock.now() - seen < SILENT_AFTER
+
+
+def worker_answers(seconds: float = 10) -> bool:
+    """Ask a worker to answer through Redis now, rather than trust when it was last seen."""
+    mailbox = f"voucher:answer:{secrets.token_hex(8)}"
+    jobs.enqueue(redis.client(), "sweep", answer, mailbox)
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        if redis.client().getdel(mailbox):
+            return True
+        time.sleep(0.05)
+    return False
+
+
+def answer(mailbox: str) -> None:
+    redis.client().set(mailbox, 1, ex=60)
 
 
 def active_jobs() -> list[jobs.Job]:

@@ -1,0 +1,41 @@
+# Needs only Python 3.11 or later, make and git. Everything else goes into .venv.
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+BIN := .venv/bin
+PORT ?= 8000
+
+.PHONY: demo test lint drills bench install-check
+
+demo: .venv/runtime.stamp
+	@exec $(BIN)/voucher demo --port $(PORT)
+
+test: lint
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -q -rs
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+drills: .venv/dev.stamp
+	$(BIN)/python -m drills $(ARGS)
+
+bench: .venv/dev.stamp
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Installs a wheel and a git URL outside the checkout, and runs the main job on each.
+install-check: .venv/dev.stamp
+	$(BIN)/pytest -q installs
+
+$(BIN)/python:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later was not found."; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/runtime.stamp: requirements.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -r requirements.txt -e .
+	@touch $@
+
+.venv/dev.stamp: requirements-dev.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -r requirements-dev.txt -e .
+	@touch $@ .venv/runtime.stamp

@@ -1,0 +1,32 @@
+"""python -m benchmarks [NAME…] [--database sqlite|postgresql]"""
+
+import os
+import platform
+from importlib import import_module
+
+import click
+
+NAMES = ("redemption", "imports", "preparing", "buying", "office_pages", "scale")
+DATABASES = ("sqlite", "postgresql")
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(NAMES))
+@click.option("--database", type=click.Choice(DATABASES))
+def main(names: tuple[str, ...], database: str | None) -> None:
+    """Measure, print a Markdown table, and fail if a target is missed."""
+    click.echo(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    click.echo("| Work | Database | Measured | Target | Met |\n|---|---|---|---|---|")
+    missed = 0
+    for name in names or NAMES:
+        for each in [database] if database else DATABASES:
+            for row in import_module(f"benchmarks.{name}").run(each):
+                missed += not row.met
+                met = "yes" if row.met else "**no**"
+                click.echo(f"| {row.work} | {each} | {row.measured} | {row.target} | {met} |")
+    if missed:
+        raise click.ClickException(f"Targets missed: {missed}")
+
+
+if __name__ == "__main__":
+    main()

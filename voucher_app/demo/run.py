@@ -1,0 +1,98 @@
+"""`voucher demo`: the real site, worker and Valkey around sample data and local stand-ins."""
+
+import os
+import shutil
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from voucher_app.app import create_app, create_unopened_app
+from voucher_app.core.config import PREFIX, SETTINGS_FILE
+from voucher_app.core.database import db
+from voucher_app.demo import aa, inbox, samples
+from voucher_app.demo.loopback import serving
+from voucher_app.demo.paypal import PayPalAccount, create_paypal
+from voucher_app.demo.sms import SmsAccount, create_sms
+from voucher_app.operations.migrate import migrate
+from voucher_app.operations.serve import listen, serve
+
+# In the order in which they build on each other.
+SAMPLES = ("accounts", "vending", "merchants", "vouchers", "cashout", "passes")
+
+
+def run_demo(port: int) -> None:
+    """Each run starts afresh in a scratch folder, since the stand-ins forget everything too."""
+    base_url = f"http://127.0.0.1:{port}"
+    with ExitStack() as stack:
+        stack.enter_context(_stopping_cleanly())
+        listener = stack.enter_context(listen("127.0.0.1", port))
+        instance = Path(stack.enter_context(TemporaryDirectory(prefix="voucher-demo-")))
+        store = stack.enter_context(aa.running())
+        mails = stack.enter_context(inbox.running())
+        paypal, sms = PayPalAccount(), SmsAccount()
+        paypal.url = stack.enter_context(serving(create_paypal(paypal)))
+        sms.url = stack.enter_context(serving(create_sms(sms)))
+        settings = {
+            "BASE_URL": base_url,
+            "FEATURES": "all",
+            "SMTP_URL": mails.smtp_url,
+            "AA_URL": store.url,
+            "AA_VENDOR_ID": store.vendor_id,
+            "AA_VENDOR_PASSWORD": store.vendor_password,
+            "LOG_LEVEL": "warning",
+        }
+        prefixed = {PREFIX + name: value for name, value in settings.items()}
+        environ = _prepare(instance, prefixed | paypal.settings() | sms.settings())
+        sample = samples.Sample(store)
+        _add_samples(environ, sample)
+        sample.hint("Mail inbox", mails.url)
+        sample.hint("Stand-in store", store.url)
+        sample.hint("Stand-in PayPal", paypal.url)
+        sample.hint("Stand-in SMS", sms.url)
+        sample.hint("For commands", f"export {PREFIX}INSTANCE={instance}")
+        _greet(base_url, sample)
+        serve(listener, environ, workers=2)
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Until the supervisor takes over the signals, `kill` must clean up as Ctrl-C does."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield
+
+
+def _prepare(instance: Path, settings: dict[str, str]) -> dict[str, str]:
+    """The demo's environment. No setting of a real site gets into it."""
+    lines = (f"{name}={value}\n" for name, value in settings.items())
+    (instance / SETTINGS_FILE).write_text("".join(lines))
+    for file in (Path(samples.__file__).parent).glob("*.toml"):
+        shutil.copy(file, instance)
+    environ = {name: value for name, value in os.environ.items() if not name.startswith(PREFIX)}
+    # A proxy set for this machine must not stand between the site and its stand-ins.
+    return environ | {f"{PREFIX}INSTANCE": str(instance), "no_proxy": "127.0.0.1"}
+
+
+def _add_samples(environ: dict[str, str], sample: samples.Sample) -> None:
+    with create_unopened_app(environ).app_context():
+        migrate()
+    with create_app(environ).app_context():
+        for name in SAMPLES:
+            if find_spec(f"{samples.__name__}.{name}"):
+                import_module(f"{samples.__name__}.{name}").add(sample)
+        db.session.close()
+        db.engine.dispose()
+
+
+def _greet(base_url: str, sample: samples.Sample) -> None:
+    click.echo(f"\nThe demo is at {click.style(base_url, bold=True)}\n")
+    width = max(len(label) for label, _ in sample.hints)
+    for label, value in sample.hints:
+        click.echo(f"  {label:<{width}}  {base_url if value.startswith('/') else ''}{value}")
+    click.echo("\nEverything in it is sample data, thrown away when you press Ctrl-C.\n")

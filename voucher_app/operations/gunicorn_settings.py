@@ -1,0 +1,11 @@
+"""How `voucher serve` runs gunicorn."""
+
+worker_class = "gthread"
+threads = 8
+preload_app = True
+graceful_timeout = 10
+keepalive = 5
+loglevel = "warning"
+control_socket_disable = True
+# The site decides which proxy to believe: see `core.requests.client_address`.
+forwarded_allow_ips = ""
