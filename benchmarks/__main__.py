@@ -15,7 +15,9 @@ DATABASES = ("sqlite", "postgresql")
 @click.option("--database", type=click.Choice(DATABASES))
 def main(names: tuple[str, ...], database: str | None) -> None:
     """Measure, print a Markdown table, and fail if a target is missed."""
-    click.echo(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    click.echo(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n"
+    )
     click.echo("| Work | Database | Measured | Target | Met |\n|---|---|---|---|---|")
     missed = 0
     for name in names or NAMES:

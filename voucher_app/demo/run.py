@@ -50,7 +50,7 @@ def run_demo(port: int) -> None:
         prefixed = {PREFIX + name: value for name, value in settings.items()}
         environ = _prepare(instance, prefixed | paypal.settings() | sms.settings())
         sample = samples.Sample(store)
-        _add_samples(environ, sample)
+        _fill(environ, sample)
         sample.hint("Mail inbox", mails.url)
         sample.hint("Stand-in store", store.url)
         sample.hint("Stand-in PayPal", paypal.url)
@@ -79,15 +79,19 @@ def _prepare(instance: Path, settings: dict[str, str]) -> dict[str, str]:
     return environ | {f"{PREFIX}INSTANCE": str(instance), "no_proxy": "127.0.0.1"}
 
 
-def _add_samples(environ: dict[str, str], sample: samples.Sample) -> None:
+def _fill(environ: dict[str, str], sample: samples.Sample) -> None:
     with create_unopened_app(environ).app_context():
         migrate()
     with create_app(environ).app_context():
-        for name in SAMPLES:
-            if find_spec(f"{samples.__name__}.{name}"):
-                import_module(f"{samples.__name__}.{name}").add(sample)
+        add_samples(sample)
         db.session.close()
         db.engine.dispose()
+
+
+def add_samples(sample: samples.Sample) -> None:
+    for name in SAMPLES:
+        if find_spec(f"{samples.__name__}.{name}"):
+            import_module(f"{samples.__name__}.{name}").add(sample)
 
 
 def _greet(base_url: str, sample: samples.Sample) -> None:

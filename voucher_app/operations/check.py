@@ -42,14 +42,18 @@ def _settings() -> Iterator[Finding]:
     for name in config.unknown_names():
         yield Finding("note", "settings", f"{name} is not a setting. Is it misspelt?")
     if not BASE_URL.value.startswith("https://"):
-        yield Finding("note", "settings", f"{BASE_URL.name} is not https, as a live site's must be.")
+        yield Finding(
+            "note", "settings", f"{BASE_URL.name} is not https, as a live site's must be."
+        )
     if (logo := logo_file()) and not logo.is_file():
         yield Finding("problem", "settings", f"The logo {logo} is not there.")
     unset = [each.name for each in (AA_URL, AA_VENDOR_ID, AA_VENDOR_PASSWORD) if not each.value]
     if unset and is_on("vending"):
         yield Finding("note", "settings", f"Nobody can buy: {', '.join(unset)} not set.")
     if not admin_addresses():
-        yield Finding("note", "settings", "There is no admin yet. Add one with `voucher users add`.")
+        yield Finding(
+            "note", "settings", "There is no admin yet. Add one with `voucher users add`."
+        )
 
 
 def _redis_and_worker() -> Iterator[Finding]:
@@ -63,7 +67,9 @@ def _redis_and_worker() -> Iterator[Finding]:
     if answered:
         yield Finding("ok", "worker", "A worker answers.")
     else:
-        yield Finding("problem", "worker", "No worker answers. Mail, syncs and payouts are waiting.")
+        yield Finding(
+            "problem", "worker", "No worker answers. Mail, syncs and payouts are waiting."
+        )
 
 
 def _mail() -> Iterator[Finding]:

@@ -11,7 +11,9 @@ FEATURE = Feature(
         MenuEntry("staff", "Audit log", "operations.audit_log", "Site", 60),
         MenuEntry("staff", "Background work", "operations.work", "Site", 70),
         MenuEntry("staff", "Personal data", "operations.personal_data", "Site", 80),
-        MenuEntry("staff", "After a restore", "operations.after_restore", "Site", 90, when=is_paused),
+        MenuEntry(
+            "staff", "After a restore", "operations.after_restore", "Site", 90, when=is_paused
+        ),
     ],
     attention=[attention.needs_attention],
     metrics=[monitoring.site_metrics],

@@ -89,7 +89,9 @@ def export_mails(person: Person) -> Mapping[str, Any]:
 def erase_mails(person: Person) -> None:
     for mail in _mails_of(person):
         shared = len(mail.recipients) > 1
-        mail.recipients = [to for to in mail.recipients if shared and to.lower() not in person.emails]
+        mail.recipients = [
+            to for to in mail.recipients if shared and to.lower() not in person.emails
+        ]
         if not mail.recipients:
             mail.subject, mail.text, mail.html = "(erased)", None, None
             if mail.sent_at is None:

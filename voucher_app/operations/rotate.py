@@ -60,7 +60,9 @@ def _reseal(column: Column[Any], ring: sealing.Keyring) -> int:
     unchanged = [
         part == bindparam(name) for part, name in zip([as_bytes(column), *key], names, strict=True)
     ]
-    change = update(column.table).where(*unchanged).values({column: bindparam("new", type_=LargeBinary)})
+    change = (
+        update(column.table).where(*unchanged).values({column: bindparam("new", type_=LargeBinary)})
+    )
     count = 0
     for rows in chunks_of(column):
         changes = [

@@ -37,7 +37,10 @@ def _audit_search() -> tuple[AuditFilter, AuditSearch]:
 @staff_only
 def audit_log() -> ResponseReturnValue:
     form, search = _audit_search()
-    for field, column in ((form.action, AuditEntry.action), (form.subject_type, AuditEntry.subject_type)):
+    for field, column in (
+        (form.action, AuditEntry.action),
+        (form.subject_type, AuditEntry.subject_type),
+    ):
         field.choices = [("", "Any"), *((name, name.replace("_", " ")) for name in known(column))]
     page = paginate(search.query(), per_page=50)
     return render_template("operations/audit.html", form=form, page=page)
