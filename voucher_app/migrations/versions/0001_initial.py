@@ -287,6 +287,7 @@ def create_tables() -> None:
         sa.Column("html", sa.LargeBinary(), nullable=True),
         sa.Column("created_at", TIME, nullable=False),
         sa.Column("sent_at", TIME, nullable=True),
+        sa.Column("dropped_at", TIME, nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_mails")),
         sa.UniqueConstraint("once", name=op.f("uq_mails_once")),
     )
@@ -798,6 +799,15 @@ def create_tables() -> None:
     )
     op.create_index(
         op.f("ix_audit_entries_actor_id_id"), "audit_entries", ["actor_id", "id"], unique=False
+    )
+    op.create_index(op.f("ix_audit_entries_at"), "audit_entries", ["at"], unique=False)
+    op.create_index(
+        op.f("ix_audit_entries_id"),
+        "audit_entries",
+        ["id"],
+        unique=False,
+        sqlite_where=sa.text("reason IS NOT NULL"),
+        postgresql_where=sa.text("reason IS NOT NULL"),
     )
     op.create_index(
         op.f("ix_audit_entries_subject_type_subject_id_id"),
