@@ -15,6 +15,7 @@ from voucher_app.vending import (
     syncing,
 )
 from voucher_app.vending.office.part import PART as OFFICE
+from voucher_app.vending.uploads import part as uploads
 
 
 def _connect() -> None:
@@ -40,5 +41,5 @@ FEATURE = Feature(
     metrics=[checks.metrics],
     export_person=[people.export_person],
     erase_person=[people.erase_person],
-    parts=[OFFICE],
+    parts=[uploads.PART, OFFICE],
 )

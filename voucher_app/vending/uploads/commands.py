@@ -11,7 +11,7 @@ from voucher_app.core.commands import DAY, json_option, print_json, report
 from voucher_app.core.filters import plural
 from voucher_app.core.refusals import Refusal
 from voucher_app.vending import products
-from voucher_app.vending.commands import codes_group, product_option
+from voucher_app.vending.commands import product_option
 from voucher_app.vending.models import Product
 from voucher_app.vending.uploads.duplicates import (
     AlreadyPooled,
@@ -33,7 +33,7 @@ REMEDIES = {
 }
 
 
-@codes_group.command("import")
+@click.command("import")
 @click.argument("file", type=click.File("rb"))
 @product_option
 @click.option(

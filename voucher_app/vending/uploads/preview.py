@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
+from itertools import islice
 
 from sqlalchemy import select
 
@@ -48,7 +49,7 @@ class Preview:
 def preview_of(reading: Reading, product: Product, duplicates: Duplicates) -> Preview:
     counts = Counter(reading.dates)
     soonest = sorted(counts, key=lambda pair: [day or date.max for day in pair])
-    titles = {id_: title for id_, title in db.session.execute(select(Product.id, Product.title))}
+    titles = {each.id: each.title for each in db.session.scalars(select(Product))}
     return Preview(
         source=reading.source,
         count=len(reading.codes),
@@ -99,6 +100,6 @@ def _findings(reading: Reading, owners: dict[int, int], titles: dict[int, str]) 
             shown(reading.codes[index]),
             f"Already in the pool of {titles[owner]}.",
         )
-        for (index, owner), _ in zip(owners.items(), range(MAX_LISTED), strict=False)
+        for index, owner in islice(owners.items(), MAX_LISTED)
     ]
     return Findings(listed, len(owners))

@@ -21,6 +21,9 @@ CODES_A_STEP = 10_000
 # it would be the index on position. Sorting a block at a time keeps both near at hand.
 CODES_A_BLOCK = 100_000
 
+UNDATED = Dates()
+NO_CONSENT = Consent()
+
 
 @dataclass(frozen=True)
 class Stocked:
@@ -45,16 +48,18 @@ def stock(
     actor: audit.Actor,
     product_id: int,
     codes: Sequence[str],
-    dates: Sequence[Dates] | Dates = Dates(),  # noqa: B008
+    dates: Sequence[Dates] | Dates = UNDATED,
     *,
     source: str = "",
-    consent: Consent = Consent(),  # noqa: B008
-    watcher: Watcher = Watcher(),  # noqa: B008
+    consent: Consent = NO_CONSENT,
+    watcher: Watcher | None = None,
 ) -> Stocked:
     """Stage the codes in short steps, put them on sale in one, then serve the buyers who wait.
 
-    The codes are clean and all different, as the reader gives them. `dates` is each one's, or all's.
+    The codes are clean and all different, as the reader gives them. `dates` has an entry for
+    each, or is one for all.
     """
+    watcher = watcher or Watcher()
     product = get(Product, product_id)
     dates = [dates] * len(codes) if isinstance(dates, Dates) else dates
     digests = digests_of(codes)
@@ -93,7 +98,7 @@ def insert_batch(
     db.session.add(batch)
     db.session.flush()
     digests = digests_of(codes)
-    find_duplicates(product.id, digests).require(Consent())
+    find_duplicates(product.id, digests).require(NO_CONSENT)
     [lot_id] = _add_lots(batch, [Dates(expires_on)] * len(codes)).values()
     for indexes in _steps(range(len(codes)), digests):
         _insert(_rows(product.id, indexes, codes, digests, [lot_id] * len(indexes)))
