@@ -559,6 +559,35 @@ def create_tables() -> None:
         sa.UniqueConstraint("digest", name=op.f("uq_sign_ins_digest")),
     )
     op.create_table(
+        "uploads",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("created_by", WHOLE, nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("size", WHOLE, nullable=False),
+        sa.Column("choices", sa.JSON(), nullable=False),
+        sa.Column("revision", sa.Text(), nullable=False),
+        sa.Column("preview", sa.LargeBinary(), nullable=True),
+        sa.Column("failure", sa.Text(), nullable=True),
+        sa.Column("confirmed_at", TIME, nullable=True),
+        sa.Column("confirmed_by", WHOLE, nullable=True),
+        sa.Column("skip_duplicates", sa.Boolean(), nullable=False),
+        sa.Column("allow_lookalikes", sa.Boolean(), nullable=False),
+        sa.Column("staged", WHOLE, nullable=False),
+        sa.Column("to_stage", WHOLE, nullable=False),
+        sa.Column("stocked_at", TIME, nullable=True),
+        sa.Column("result", sa.JSON(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["confirmed_by"], ["users.id"], name=op.f("fk_uploads_confirmed_by")
+        ),
+        sa.ForeignKeyConstraint(["created_by"], ["users.id"], name=op.f("fk_uploads_created_by")),
+        sa.ForeignKeyConstraint(
+            ["product_id"], ["products.id"], name=op.f("fk_uploads_product_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_uploads")),
+    )
+    op.create_table(
         "claims",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("customer_id", WHOLE, nullable=False),
@@ -703,6 +732,14 @@ def create_tables() -> None:
         sa.UniqueConstraint("merchant_id", name=op.f("uq_signups_merchant_id")),
     )
     op.create_table(
+        "stagings",
+        sa.Column("batch_id", WHOLE, nullable=False),
+        sa.Column("token", sa.Text(), nullable=True),
+        sa.Column("alive_at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(["batch_id"], ["batches.id"], name=op.f("fk_stagings_batch_id")),
+        sa.PrimaryKeyConstraint("batch_id", name=op.f("pk_stagings")),
+    )
+    op.create_table(
         "syncs",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("customer_id", WHOLE, nullable=False),
@@ -724,6 +761,16 @@ def create_tables() -> None:
             ["customer_id"], ["customers.id"], name=op.f("fk_syncs_customer_id")
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_syncs")),
+    )
+    op.create_table(
+        "upload_parts",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("upload_id", WHOLE, nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["upload_id"], ["uploads.id"], name=op.f("fk_upload_parts_upload_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_upload_parts")),
     )
     op.create_table(
         "activation_code_usages",
@@ -867,6 +914,7 @@ def create_tables() -> None:
     op.create_index(op.f("ix_mailed_links_user_id"), "mailed_links", ["user_id"], unique=False)
     op.create_index(op.f("ix_sign_ins_expires_at"), "sign_ins", ["expires_at"], unique=False)
     op.create_index(op.f("ix_sign_ins_user_id"), "sign_ins", ["user_id"], unique=False)
+    op.create_index(op.f("ix_uploads_created_at"), "uploads", ["created_at"], unique=False)
     op.create_index(op.f("ix_claims_created_at"), "claims", ["created_at"], unique=False)
     op.create_index(
         "ix_claims_waiting",
@@ -919,6 +967,7 @@ def create_tables() -> None:
     op.create_index("ix_signups_queue", "signups", ["decided_at", "id"], unique=False)
     op.create_index("ix_syncs_customer", "syncs", ["customer_id", "id"], unique=False)
     op.create_index("ix_syncs_troubled", "syncs", ["troubled", "id"], unique=False)
+    op.create_index(op.f("ix_upload_parts_upload_id"), "upload_parts", ["upload_id"], unique=False)
     op.create_index(
         "ix_activation_code_usages_code",
         "activation_code_usages",
