@@ -1,0 +1,56 @@
+"""`brand`, a merchant with its tills, and `issue_vouchers(merchant, ...)`."""
+
+import pytest
+from sqlalchemy import select
+
+from voucher_app.core.audit import COMMAND
+from voucher_app.core.database import db
+from voucher_app.vouchers import wallets
+from voucher_app.vouchers.issuing.issue import issue
+from voucher_app.vouchers.issuing.order import Order
+from voucher_app.vouchers.issuing.preparing import prepare
+from voucher_app.vouchers.models import Voucher
+from voucher_app.vouchers.money import Money
+
+
+@pytest.fixture
+def brand(make_shop):
+    return make_shop()
+
+
+@pytest.fixture
+def issue_vouchers(site):
+    """Returns the vouchers. Unless `funded=False`, it first tops up what cash vouchers need."""
+
+    def issue_them(
+        merchant, count=1, kind="cash", amount="10.00", *, ready=True, funded=True, **order
+    ):
+        order.setdefault("currency", "USD")
+        if kind == "cash" and funded:
+            each = Money.parse(amount, order["currency"])
+            wallets.top_up(merchant.id, Money(each.amount * count, each.currency), COMMAND)
+        batch = issue(merchant.id, Order(count, kind, amount, **order), COMMAND).batch
+        if ready:
+            prepare(batch.id)
+        db.session.expire_all()
+        vouchers = select(Voucher).filter_by(batch_id=batch.id).order_by(Voucher.id)
+        return db.session.scalars(vouchers).all()
+
+    return issue_them
+
+
+@pytest.fixture
+def till_voucher(brand, issue_vouchers):
+    """`till_voucher(**order)`: one till voucher of `brand`."""
+    return lambda **order: issue_vouchers(brand, kind="till", **order)[0]
+
+
+@pytest.fixture
+def till(site, brand):
+    """`till(code, action="redeem", key=the cashier's, headers=None, **body)` calls the API."""
+
+    def call(code, action="redeem", key=brand.staff_key, headers=None, **body):
+        path = f"/api/v1/vendor/vouchers/{action}"
+        return site.api(key=key).post(path, json={"code_or_link": code, **body}, headers=headers)
+
+    return call

@@ -1,0 +1,1 @@
+"""The merchant's JSON API, under /api/v1/vendor."""

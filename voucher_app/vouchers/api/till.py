@@ -1,0 +1,146 @@
+"""The till's calls, and the merchant's list of its vouchers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from flask import Response, g, request
+from marshmallow import fields
+
+from voucher_app.accounts.access import bearer_key
+from voucher_app.core import idempotency
+from voucher_app.core.database import find
+from voucher_app.core.language import Phrase
+from voucher_app.core.paging import paginate
+from voucher_app.core.refusals import Forbidden, NotFound
+from voucher_app.core.rules import Rule
+from voucher_app.merchants.models import Branch
+from voucher_app.vouchers import listing, refusals
+from voucher_app.vouchers.api import schemas
+from voucher_app.vouchers.api.envelope import (
+    IDEMPOTENCY_KEY,
+    answers,
+    holding,
+    paging,
+    reply,
+    vendor_api,
+)
+from voucher_app.vouchers.issuing import closing
+from voucher_app.vouchers.models import Voucher
+from voucher_app.vouchers.till import cashier, counter, receipts, throttles, words
+
+api = vendor_api("till_api", "vouchers", "Redeem, check and list vouchers.")
+_ONE = holding(fields.Nested(schemas.TillVoucher), "TillReply")
+_DETAILED = holding(fields.Nested(schemas.ListedVoucher), "VoucherReply")
+_LISTED = Phrase("Here are the vouchers.", "هذه هي القسائم.")
+
+
+def _identify() -> None:
+    g.cashier = cashier.with_key(bearer_key())
+
+
+def _identify_admin() -> None:
+    _identify()
+    throttles.CALLS.spend(g.cashier.till)
+    if g.cashier.own_branch:
+        raise Forbidden("Only the merchant's admins may do that.")
+
+
+device_only = Rule("a merchant's device", _identify)
+admin_device_only = Rule("a device of a merchant's admin", _identify_admin)
+
+
+@api.post("/redeem")
+@device_only
+@api.arguments(schemas.Redemption)
+@api.doc(parameters=[IDEMPOTENCY_KEY])
+@answers(api, 200, _ONE, 404, 409)
+def redeem(sent: dict[str, Any]) -> Response:
+    """Redeem a voucher
+
+    `meta` has its `amount` and `currency`.
+    """
+    key = request.headers.get(idempotency.HEADER)
+    attempt = idempotency.attempt(f"redeem {g.cashier.till}", key, request.get_json())
+    receipt = counter.redeem(g.cashier, sent["code_or_link"], sent["branch_id"], attempt)
+    return reply("vendor.vouchers.redeemed", words.REDEEMED, receipt["voucher"], receipt["worth"])
+
+
+@api.post("/check")
+@device_only
+@api.arguments(schemas.Scan)
+@answers(api, 200, _ONE, 404)
+def check(sent: dict[str, Any]) -> Response:
+    """Read a voucher's status, changing nothing"""
+    return _status("vendor.vouchers.checked", counter.check(g.cashier, sent["code_or_link"]))
+
+
+@api.post("/verify")
+@device_only
+@api.arguments(schemas.Scan)
+@answers(api, 200, _ONE, 404, 409)
+def verify(sent: dict[str, Any]) -> Response:
+    """Mark a voucher as verified
+
+    For BRANCH_STAFF. The voucher stays redeemable.
+    """
+    return _status("vendor.vouchers.verified", counter.verify(g.cashier, sent["code_or_link"]))
+
+
+@api.get("")
+@admin_device_only
+@api.arguments(schemas.VoucherQuery, location="query")
+@answers(api, 200, holding(fields.Nested(schemas.ListedVoucher, many=True), "VoucherListReply"))
+def index(asked: dict[str, Any]) -> Response:
+    """List the brand's vouchers, newest first"""
+    number, per_page = asked.pop("page"), asked.pop("per_page")
+    if "branch_id" in asked:
+        branch = find(Branch, asked["branch_id"])
+        if branch is None or branch.merchant_id != g.cashier.merchant_id:
+            raise refusals.OtherBranch
+    query = listing.of_merchant(g.cashier.merchant_id, listing.Filters(**asked))
+    page = paginate(query, number, per_page)
+    return reply("vendor.vouchers.listed", _LISTED, _in_detail(page.items), paging(page, per_page))
+
+
+@api.get("/<int:voucher_id>")
+@admin_device_only
+@answers(api, 200, _DETAILED, 404)
+def show(voucher_id: int) -> Response:
+    """Read one of the brand's vouchers"""
+    return _detail("vendor.vouchers.found", _get_own(voucher_id))
+
+
+@api.post("/<int:voucher_id>/cancel")
+@admin_device_only
+@api.arguments(schemas.Cancelling, required=False)
+@answers(api, 200, _DETAILED, 404)
+def cancel(sent: dict[str, Any], voucher_id: int) -> Response:
+    """Cancel an unused voucher"""
+    voucher = closing.cancel_voucher(_get_own(voucher_id), g.cashier.actor, sent["reason"])
+    return _detail("vendor.vouchers.cancellation_done", voucher)
+
+
+def _get_own(voucher_id: int) -> Voucher:
+    voucher = find(Voucher, voucher_id)
+    if voucher is None:
+        raise NotFound("There is no such voucher.")
+    if voucher.merchant_id != g.cashier.merchant_id:
+        raise refusals.OtherBrand
+    return voucher
+
+
+def _status(message: str, voucher: Voucher) -> Response:
+    receipt = receipts.of_voucher(voucher, g.cashier.brand)
+    return reply(message, words.about(voucher), receipt["voucher"], receipt["worth"])
+
+
+def _detail(message: str, voucher: Voucher) -> Response:
+    return reply(message, words.about(voucher), _in_detail([voucher])[0])
+
+
+def _in_detail(vouchers: Sequence[Voucher]) -> list[dict[str, Any]]:
+    described = receipts.describe(vouchers, g.cashier.brand)
+    return [
+        {**facts, **receipts.terms(voucher.batch), "batch_id": voucher.batch_id}
+        for facts, voucher in zip(described, vouchers, strict=True)
+    ]

@@ -1,0 +1,97 @@
+"""`voucher wallet` and `voucher vouchers`."""
+
+from typing import Any
+
+import click
+from sqlalchemy import select
+
+from voucher_app.core import audit
+from voucher_app.core.commands import DAY, ID, json_option, print_json, report
+from voucher_app.core.database import db, get
+from voucher_app.core.filters import plural
+from voucher_app.vouchers import wallets
+from voucher_app.vouchers.issuing import alerts, preparing
+from voucher_app.vouchers.issuing.issue import issue
+from voucher_app.vouchers.issuing.order import Order, read_metadata
+from voucher_app.vouchers.models import WAITING, Batch, Kind, State
+from voucher_app.vouchers.money import Money
+
+
+@click.group()
+def wallet() -> None:
+    """Merchants' wallets."""
+
+
+@wallet.command("top-up")
+@click.argument("merchant_id", type=ID)
+@click.argument("amount")
+@click.option("--currency", default="USD", show_default=True)
+@click.option("--reference", default="", help="Such as the number of the bank transfer.")
+@json_option
+def top_up(merchant_id: int, amount: str, currency: str, reference: str, as_json: bool) -> None:
+    """Record money that a merchant has paid in."""
+    money = Money.parse(amount, currency)
+    topped = wallets.top_up(merchant_id, money, audit.COMMAND, reference)
+    balance = topped.money(topped.balance)
+    facts = {"id": topped.id, "balance": balance.decimal, "currency": balance.currency}
+    report(as_json, facts, f"Added {money}. The wallet now holds {balance}.")
+
+
+@click.group()
+def vouchers() -> None:
+    """Vouchers that this site issues."""
+
+
+@vouchers.command("issue")
+@click.option("--merchant", "merchant_id", type=ID, required=True)
+@click.option("--count", type=int, required=True)
+@click.option("--kind", type=click.Choice([kind.value for kind in Kind]), default="till")
+@click.option("--amount", help="What each is worth, such as 10.00.")
+@click.option("--currency", default="USD", show_default=True)
+@click.option("--expires-on", type=DAY, help="The last day on which they can be redeemed.")
+@click.option("--description", default="")
+@click.option("--metadata", default="", help="A JSON object.")
+@click.option("--input", "inputs", multiple=True, help="Something to ask of a redeemer.")
+@click.option("--notify-email")
+@click.option("--notify-phone")
+@click.option("--webhook-url")
+@json_option
+def issue_batch(merchant_id: int, metadata: str, as_json: bool, **asked: Any) -> None:
+    """Queue a batch and print its codes."""
+    issued = issue(merchant_id, Order(metadata=read_metadata(metadata), **asked), audit.COMMAND)
+    if as_json:
+        print_json({"batch": issued.batch.id, "codes": issued.codes})
+    else:
+        click.echo("\n".join(issued.codes))
+        count = plural(issued.batch.count, "voucher")
+        click.echo(f"Queued batch {issued.batch.id}, of {count}.", err=True)
+
+
+@vouchers.command()
+@click.argument("batch_id", metavar="[BATCH]", type=ID, required=False)
+@json_option
+def prepare(batch_id: int | None, as_json: bool) -> None:
+    """Run the stages now, for one batch or all that wait. Failed ones are tried again."""
+    waiting = select(Batch.id).where(WAITING).order_by(Batch.id)
+    batches = [
+        _prepare(each) for each in ([batch_id] if batch_id else db.session.scalars(waiting).all())
+    ]
+    report(
+        as_json,
+        [{"batch": b.id, "state": b.state, "ready": b.prepared, "count": b.count} for b in batches],
+        "\n".join(map(_progress, batches)) or "No batch is waiting.",
+    )
+    if stopped := [batch for batch in batches if batch.state in (State.HELD, State.FAILED)]:
+        troubles = (f"Batch {batch.id} is not ready. {alerts.trouble(batch)}" for batch in stopped)
+        raise click.ClickException("\n".join(troubles))
+
+
+def _prepare(batch_id: int) -> Batch:
+    if get(Batch, batch_id).state == State.FAILED:
+        preparing.retry(batch_id, audit.COMMAND)
+    preparing.prepare(batch_id)
+    return db.session.get_one(Batch, batch_id, populate_existing=True)
+
+
+def _progress(batch: Batch) -> str:
+    return f"Batch {batch.id} is {batch.state}: {batch.prepared} of {batch.count} vouchers ready."

@@ -1,0 +1,101 @@
+"""Ending unused vouchers, by cancelling or expiry: off any pool, and their money back."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+from sqlalchemy import select, update
+
+from voucher_app.core import audit, clock
+from voucher_app.core.database import db, lock, transaction
+from voucher_app.core.jobs import job, periodic
+from voucher_app.core.refusals import Refusal
+from voucher_app.vending import pool
+from voucher_app.vending.models import Batch as PoolBatch
+from voucher_app.vouchers import ledger, tallies
+from voucher_app.vouchers.models import OPEN, Batch, Kind, State, Voucher
+
+CHUNK = 2000
+
+
+def cancel_voucher(voucher: Voucher, actor: audit.Actor, reason: str = "") -> Voucher:
+    batch_id, voucher_id = voucher.batch_id, voucher.id
+    with transaction():
+        batch = lock_batch(batch_id)
+        voucher = lock(Voucher, voucher_id)
+        if voucher.outcome:
+            message = f"This voucher is already {voucher.outcome}, so it cannot be cancelled."
+            raise Refusal(f"already_{voucher.outcome}", message)
+        close(batch, [voucher_id], State.CANCELLED)
+        audit.record(actor, "voucher.cancelled", voucher, reason=reason)
+        db.session.refresh(voucher)
+    return voucher
+
+
+def cancel_batch(batch_id: int, actor: audit.Actor, reason: str = "") -> None:
+    with transaction():
+        batch = lock(Batch, batch_id)
+        if batch.cancelled_at or batch.closed_at:
+            raise Refusal(f"already_{batch.state}", f"This batch is already {batch.state}.")
+        batch.cancelled_at = clock.now()
+        audit.record(actor, "vouchers.cancelled", batch, reason=reason)
+        close_batch.schedule(batch_id)  # so that it is finished even if this process dies
+    _close_all(batch_id)
+
+
+@job("vouchers.close", lane="local")
+def close_batch(batch_id: int) -> None:
+    _close_all(batch_id)
+
+
+@periodic("vouchers.expire", every=timedelta(minutes=1))
+def expire_batches() -> None:
+    overdue = select(Batch.id).where(Batch.closed_at.is_(None), Batch.expires_at < clock.now())
+    for batch_id in db.session.scalars(overdue).all():
+        _close_all(batch_id)
+
+
+def _close_all(batch_id: int) -> None:
+    last_id = 0
+    while True:
+        with transaction():
+            batch = lock_batch(batch_id)
+            if batch.closed_at or batch.state not in (State.CANCELLED, State.EXPIRED):
+                return
+            unused = select(Voucher.id).where(Voucher.batch_id == batch_id, OPEN)
+            some = unused.where(Voucher.id > last_id).order_by(Voucher.id).limit(CHUNK)
+            ids = db.session.scalars(some).all()
+            if closed := close(batch, ids, batch.state):
+                audit.record(
+                    audit.SYSTEM, "vouchers.closed", batch, state=batch.state, count=closed
+                )
+            if len(ids) < CHUNK:
+                batch.closed_at = clock.now()
+                return
+            last_id = ids[-1]
+
+
+def lock_batch(batch_id: int) -> Batch:
+    """The pools come first, because dispensing holds their lock when it touches a voucher."""
+    pool.lock_pools()
+    return lock(Batch, batch_id)
+
+
+def close(batch: Batch, voucher_ids: Sequence[int], outcome: State) -> int:
+    """Ends those of these vouchers that are still unused, and counts them."""
+    closed = db.session.execute(
+        update(Voucher)
+        .where(Voucher.id.in_(voucher_ids), OPEN)
+        .values(outcome=outcome, closed_at=clock.now())
+        .returning(Voucher.id, Voucher.processed_on, Voucher.unsold),
+        execution_options={"synchronize_session": False},
+    ).all()
+    ready = [voucher.id for voucher in closed if voucher.processed_on]
+    if batch.kind == Kind.CASH:
+        ledger.release_unused(batch, ready, outcome.capitalize())
+    if ready:
+        tallies.add(batch.merchant_id, outcome, batch.money, len(ready))
+    if unsold := [voucher.id for voucher in closed if voucher.unsold]:
+        product_id = db.session.get_one(PoolBatch, batch.pool_batch_id).product_id
+        codes = db.session.scalars(select(Voucher.code).where(Voucher.id.in_(unsold))).all()
+        pool.withdraw_codes(product_id, codes)
+    return len(closed)

@@ -1,0 +1,85 @@
+"""Creating a batch and its codes. None of them is good until the worker has prepared it."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import LargeBinary, bindparam, insert, literal, select
+
+from voucher_app.core import audit, sealing
+from voucher_app.core.database import db, get, lock_name, transaction
+from voucher_app.core.idempotency import Attempt
+from voucher_app.core.refusals import Refusal
+from voucher_app.merchants.models import Merchant
+from voucher_app.vouchers import codes, events
+from voucher_app.vouchers.issuing.order import Order
+from voucher_app.vouchers.issuing.preparing import prepare
+from voucher_app.vouchers.models import Batch, Voucher
+from voucher_app.vouchers.notifications.webhooks import new_secret
+
+_COPIED = ("merchant_id", "kind", "amount", "currency", "created_at", "expires_at")
+
+
+@dataclass(frozen=True)
+class Issued:
+    batch: Batch
+    codes: list[str]
+
+
+def issue(
+    merchant_id: int, order: Order, actor: audit.Actor, attempt: Attempt | None = None
+) -> Issued:
+    columns = order.columns()
+    if columns["webhook_url"]:
+        events.webhook_named(columns["webhook_url"])
+    new_codes = [codes.new_code() for _ in range(order.count)]
+    ring = sealing.keyring()
+    # Sealed beforehand, to keep the write lock short.
+    rows = [
+        {"sealed": ring.seal(code), "digest": ring.digest(codes.DIGEST_PURPOSE, code)}
+        for code in new_codes
+    ]
+    with transaction():
+        if attempt and (batch_id := attempt.recall()):
+            return Issued(get(Batch, batch_id), _codes_of(batch_id))
+        if get(Merchant, merchant_id).suspended_at:
+            raise Refusal("merchant_suspended", "This merchant is suspended.", field="merchant_id")
+        batch = Batch(merchant_id=merchant_id, issued_by=actor.user_id, **columns)
+        if batch.webhook_url:
+            batch.webhook_secret = _webhook_secret(merchant_id)
+        db.session.add(batch)
+        db.session.flush()
+        _add_vouchers(batch, rows)
+        worth = batch.money and str(batch.money)
+        audit.record(
+            actor, "vouchers.issued", batch, count=batch.count, kind=batch.kind, each=worth
+        )
+        prepare.schedule(batch.id)
+        if attempt:
+            attempt.remember(batch.id)
+    return Issued(batch, new_codes)
+
+
+def _add_vouchers(batch: Batch, rows: list[dict[str, bytes]]) -> None:
+    terms = select(
+        Batch.id,
+        *(getattr(Batch, name) for name in _COPIED),
+        literal(batch.has_targets),
+        bindparam("sealed", type_=LargeBinary),
+        bindparam("digest", type_=LargeBinary),
+    ).where(Batch.id == batch.id)
+    names = ["batch_id", *_COPIED, "announced", "code", "digest"]
+    db.session.connection().execute(insert(Voucher.__table__).from_select(names, terms), rows)
+
+
+def _codes_of(batch_id: int) -> list[str]:
+    shown = select(Voucher.code).where(Voucher.batch_id == batch_id, ~Voucher.unsold)
+    return list(db.session.scalars(shown.order_by(Voucher.id)))
+
+
+def _webhook_secret(merchant_id: int) -> str:
+    """One for all of a merchant's batches, so that its receiver is set up once."""
+    lock_name(f"webhook-secret:{merchant_id}")
+    signed = select(Batch.webhook_secret).where(
+        Batch.merchant_id == merchant_id, Batch.webhook_secret.is_not(None)
+    )
+    latest = db.session.scalar(signed.order_by(Batch.id.desc()).limit(1))
+    return latest or new_secret()

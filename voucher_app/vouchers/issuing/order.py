@@ -1,0 +1,146 @@
+"""What an issuer asks for, checked alike for the page, the API and the command."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import httpx
+
+from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
+from voucher_app.vouchers.models import Kind, field_name
+from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.notifications.targets import read_contact
+
+MOST_VOUCHERS = 100_000
+LONGEST_DESCRIPTION = 500
+MOST_INPUTS = 10
+LONGEST_INPUT_LABEL = 60
+LONGEST_METADATA = 4000
+DEEPEST_METADATA = 5
+LONGEST_URL = 500
+LAST_EXPIRY = date(2199, 12, 31)
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class Order:
+    """As it was typed. `columns` checks it."""
+
+    count: int
+    kind: str = Kind.TILL
+    amount: str | None = None
+    currency: str | None = None
+    description: str = ""
+    expires_on: date | None = None
+    metadata: Any = field(default_factory=dict)
+    inputs: Sequence[str] = ()
+    notify_email: str | None = None
+    notify_phone: str | None = None
+    webhook_url: str | None = None
+
+    def columns(self) -> dict[str, Any]:
+        if not 1 <= self.count <= MOST_VOUCHERS:
+            raise _invalid("count", f"A batch has from 1 to {MOST_VOUCHERS:,} vouchers.")
+        if self.kind not in list(Kind):
+            raise _invalid("kind", "The kind is till or cash.")
+        if self.kind == Kind.CASH and not self.amount:
+            raise _invalid("amount", "A cash voucher needs an amount and a currency.")
+        if self.expires_on and not clock.today() <= self.expires_on <= LAST_EXPIRY:
+            raise _invalid("expires_on", f"Choose a day from today to {LAST_EXPIRY.isoformat()}.")
+        money = Money.parse(self.amount, self.currency or "") if self.amount else None
+        return {
+            "count": self.count,
+            "kind": str(self.kind),
+            "amount": money and money.amount,
+            "currency": money and money.currency,
+            "description": plain_text(self.description, "description", LONGEST_DESCRIPTION),
+            "expires_at": self.expires_on and clock.end_of_day(self.expires_on),
+            "meta": _metadata(self.metadata),
+            "inputs": _inputs(self.inputs),
+            "notify_email": _email(self.notify_email) if self.notify_email else None,
+            "notify_phone": _phone(self.notify_phone) if self.notify_phone else None,
+            "webhook_url": _url(self.webhook_url) if self.webhook_url else None,
+        }
+
+
+def plain_text(text: str, name: str, longest: int) -> str:
+    text = " ".join(text.split())
+    if len(text) > longest:
+        raise _invalid(name, f"Keep the {name} within {longest} characters.")
+    if _UNPRINTABLE.search(text):
+        raise _invalid(name, f"There is an unprintable character in the {name}.")
+    return text
+
+
+def read_metadata(text: str) -> Any:
+    """Metadata typed as JSON."""
+    try:
+        return json.loads(text) if text.strip() else {}
+    except (ValueError, RecursionError):
+        message = 'Write the metadata as a JSON object, such as {"campaign": "spring"}.'
+        raise _invalid("metadata", message) from None
+
+
+def _metadata(metadata: Any) -> dict[str, Any]:
+    if not isinstance(metadata, dict):
+        raise _invalid("metadata", "The metadata must be a JSON object.")
+    _check_nested(metadata, DEEPEST_METADATA)
+    try:
+        size = len(json.dumps(metadata, ensure_ascii=False, allow_nan=False).encode())
+    except ValueError:
+        raise _invalid("metadata", "The metadata holds a value that JSON cannot.") from None
+    if size > LONGEST_METADATA:
+        raise _invalid("metadata", f"Keep the metadata within {LONGEST_METADATA:,} bytes.")
+    return metadata
+
+
+def _check_nested(value: Any, levels_left: int) -> None:
+    if isinstance(value, str) and "\x00" in value:
+        raise _invalid("metadata", "There is an unprintable character in the metadata.")
+    if isinstance(value, dict | list):
+        if not levels_left:
+            raise _invalid("metadata", f"Nest the metadata at most {DEEPEST_METADATA} deep.")
+        for inner in [*value, *value.values()] if isinstance(value, dict) else value:
+            _check_nested(inner, levels_left - 1)
+
+
+def _inputs(typed: Sequence[str]) -> list[str]:
+    labels = [plain_text(label, "inputs", LONGEST_INPUT_LABEL) for label in typed if label.strip()]
+    if len(labels) > MOST_INPUTS:
+        raise _invalid("inputs", f"Ask a redeemer for at most {MOST_INPUTS} things.")
+    if len({field_name(label) for label in labels} - {""}) < len(labels):
+        raise _invalid("inputs", "Give each input a name of its own, with letters or digits.")
+    return [unicodedata.normalize("NFC", label) for label in labels]
+
+
+def _email(typed: str) -> str:
+    if "@" in typed and (address := read_contact(typed)):
+        return address
+    raise _invalid("notify_email", "That is not an e-mail address.")
+
+
+def _phone(typed: str) -> str:
+    if "@" not in typed and (number := read_contact(typed)):
+        return number
+    raise _invalid("notify_phone", "Give the mobile number with its country code: +1 202 555 0143.")
+
+
+def _url(typed: str) -> str:
+    typed = plain_text(typed, "webhook_url", LONGEST_URL)
+    try:
+        url = httpx.URL(typed)
+        if url.scheme in ("http", "https") and url.host and " " not in typed:
+            return typed
+    except (httpx.InvalidURL, ValueError):
+        pass
+    raise _invalid("webhook_url", "Give the webhook's whole address, starting with https://.")
+
+
+def _invalid(name: str, message: str) -> Refusal:
+    return Refusal(f"invalid_{name}", message, field=name)

@@ -1,0 +1,111 @@
+"""Finding a voucher, deciding whether it may be spent, and spending it."""
+
+from typing import Any
+
+from sqlalchemy import Row, bindparam, select, update
+
+from voucher_app.core import audit, clock, pause
+from voucher_app.core.database import db, lock
+from voucher_app.vouchers import codes, events, refusals, tallies
+from voucher_app.vouchers.models import OPEN, Kind, State, Voucher
+from voucher_app.vouchers.money import Money
+
+_BY_DIGEST = select(Voucher).where(Voucher.digest == bindparam("digest"))
+
+# Everything that `check` asks, as the condition of the one statement that redeems a voucher.
+SPENDABLE = (
+    (Voucher.merchant_id == bindparam("merchant"))
+    & (Voucher.kind == bindparam("wanted_kind"))
+    & OPEN
+    & Voucher.processed_on.is_not(None)
+    & ~Voucher.unsold
+    & (Voucher.expires_at.is_(None) | (Voucher.expires_at >= bindparam("now")))
+)
+REDEEM = (
+    update(Voucher.__table__)
+    .where(Voucher.digest == bindparam("wanted"), SPENDABLE)
+    .values(
+        outcome=State.REDEEMED.value,
+        closed_at=bindparam("now"),
+        branch_id=bindparam("branch"),
+        verified_by=bindparam("cashier"),
+    )
+    .returning(
+        Voucher.id,
+        Voucher.amount,
+        Voucher.currency,
+        Voucher.created_at,
+        Voucher.expires_at,
+        Voucher.closed_at,
+        Voucher.announced,
+    )
+)
+
+
+def find(text: str) -> Voucher:
+    """The voucher that a code or a link stands for."""
+    for code in codes.readings(text):
+        if voucher := db.session.scalar(_BY_DIGEST, {"digest": codes.digest_of(code)}):
+            return voucher
+    raise refusals.UnknownCode
+
+
+def check(voucher: Voucher, kind: str) -> None:
+    if voucher.unsold:
+        raise refusals.UnknownCode  # nobody should have this code yet
+    if voucher.kind != kind:
+        raise refusals.CashOnly if voucher.kind == Kind.CASH else refusals.WrongKind
+    match voucher.state:
+        case State.REDEEMED:
+            raise refusals.AlreadyRedeemed
+        case State.CANCELLED:
+            raise refusals.Cancelled
+        case State.EXPIRED:
+            raise refusals.AlreadyExpired if voucher.turned_away_at else refusals.VoucherExpired
+        case State.CREATED | State.PROCESSING:
+            raise refusals.NotReady
+
+
+def lock_spendable(voucher_id: int, kind: str) -> Voucher:
+    pause.require_running()
+    voucher = lock(Voucher, voucher_id)
+    check(voucher, kind)
+    if voucher.batch.merchant.suspended_at:
+        raise refusals.MerchantSuspended
+    return voucher
+
+
+def spend(voucher: Voucher, actor: audit.Actor) -> None:
+    """Redeems a voucher from `lock_spendable`, away from any till. Its money stays in escrow."""
+    spent = try_to_spend(voucher.digest, voucher.merchant_id, voucher.kind, actor)
+    db.session.refresh(voucher)
+    if spent is None:
+        check(voucher, voucher.kind)
+        raise refusals.NotReady
+
+
+def try_to_spend(
+    digest: bytes,
+    merchant_id: int,
+    kind: str,
+    actor: audit.Actor,
+    branch_id: int | None = None,
+) -> Row[Any] | None:
+    """Locks, checks and updates in one statement. None means that nothing changed."""
+    wanted = {
+        "wanted": digest,
+        "merchant": merchant_id,
+        "wanted_kind": kind,
+        "now": clock.now(),
+        "branch": branch_id,
+        "cashier": actor.user_id if branch_id else None,
+    }
+    spent = db.session.connection().execute(REDEEM, wanted).first()
+    if spent is None:
+        return None
+    audit.record(actor, "voucher.redeemed", (Voucher.__tablename__, spent.id), branch_id=branch_id)
+    if spent.announced:
+        events.voucher_redeemed(lock(Voucher, spent.id))
+    worth = Money(spent.amount, spent.currency) if spent.amount else None
+    tallies.add(merchant_id, State.REDEEMED, worth, branch_id=branch_id or 0)
+    return spent

@@ -1,0 +1,1 @@
+"""What a cashier does, from a device or a browser."""

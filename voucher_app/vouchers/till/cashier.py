@@ -1,0 +1,103 @@
+"""Who stands at the till."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Row, bindparam, select
+
+from voucher_app.accounts.api_keys import key_digest
+from voucher_app.accounts.models import ApiKey, User
+from voucher_app.core.audit import Actor
+from voucher_app.core.columns import LARGEST_ID
+from voucher_app.core.database import db
+from voucher_app.core.refusals import Forbidden, Unauthenticated
+from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant
+from voucher_app.vouchers import refusals
+
+Named = dict[str, Any]  # {"id": …, "name": …}
+
+
+@dataclass(frozen=True)
+class Cashier:
+    actor: Actor
+    till: str  # whose attempts are counted and whose replies are remembered
+    person: Named
+    brand: Named
+    own_branch: Named | None  # a merchant's admin has none
+
+    @property
+    def merchant_id(self) -> int:
+        merchant_id: int = self.brand["id"]
+        return merchant_id
+
+    def branch(self, asked_for: int | None) -> Named:
+        if self.own_branch:
+            return self.own_branch
+        if asked_for is None:
+            raise refusals.BranchRequired
+        wanted = {"id": asked_for if 0 < asked_for <= LARGEST_ID else 0, "brand": self.merchant_id}
+        name = db.session.connection().scalar(_BRANCH_NAME, wanted)
+        if name is None:
+            raise refusals.OtherBranch
+        return {"id": asked_for, "name": name}
+
+
+# Built once and run without the ORM: every call from a till begins with one of these.
+_BRANCH_NAME = select(Branch.name).where(
+    Branch.id == bindparam("id"),
+    Branch.merchant_id == bindparam("brand"),
+    Branch.closed_at.is_(None),
+)
+_BY_USER = (
+    select(
+        Member.user_id,
+        Member.name,
+        Member.phone,
+        Member.merchant_id,
+        Member.branch_id,
+        Merchant.name.label("merchant_name"),
+        Merchant.suspended_at,
+        Branch.name.label("branch_name"),
+    )
+    .select_from(User)
+    .outerjoin(Member, (Member.user_id == User.id) & AT_WORK)
+    .outerjoin(Merchant, Merchant.id == Member.merchant_id)
+    .outerjoin(Branch, Branch.id == Member.branch_id)
+    .where(User.disabled_at.is_(None))
+)
+_BY_KEY = (
+    _BY_USER.add_columns(ApiKey.id.label("key_id"))
+    .join(ApiKey, ApiKey.user_id == User.id)
+    .where(ApiKey.digest == bindparam("digest"), ApiKey.revoked_at.is_(None))
+    .where(ApiKey.scope.is_(None) | (ApiKey.scope == "vendor"))
+)
+
+
+def with_key(key: str | None) -> Cashier:
+    row = key and db.session.connection().execute(_BY_KEY, {"digest": key_digest(key)}).first()
+    if not row:
+        raise Unauthenticated("Send a valid device key.")
+    return _cashier(row, "api", device_name(row.key_id))
+
+
+def signed_in_as(user_id: int) -> Cashier:
+    row = db.session.execute(_BY_USER.where(User.id == user_id)).one()
+    return _cashier(row, "page", f"user:{user_id}")
+
+
+def device_name(key_id: int) -> str:
+    return f"device:{key_id}"
+
+
+def _cashier(row: Row[*tuple[Any, ...]], via: str, till: str) -> Cashier:
+    if row.merchant_id is None:
+        raise Forbidden("This account does not work for a merchant.")
+    if row.suspended_at:
+        raise Forbidden("This merchant is suspended.")
+    return Cashier(
+        Actor(row.user_id, via),
+        till,
+        person={"id": row.user_id, "name": row.name, "phone": row.phone},
+        brand={"id": row.merchant_id, "name": row.merchant_name},
+        own_branch={"id": row.branch_id, "name": row.branch_name} if row.branch_id else None,
+    )

@@ -1,0 +1,84 @@
+"""A voucher as a till is told of it. Plain data, so that a reply can be kept and given again."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Row, select
+
+from voucher_app.core.database import db
+from voucher_app.merchants.models import Member
+from voucher_app.vouchers.listing import Status, status_of
+from voucher_app.vouchers.models import Batch, Voucher
+from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.till.cashier import Cashier, Named
+
+Receipt = dict[str, Any]  # "voucher", and its "worth" for the cashier to take off the bill
+
+
+def moment(when: datetime | None) -> dict[str, Any] | None:
+    if when is None:
+        return None
+    return {"date": f"{when.isoformat()[:19]}Z", "timestamp": int(when.timestamp())}
+
+
+def of_redemption(
+    spent: Row[*tuple[Any, ...]], code: str, cashier: Cashier, branch: Named
+) -> Receipt:
+    voucher = {
+        "id": spent.id,
+        "code": code,
+        "status": Status.USED,
+        "issued_at": moment(spent.created_at),
+        "expires_at": moment(spent.expires_at),
+        "used_at": moment(spent.closed_at),
+        "used_branch": branch,
+        "brand": cashier.brand,
+        "verified_by": cashier.person,
+    }
+    return {"voucher": voucher, "worth": worth(spent.amount, spent.currency)}
+
+
+def of_voucher(voucher: Voucher, brand: Named) -> Receipt:
+    (described,) = describe([voucher], brand)
+    return {"voucher": described, "worth": worth(voucher.amount, voucher.currency)}
+
+
+def describe(vouchers: Sequence[Voucher], brand: Named) -> list[dict[str, Any]]:
+    people = cashiers_of(vouchers, brand["id"])
+    return [
+        {
+            "id": voucher.id,
+            "code": voucher.shown_code,
+            "status": status_of(voucher),
+            "issued_at": moment(voucher.created_at),
+            "expires_at": moment(voucher.expires_at),
+            "used_at": moment(voucher.redeemed_at),
+            "used_branch": voucher.branch
+            and {"id": voucher.branch.id, "name": voucher.branch.name},
+            "brand": brand,
+            "verified_by": people.get(voucher.verified_by),
+        }
+        for voucher in vouchers
+    ]
+
+
+def cashiers_of(vouchers: Sequence[Voucher], merchant_id: int) -> dict[int | None, Named]:
+    members = select(Member.user_id, Member.name, Member.phone).where(
+        Member.merchant_id == merchant_id,
+        Member.user_id.in_({voucher.verified_by for voucher in vouchers}),
+    )
+    return {
+        user_id: {"id": user_id, "name": name, "phone": phone}
+        for user_id, name, phone in db.session.execute(members)
+    }
+
+
+def terms(batch: Batch) -> dict[str, Any]:
+    described = {"kind": batch.kind, "description": batch.description, "metadata": batch.meta}
+    return described | worth(batch.amount, batch.currency)
+
+
+def worth(amount: int | None, currency: str | None) -> dict[str, str | None]:
+    decimal = Money(amount, currency).decimal if amount and currency else None
+    return {"amount": decimal, "currency": currency}
