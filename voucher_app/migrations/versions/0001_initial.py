@@ -107,6 +107,14 @@ GUARDS = {
             "holdings.product_id IN (a.product_id, 0) AND holdings.archived = (a.archived_at IS "
             "NOT NULL)), newest_at) WHERE customer_id = OLD.customer_id; END"
         ),
+        (
+            "CREATE TRIGGER ledger_entries_kept BEFORE DELETE ON ledger_entries BEGIN SELECT "
+            "RAISE(ABORT, 'Rows of ledger_entries are only ever added'); END"
+        ),
+        (
+            "CREATE TRIGGER ledger_entries_unchanged BEFORE UPDATE ON ledger_entries BEGIN SELECT"
+            " RAISE(ABORT, 'Rows of ledger_entries are only ever added'); END"
+        ),
     ],
     "postgresql": [
         (
@@ -220,6 +228,19 @@ GUARDS = {
             "CREATE TRIGGER assignments_recount AFTER UPDATE OF code_id, customer_id, product_id,"
             " assigned_at, recycled_at, archived_at ON assignments FOR EACH ROW EXECUTE FUNCTION "
             "assignments_recount()"
+        ),
+        (
+            "CREATE FUNCTION ledger_entries_refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN"
+            " RAISE EXCEPTION 'Rows of ledger_entries are only ever added' USING ERRCODE = "
+            "'integrity_constraint_violation'; END $$"
+        ),
+        (
+            "CREATE TRIGGER ledger_entries_kept BEFORE DELETE ON ledger_entries FOR EACH ROW "
+            "EXECUTE FUNCTION ledger_entries_refuse()"
+        ),
+        (
+            "CREATE TRIGGER ledger_entries_unchanged BEFORE UPDATE ON ledger_entries FOR EACH ROW"
+            " EXECUTE FUNCTION ledger_entries_refuse()"
         ),
     ],
 }
@@ -588,6 +609,40 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_uploads")),
     )
     op.create_table(
+        "voucher_tallies",
+        sa.Column("merchant_id", WHOLE, nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("branch_id", WHOLE, nullable=False),
+        sa.Column("currency", sa.Text(), nullable=False),
+        sa.Column("vouchers", WHOLE, nullable=False),
+        sa.Column("value", WHOLE, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_voucher_tallies_merchant_id")
+        ),
+        sa.PrimaryKeyConstraint(
+            "merchant_id", "state", "day", "branch_id", "currency", name=op.f("pk_voucher_tallies")
+        ),
+    )
+    op.create_table(
+        "wallets",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("merchant_id", WHOLE, nullable=False),
+        sa.Column("currency", sa.Text(), nullable=False),
+        sa.Column("balance", WHOLE, nullable=False),
+        sa.Column("escrow", WHOLE, nullable=False),
+        sa.CheckConstraint(
+            "balance >= 0 AND escrow >= 0", name=op.f("ck_wallets_never_below_zero")
+        ),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_wallets_merchant_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_wallets")),
+        sa.UniqueConstraint(
+            "merchant_id", "currency", name=op.f("uq_wallets_merchant_id_currency")
+        ),
+    )
+    op.create_table(
         "claims",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("customer_id", WHOLE, nullable=False),
@@ -773,6 +828,55 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_upload_parts")),
     )
     op.create_table(
+        "voucher_batches",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("count", WHOLE, nullable=False),
+        sa.Column("description", sa.Text(), nullable=False),
+        sa.Column("meta", sa.JSON(), nullable=False),
+        sa.Column("inputs", sa.JSON(), nullable=False),
+        sa.Column("notify_email", sa.Text(), nullable=True),
+        sa.Column("notify_phone", sa.Text(), nullable=True),
+        sa.Column("webhook_url", sa.Text(), nullable=True),
+        sa.Column("webhook_secret", sa.LargeBinary(), nullable=True),
+        sa.Column("issued_by", WHOLE, nullable=True),
+        sa.Column("prepared", WHOLE, nullable=False),
+        sa.Column("started_at", TIME, nullable=True),
+        sa.Column("moved_at", TIME, nullable=False),
+        sa.Column("alerted_at", TIME, nullable=True),
+        sa.Column("held_for", sa.Text(), nullable=True),
+        sa.Column("approved_at", TIME, nullable=True),
+        sa.Column("failed_stage", sa.Text(), nullable=True),
+        sa.Column("failure", sa.Text(), nullable=True),
+        sa.Column("ready_at", TIME, nullable=True),
+        sa.Column("cancelled_at", TIME, nullable=True),
+        sa.Column("closed_at", TIME, nullable=True),
+        sa.Column("pool_batch_id", WHOLE, nullable=True),
+        sa.Column("merchant_id", WHOLE, nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("amount", WHOLE, nullable=True),
+        sa.Column("currency", sa.Text(), nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("expires_at", TIME, nullable=True),
+        sa.CheckConstraint(
+            "kind = 'till' OR (kind = 'cash' AND coalesce(amount, 0) > 0)",
+            name=op.f("ck_voucher_batches_kind_and_amount"),
+        ),
+        sa.CheckConstraint(
+            "prepared BETWEEN 0 AND count", name=op.f("ck_voucher_batches_prepared_within_count")
+        ),
+        sa.ForeignKeyConstraint(
+            ["issued_by"], ["users.id"], name=op.f("fk_voucher_batches_issued_by")
+        ),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_voucher_batches_merchant_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["pool_batch_id"], ["batches.id"], name=op.f("fk_voucher_batches_pool_batch_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_voucher_batches")),
+        sa.UniqueConstraint("pool_batch_id", name=op.f("uq_voucher_batches_pool_batch_id")),
+    )
+    op.create_table(
         "activation_code_usages",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("activation_code_id", WHOLE, nullable=True),
@@ -809,6 +913,48 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_pool_codes")),
     )
     op.create_table(
+        "vouchers",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("batch_id", WHOLE, nullable=False),
+        sa.Column("code", sa.LargeBinary(), nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.Column("announced", sa.Boolean(), server_default=sa.text("false"), nullable=False),
+        sa.Column("processed_on", TIME, nullable=True),
+        sa.Column("unsold", sa.Boolean(), server_default=sa.text("false"), nullable=False),
+        sa.Column("verified_at", TIME, nullable=True),
+        sa.Column("verified_by", WHOLE, nullable=True),
+        sa.Column("outcome", sa.Text(), nullable=True),
+        sa.Column("closed_at", TIME, nullable=True),
+        sa.Column("branch_id", WHOLE, nullable=True),
+        sa.Column("turned_away_at", TIME, nullable=True),
+        sa.Column("merchant_id", WHOLE, nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("amount", WHOLE, nullable=True),
+        sa.Column("currency", sa.Text(), nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("expires_at", TIME, nullable=True),
+        sa.CheckConstraint(
+            "outcome <> 'redeemed' OR (processed_on IS NOT NULL AND NOT unsold)",
+            name=op.f("ck_vouchers_redeemed_only_when_ready"),
+        ),
+        sa.CheckConstraint(
+            "(outcome IS NULL) = (closed_at IS NULL)",
+            name=op.f("ck_vouchers_closed_with_an_outcome"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["batch_id"], ["voucher_batches.id"], name=op.f("fk_vouchers_batch_id")
+        ),
+        sa.ForeignKeyConstraint(["branch_id"], ["branches.id"], name=op.f("fk_vouchers_branch_id")),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_vouchers_merchant_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["verified_by"], ["users.id"], name=op.f("fk_vouchers_verified_by")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_vouchers")),
+        sa.UniqueConstraint("digest", name=op.f("uq_vouchers_digest")),
+    )
+    op.create_table(
         "assignments",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("code_id", WHOLE, nullable=False),
@@ -840,6 +986,34 @@ def create_tables() -> None:
             ["product_id"], ["products.id"], name=op.f("fk_assignments_product_id")
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_assignments")),
+    )
+    op.create_table(
+        "ledger_entries",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("wallet_id", WHOLE, nullable=False),
+        sa.Column("move", sa.Text(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("target", sa.Text(), nullable=False),
+        sa.Column("amount", WHOLE, nullable=False),
+        sa.Column("voucher_id", WHOLE, nullable=True),
+        sa.Column("step", WHOLE, nullable=False),
+        sa.Column("reference", sa.Text(), nullable=False),
+        sa.Column("at", TIME, nullable=False),
+        sa.CheckConstraint(
+            "(move = 'top_up' AND voucher_id IS NULL) OR (voucher_id IS NOT NULL AND ((move = 'fund' AND step = 0) OR (move IN ('release', 'pay_out') AND (step & 1) = 1) OR (move = 'take_back' AND step > 0 AND (step & 1) = 0)))",
+            name=op.f("ck_ledger_entries_moves_in_turn"),
+        ),
+        sa.CheckConstraint(
+            "amount > 0 AND source <> target", name=op.f("ck_ledger_entries_moves_money")
+        ),
+        sa.ForeignKeyConstraint(
+            ["voucher_id"], ["vouchers.id"], name=op.f("fk_ledger_entries_voucher_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["wallet_id"], ["wallets.id"], name=op.f("fk_ledger_entries_wallet_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_ledger_entries")),
+        sa.UniqueConstraint("voucher_id", "step", name=op.f("uq_ledger_entries_voucher_id_step")),
     )
     op.create_index(
         op.f("ix_audit_entries_action_id"), "audit_entries", ["action", "id"], unique=False
@@ -969,6 +1143,36 @@ def create_tables() -> None:
     op.create_index("ix_syncs_troubled", "syncs", ["troubled", "id"], unique=False)
     op.create_index(op.f("ix_upload_parts_upload_id"), "upload_parts", ["upload_id"], unique=False)
     op.create_index(
+        "ix_voucher_batches_expiry",
+        "voucher_batches",
+        ["expires_at"],
+        unique=False,
+        sqlite_where=sa.text("closed_at IS NULL"),
+        postgresql_where=sa.text("closed_at IS NULL"),
+    )
+    op.create_index(
+        "ix_voucher_batches_issued", "voucher_batches", ["merchant_id", "created_at"], unique=False
+    )
+    op.create_index(
+        "ix_voucher_batches_merchant", "voucher_batches", ["merchant_id", "id"], unique=False
+    )
+    op.create_index(
+        "ix_voucher_batches_signed",
+        "voucher_batches",
+        ["merchant_id", "id"],
+        unique=False,
+        sqlite_where=sa.text("webhook_secret IS NOT NULL"),
+        postgresql_where=sa.text("webhook_secret IS NOT NULL"),
+    )
+    op.create_index(
+        "ix_voucher_batches_waiting",
+        "voucher_batches",
+        ["id"],
+        unique=False,
+        sqlite_where=sa.text("ready_at IS NULL AND closed_at IS NULL"),
+        postgresql_where=sa.text("ready_at IS NULL AND closed_at IS NULL"),
+    )
+    op.create_index(
         "ix_activation_code_usages_code",
         "activation_code_usages",
         ["activation_code_id", "id"],
@@ -993,6 +1197,40 @@ def create_tables() -> None:
         unique=True,
         sqlite_where=sa.text("withdrawn_at IS NULL"),
         postgresql_where=sa.text("withdrawn_at IS NULL"),
+    )
+    op.create_index("ix_vouchers_batch", "vouchers", ["batch_id", "id"], unique=False)
+    op.create_index(
+        "ix_vouchers_branch",
+        "vouchers",
+        ["branch_id", "closed_at", "id"],
+        unique=False,
+        sqlite_where=sa.text("branch_id IS NOT NULL"),
+        postgresql_where=sa.text("branch_id IS NOT NULL"),
+    )
+    op.create_index(
+        "ix_vouchers_merchant", "vouchers", ["merchant_id", "created_at", "id"], unique=False
+    )
+    op.create_index(
+        "ix_vouchers_outcome",
+        "vouchers",
+        ["merchant_id", "outcome", "closed_at", "id"],
+        unique=False,
+    )
+    op.create_index(
+        "ix_vouchers_unprepared",
+        "vouchers",
+        ["batch_id", "id"],
+        unique=False,
+        sqlite_where=sa.text("processed_on IS NULL AND outcome IS NULL"),
+        postgresql_where=sa.text("processed_on IS NULL AND outcome IS NULL"),
+    )
+    op.create_index(
+        "ix_vouchers_verified",
+        "vouchers",
+        ["merchant_id", "id"],
+        unique=False,
+        sqlite_where=sa.text("verified_at IS NOT NULL AND outcome IS NULL"),
+        postgresql_where=sa.text("verified_at IS NOT NULL AND outcome IS NULL"),
     )
     op.create_index("ix_assignments_customer", "assignments", ["customer_id", "id"], unique=False)
     op.create_index(
@@ -1019,3 +1257,4 @@ def create_tables() -> None:
         sqlite_where=sa.text("recycled_at IS NULL"),
         postgresql_where=sa.text("recycled_at IS NULL"),
     )
+    op.create_index("ix_ledger_entries_wallet", "ledger_entries", ["wallet_id", "id"], unique=False)
