@@ -1,5 +1,42 @@
 """What passes adds to the site."""
 
-from voucher_app.core.features import Feature
+from voucher_app.accounts import hooks as accounts
+from voucher_app.core.features import Feature, MenuEntry
+from voucher_app.passes import commands
+from voucher_app.passes.api import api
+from voucher_app.passes.bundles import merging, subscribing
+from voucher_app.passes.catalogue import catalogue
+from voucher_app.passes.oversight import figures, invariants, people
+from voucher_app.passes.pages import activities, bundles, invite, staff, subscribe
+from voucher_app.vending import hooks as vending
 
-FEATURE = Feature()
+
+def _connect() -> None:
+    vending.purchases_seen.connect(subscribing.add_purchases)
+    accounts.users_merged.connect(merging.merge)
+
+
+FEATURE = Feature(
+    blueprints=[
+        bundles.blueprint,
+        activities.blueprint,
+        invite.blueprint,
+        staff.blueprint,
+        subscribe.blueprint,
+    ],
+    apis=[api],
+    commands=[commands.passes],
+    menu=[
+        MenuEntry("main", "Bundles", "bundles.home", order=30),
+        MenuEntry("main", "Invite", "invite.home", order=31, when=invite.is_ambassador),
+        MenuEntry("staff", "Passes", "passes_staff.index", "Passes", order=10),
+        MenuEntry("staff", "Holders", "passes_staff.holders", "Passes", order=20),
+        MenuEntry("staff", "Pass figures", "passes_staff.figures", "Passes", order=30),
+    ],
+    metrics=[figures.metrics],
+    on_start=[catalogue],
+    connect=[_connect],
+    invariants=invariants.ALL,
+    export_person=[people.export],
+    erase_person=[people.erase],
+)

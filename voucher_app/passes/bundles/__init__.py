@@ -1,0 +1,1 @@
+"""Who holds which bundle, and the ways of getting one."""

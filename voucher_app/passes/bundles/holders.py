@@ -1,0 +1,49 @@
+"""Who holds what now."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from sqlalchemy import func, select
+
+from voucher_app.core.database import db
+from voucher_app.passes.bundles.models import Holding
+from voucher_app.passes.catalogue import Activity, Bundle, catalogue
+
+
+def find_holding(user_id: int, bundle_id: str) -> Holding | None:
+    """Also one that has ended."""
+    return db.session.scalar(select(Holding).filter_by(user_id=user_id, bundle_id=bundle_id))
+
+
+def held_by(user_id: int, now: datetime) -> Sequence[Holding]:
+    theirs = select(Holding).where(Holding.user_id == user_id, Holding.held_until > now)
+    return db.session.scalars(theirs.order_by(Holding.id)).all()
+
+
+def count_holders(bundle_id: str, now: datetime) -> int:
+    holders = select(func.count()).where(Holding.bundle_id == bundle_id, Holding.held_until > now)
+    return db.session.scalar(holders) or 0
+
+
+def has_room(bundle: Bundle, now: datetime) -> bool:
+    return bundle.cap is None or count_holders(bundle.id, now) < bundle.cap
+
+
+def tokens_in(holdings: Sequence[Holding], now: datetime) -> int:
+    return sum(holding.balance(now).remaining for holding in holdings)
+
+
+def allowing(activity: Activity, holdings: Sequence[Holding]) -> list[Holding]:
+    """A bundle that has left the catalogue still allows what it did when it was granted."""
+    bundles = catalogue().bundles
+    return [
+        holding
+        for holding in holdings
+        if holding.bundle_id in activity.bundles
+        or (holding.bundle_id not in bundles and activity.right in holding.rights)
+    ]
+
+
+def is_entitled(activity: Activity, holdings: Sequence[Holding]) -> bool:
+    for_all = any(catalogue().bundles[bundle_id].automatic for bundle_id in activity.bundles)
+    return for_all or bool(allowing(activity, holdings))

@@ -1,0 +1,1 @@
+"""Ambassadors issue passes, and are rewarded for the guests that they bring."""

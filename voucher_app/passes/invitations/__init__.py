@@ -1,0 +1,1 @@
+"""Passes themselves: made, looked up, redeemed and revoked."""

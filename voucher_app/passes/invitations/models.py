@@ -1,0 +1,96 @@
+from datetime import datetime
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from voucher_app.accounts.models import User
+from voucher_app.core import clock
+from voucher_app.core.database import Model, Sealed
+from voucher_app.core.pages import absolute_url
+
+
+def _index_where(condition: str, name: str, *columns: str, unique: bool = False) -> Index:
+    where = text(condition)
+    return Index(name, *columns, unique=unique, sqlite_where=where, postgresql_where=where)
+
+
+class Pass(Model):
+    __tablename__ = "passes"
+    __table_args__ = (
+        CheckConstraint("uses BETWEEN 0 AND max_uses", name="uses_within_limit"),
+        Index(None, "type_id", "id"),
+        Index(None, "batch", "id"),
+        Index(None, "created_by", "created_at"),
+        Index(None, "referrer_id", "created_at"),
+        _index_where("revoked_at IS NOT NULL", "ix_passes_revoked", "id"),
+        _index_where("uses < max_uses AND revoked_at IS NULL", "ix_passes_unused", "valid_until"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    code: Mapped[str] = mapped_column(Sealed)
+    digest: Mapped[bytes] = mapped_column(unique=True)
+    type_id: Mapped[str]
+    bundle_id: Mapped[str]
+    valid_from: Mapped[datetime]
+    valid_until: Mapped[datetime | None]
+    max_uses: Mapped[int]
+    uses: Mapped[int] = mapped_column(default=0)
+    # The address that it is locked to is kept nowhere.
+    email_digest: Mapped[bytes | None] = mapped_column(index=True)
+    email_key_version: Mapped[int | None]
+    notes: Mapped[str | None]
+    # Shared by the passes that were made together.
+    batch: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(index=True)
+    created_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    # The ambassador who issued it, and whether it was one of their free ones.
+    referrer_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    free: Mapped[bool] = mapped_column(default=False)
+    revoked_at: Mapped[datetime | None]
+    revoked_because: Mapped[str | None]
+
+    creator: Mapped[User | None] = relationship(foreign_keys=[created_by])
+
+    @property
+    def url(self) -> str:
+        return absolute_url("bundles.home", **{"pass": self.code})
+
+    @property
+    def uses_remaining(self) -> int:
+        return self.max_uses - self.uses
+
+    @property
+    def status(self) -> str:
+        """Either "valid", or the first reason why nobody can redeem it now."""
+        now = clock.now()
+        if self.revoked_at:
+            return "revoked"
+        if self.uses_remaining <= 0:
+            return "exhausted"
+        if now < self.valid_from:
+            return "not_yet_valid"
+        if self.valid_until and self.valid_until <= now:
+            return "expired"
+        return "valid"
+
+
+class Redemption(Model):
+    """One person's use of a pass, and how far they went afterwards."""
+
+    __tablename__ = "pass_redemptions"
+    __table_args__ = (
+        UniqueConstraint("pass_id", "user_id"),
+        CheckConstraint("referrer_id <> user_id", name="no_self_referral"),
+        _index_where("campaign", "uq_pass_redemptions_campaign", "user_id", unique=True),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    pass_id: Mapped[int] = mapped_column(ForeignKey("passes.id"))
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
+    campaign: Mapped[bool]
+    referrer_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"), index=True)
+    redeemed_at: Mapped[datetime] = mapped_column(index=True)
+    first_use_at: Mapped[datetime | None]
+    subscribed_at: Mapped[datetime | None]
+
+    user: Mapped[User] = relationship(foreign_keys=[user_id])

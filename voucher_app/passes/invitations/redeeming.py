@@ -1,0 +1,114 @@
+"""Using a pass, taking a place and granting the bundle: all of it, or none."""
+
+from sqlalchemy import exists, select
+
+from voucher_app.accounts.models import User
+from voucher_app.core import audit, clock, pause
+from voucher_app.core.database import db, lock, transaction
+from voucher_app.core.filters import when
+from voucher_app.core.refusals import Refusal
+from voucher_app.passes import locks
+from voucher_app.passes.bundles import granting
+from voucher_app.passes.bundles.models import Holding
+from voucher_app.passes.campaigns import rewards
+from voucher_app.passes.catalogue import catalogue
+from voucher_app.passes.counts import Event, count, count_refusal
+from voucher_app.passes.invitations import lookup
+from voucher_app.passes.invitations.models import Pass, Redemption
+
+# In the order in which they are tried.
+REASONS = {
+    "not_found": "We do not know that pass. Check the spelling of its four words.",
+    "revoked": "That pass has been withdrawn. Ask whoever gave it to you for a new one.",
+    "exhausted": "That pass has been used up. Ask whoever gave it to you for a new one.",
+    "not_yet_valid": "That pass cannot be used yet.",
+    "expired": "That pass has expired. Ask whoever gave it to you for a new one.",
+    "email_required": "That pass is for one e-mail address. Confirm your address, then try again.",
+    "wrong_email": "That pass is for another e-mail address. Sign in with the one it was sent to.",
+    "already_granted": "You have already used that pass.",
+    "cap_reached": "That bundle is full just now. Your pass has not been used: try again tomorrow.",
+}
+
+
+class PassRefused(Refusal):
+    field = "code"
+
+    def __init__(self, reason: str, message: str | None = None) -> None:
+        super().__init__(reason, message or REASONS[reason])
+
+
+def redeem(actor: audit.Actor, user: User, typed: str, client: str) -> Holding:
+    found = lookup.find_pass(typed, client)
+    try:
+        if found is None:
+            raise PassRefused("not_found")
+        pass_id, referrer_id = found.id, found.referrer_id
+        with transaction():
+            pause.require_running()
+            locks.lock_people(user.id, referrer_id)
+            return _redeem(actor, user, lock(Pass, pass_id))
+    except PassRefused as refusal:
+        count_refusal((Event.REFUSED, refusal.reason))
+        raise
+    except granting.CapReached as full:
+        count_refusal((Event.REFUSED, full.reason), (Event.CAP_REFUSED, full.bundle_id))
+        raise PassRefused(full.reason) from None
+
+
+def _redeem(actor: audit.Actor, user: User, found: Pass) -> Holding:
+    campaign = found.referrer_id is not None or catalogue().is_campaign(found.type_id)
+    _check_standing(found)
+    _check_address(found, user)
+    _check_person(found, user, campaign)
+    bundle = catalogue().bundles[found.bundle_id]
+    held, now = granting.look_up(user.id, bundle)
+    if held and held.held_until > now and held.expires_at is None:
+        message = f"You already have {bundle.name}, with no end. The pass has not been used."
+        raise PassRefused("already_granted", message)
+
+    holding = granting.grant(actor, user.id, bundle, bundle.lasts, "pass")
+    # As SQL, so that the table's check stands behind the lock.
+    found.uses = Pass.uses + 1
+    redemption = Redemption(
+        pass_id=found.id,
+        user_id=user.id,
+        campaign=campaign,
+        referrer_id=found.referrer_id,
+        redeemed_at=clock.now(),
+    )
+    db.session.add(redemption)
+    db.session.flush()
+    audit.record(actor, "pass.redeemed", found, user_id=user.id, bundle=bundle.id)
+    count(Event.REDEEMED, found.type_id)
+    rewards.note_redemption(redemption)
+    return holding
+
+
+def _check_standing(found: Pass) -> None:
+    standing = lookup.standing(found)
+    if standing == "not_yet_valid":
+        raise PassRefused(standing, f"That pass cannot be used before {when(found.valid_from)}.")
+    if standing != "valid":
+        raise PassRefused(standing)
+
+
+def _check_address(found: Pass, user: User) -> None:
+    if found.email_digest is None:
+        return
+    if user.confirmed_email is None:
+        raise PassRefused("email_required")
+    if not lookup.opens(found, user.confirmed_email):
+        raise PassRefused("wrong_email")
+
+
+def _check_person(found: Pass, user: User, campaign: bool) -> None:
+    theirs = exists().where(Redemption.user_id == user.id)
+    if db.session.scalar(select(theirs.where(Redemption.pass_id == found.id))):
+        raise PassRefused("already_granted")
+    if found.referrer_id == user.id:
+        raise PassRefused(
+            "already_granted", "That is your own invitation. Give it to somebody else."
+        )
+    if campaign and db.session.scalar(select(theirs.where(Redemption.campaign))):
+        message = "You have accepted a member's invitation before, and each person can accept one."
+        raise PassRefused("already_granted", message)

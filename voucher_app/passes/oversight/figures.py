@@ -1,0 +1,124 @@
+"""The figures that staff see, and those for Prometheus."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from sqlalchemy import Select, distinct, exists, func, select
+from sqlalchemy.orm import aliased
+
+from voucher_app.core import clock, filters
+from voucher_app.core.database import db
+from voucher_app.core.metrics import Metric
+from voucher_app.passes.bundles import holders, levels
+from voucher_app.passes.bundles.models import Holding
+from voucher_app.passes.catalogue import Bundle, catalogue
+from voucher_app.passes.counts import Event, totals
+from voucher_app.passes.invitations import searching
+from voucher_app.passes.invitations.models import Pass, Redemption
+
+# Figures that have no running count stop here, which keeps the page quick at any size.
+MOST_COUNTED = 10_000
+
+
+@dataclass(frozen=True)
+class Funnel:
+    redeemed: int
+    used: int
+    subscribed: int
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    bundle: Bundle
+    holders: int
+    by_day: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Figures:
+    created: dict[str, int]
+    redeemed: dict[str, int]
+    expired: int
+    refused: dict[str, int]
+    granted: dict[str, int]
+    cap_refused: dict[str, int]
+    occupancy: list[Occupancy]
+    out_of_tokens: int
+    funnel: Funnel
+    campaign_funnel: Funnel
+
+
+def over_last(days: int) -> Figures:
+    now, today = clock.now(), clock.today()
+    each_day = [today - timedelta(days=back) for back in reversed(range(days))]
+    since = clock.start_of_day(each_day[0])
+    hour = since.replace(minute=0)
+    expired = select(Pass.id).where(searching.by_status()["expired"], Pass.valid_until >= since)
+    redemptions = select(Redemption).where(Redemption.redeemed_at >= since)
+    return Figures(
+        created=totals(Event.CREATED, hour),
+        redeemed=totals(Event.REDEEMED, hour),
+        expired=_count(expired),
+        refused=totals(Event.REFUSED, hour),
+        granted=totals(Event.GRANTED, hour),
+        cap_refused=totals(Event.CAP_REFUSED, hour),
+        occupancy=[_occupancy(bundle, each_day, now) for bundle in levels.capped()],
+        out_of_tokens=_count(_out_of_tokens(now)),
+        funnel=_funnel(redemptions),
+        campaign_funnel=_funnel(redemptions.where(Redemption.campaign)),
+    )
+
+
+def _count(query: Select[Any]) -> int:
+    rows = query.limit(MOST_COUNTED).subquery()
+    return db.session.scalar(select(func.count()).select_from(rows)) or 0
+
+
+def _out_of_tokens(now: datetime) -> Select[int]:
+    """People who hold a bundle with tokens, and have none left in any."""
+    other = aliased(Holding)
+    has_some = exists().where(
+        other.user_id == Holding.user_id,
+        other.held_until > now,
+        (other.allowance_left + other.rewards_left > 0) | (other.refresh_at <= now),
+    )
+    empty = select(Holding.user_id).filter_by(allowance_left=0, rewards_left=0)
+    return empty.where(Holding.held_until > now, Holding.allowance > 0, ~has_some).distinct()
+
+
+def _funnel(redemptions: Select[Redemption]) -> Funnel:
+    latest = redemptions.order_by(Redemption.redeemed_at.desc()).limit(MOST_COUNTED).subquery().c
+    people = func.count(distinct(latest.user_id))
+    steps = select(
+        people,
+        people.filter(latest.first_use_at.is_not(None)),
+        people.filter(latest.subscribed_at.is_not(None)),
+    )
+    return Funnel(*db.session.execute(steps).one())
+
+
+def _occupancy(bundle: Bundle, days: list[date], now: datetime) -> Occupancy:
+    noted = select(levels.Level).filter_by(bundle_id=bundle.id).where(levels.Level.day >= days[0])
+    peaks = {level.day: level.holders for level in db.session.scalars(noted)}
+    by_day = {filters.day(day): peaks.get(day, 0) for day in days}
+    return Occupancy(bundle, holders.count_holders(bundle.id, now), by_day)
+
+
+def metrics() -> Iterator[Metric]:
+    per_bundle = (
+        ("bundle_grants", Event.GRANTED, "Bundles granted."),
+        ("bundle_cap_refusals", Event.CAP_REFUSED, "Refusals because a bundle was full."),
+    )
+    for name, event, meaning in per_bundle:
+        # From zero, or Prometheus would miss the first increase.
+        for bundle_id, total in (dict.fromkeys(catalogue().bundles, 0) | totals(event)).items():
+            yield Metric(name, total, {"bundle": bundle_id}, meaning, counter=True)
+    results = {"redeemed": sum(totals(Event.REDEEMED).values()), **totals(Event.REFUSED)}
+    for result, total in results.items():
+        yield Metric("pass_redemptions", total, {"result": result}, "Passes tried.", counter=True)
+    for bundle in levels.capped():
+        taken = holders.count_holders(bundle.id, clock.now())
+        yield Metric("bundle_holders", taken, {"bundle": bundle.id}, "Holders of a capped bundle.")
+        yield Metric("bundle_cap", bundle.cap or 0, {"bundle": bundle.id}, "The bundle's cap.")

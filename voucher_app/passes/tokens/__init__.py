@@ -1,0 +1,1 @@
+"""Activities, and the tokens that pay for them."""

@@ -1,0 +1,85 @@
+"""Using an activity: its tokens and, if it names a pool, its code, together or not at all."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from voucher_app.accounts.models import User
+from voucher_app.core import audit, clock, idempotency, pause
+from voucher_app.core.database import db, transaction
+from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.passes import locks
+from voucher_app.passes.bundles import holders
+from voucher_app.passes.campaigns import rewards
+from voucher_app.passes.catalogue import Activity, catalogue
+from voucher_app.passes.counts import Event, count
+from voucher_app.passes.tokens import charging
+from voucher_app.passes.tokens.models import Use
+from voucher_app.vending import claims, pool, products
+from voucher_app.vending.models import LIVE, Assignment, PoolCode
+
+
+class Receipt(NamedTuple):
+    use_id: int
+    tokens_remaining: int
+    code: str | None
+
+
+def get_activity(activity_id: str) -> Activity:
+    if activity_id not in catalogue().activities:
+        raise NotFound("There is no such activity.")
+    return catalogue().activities[activity_id]
+
+
+def spend(actor: audit.Actor, user: User, activity_id: str, key: str | None = None) -> Receipt:
+    """A repeat with the same `key` spends nothing, and gets the first receipt."""
+    activity = get_activity(activity_id)
+    attempt = idempotency.attempt(f"passes.use:{actor.user_id}", key, [activity_id, user.id])
+    with transaction():
+        if attempt and (first := attempt.recall()):
+            return Receipt(*first)
+        receipt = _spend(actor, user, activity)
+        if attempt:
+            attempt.remember(receipt)
+    return receipt
+
+
+def _spend(actor: audit.Actor, user: User, activity: Activity) -> Receipt:
+    if activity.cost:
+        pause.require_running()
+    if activity.product:
+        pool.lock_pools()
+    locks.lock_guest_and_referrer(user.id)
+    now = clock.now()
+    holdings = holders.held_by(user.id, now)
+    if not holders.is_entitled(activity, holdings):
+        raise charging.NotEntitled()
+    paying = holders.allowing(activity, holdings)
+    use = charging.pay(user.id, activity.id, activity.cost, paying, now)
+    code = None
+    if activity.product:
+        assignment = _claim_code(actor, user, activity.product)
+        use.assignment_id, code = assignment.id, assignment.code.code
+    audit.record(actor, "activity.used", use, activity=activity.id, user_id=user.id, cost=use.cost)
+    remaining = holders.tokens_in(holdings, now)
+    if activity.cost:
+        rewards.note_paid_use(user.id)
+        if not remaining:
+            count(Event.RAN_OUT, activity.id)
+    return Receipt(use.id, remaining, code)
+
+
+def _claim_code(actor: audit.Actor, user: User, serno: str) -> Assignment:
+    try:
+        product = products.by_serno(serno)
+    except NotFound:
+        raise Refusal("out_of_stock", "There are no codes for that yet.", status=409) from None
+    return claims.claim_for_user(actor, user, product.id)
+
+
+def codes_of(uses: Sequence[Use]) -> dict[int, str]:
+    """By assignment, but for any code that staff have since taken back."""
+    bought = [use.assignment_id for use in uses if use.assignment_id]
+    held = select(Assignment.id, PoolCode.code).join(Assignment.code)
+    return dict(db.session.execute(held.where(Assignment.id.in_(bought), LIVE)).all())
