@@ -281,6 +281,14 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_audit_entries")),
     )
     op.create_table(
+        "bundle_levels",
+        sa.Column("bundle_id", sa.Text(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("holders", WHOLE, nullable=False),
+        sa.Column("cap", WHOLE, nullable=False),
+        sa.PrimaryKeyConstraint("bundle_id", "day", name=op.f("pk_bundle_levels")),
+    )
+    op.create_table(
         "ended_aa_sessions",
         sa.Column("digest", sa.LargeBinary(), nullable=False),
         sa.Column("expires_at", TIME, nullable=False),
@@ -340,6 +348,14 @@ def create_tables() -> None:
         sa.Column("failed_at", TIME, nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_outbox")),
         sa.UniqueConstraint("kind", "subject_id", name=op.f("uq_outbox_kind_subject_id")),
+    )
+    op.create_table(
+        "pass_counts",
+        sa.Column("event", sa.Text(), nullable=False),
+        sa.Column("hour", TIME, nullable=False),
+        sa.Column("label", sa.Text(), nullable=False),
+        sa.Column("count", WHOLE, nullable=False),
+        sa.PrimaryKeyConstraint("event", "hour", "label", name=op.f("pk_pass_counts")),
     )
     op.create_table(
         "plans",
@@ -510,6 +526,38 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_branches")),
     )
     op.create_table(
+        "bundle_holdings",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("user_id", WHOLE, nullable=False),
+        sa.Column("bundle_id", sa.Text(), nullable=False),
+        sa.Column("started_at", TIME, nullable=False),
+        sa.Column("expires_at", TIME, nullable=True),
+        sa.Column("held_until", TIME, nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("rights", sa.JSON(), nullable=False),
+        sa.Column("allowance", WHOLE, nullable=False),
+        sa.Column("refresh", sa.Text(), nullable=True),
+        sa.Column("cap", WHOLE, nullable=True),
+        sa.Column("term", WHOLE, nullable=False),
+        sa.Column("period", WHOLE, nullable=False),
+        sa.Column("refresh_at", TIME, nullable=True),
+        sa.Column("allowance_left", WHOLE, nullable=False),
+        sa.Column("rewards_left", WHOLE, nullable=False),
+        sa.Column("spent", WHOLE, nullable=False),
+        sa.CheckConstraint(
+            "allowance_left BETWEEN 0 AND allowance",
+            name=op.f("ck_bundle_holdings_allowance_in_range"),
+        ),
+        sa.CheckConstraint(
+            "rewards_left >= 0 AND spent >= 0", name=op.f("ck_bundle_holdings_nothing_negative")
+        ),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_bundle_holdings_user_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_bundle_holdings")),
+        sa.UniqueConstraint(
+            "user_id", "bundle_id", name=op.f("uq_bundle_holdings_user_id_bundle_id")
+        ),
+    )
+    op.create_table(
         "customers",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("ams_id", sa.Text(), nullable=True),
@@ -561,6 +609,33 @@ def create_tables() -> None:
         sa.UniqueConstraint("digest", name=op.f("uq_mailed_links_digest")),
     )
     op.create_table(
+        "passes",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("code", sa.LargeBinary(), nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.Column("type_id", sa.Text(), nullable=False),
+        sa.Column("bundle_id", sa.Text(), nullable=False),
+        sa.Column("valid_from", TIME, nullable=False),
+        sa.Column("valid_until", TIME, nullable=True),
+        sa.Column("max_uses", WHOLE, nullable=False),
+        sa.Column("uses", WHOLE, nullable=False),
+        sa.Column("email_digest", sa.LargeBinary(), nullable=True),
+        sa.Column("email_key_version", WHOLE, nullable=True),
+        sa.Column("notes", sa.Text(), nullable=True),
+        sa.Column("batch", sa.Text(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("created_by", WHOLE, nullable=True),
+        sa.Column("referrer_id", WHOLE, nullable=True),
+        sa.Column("free", sa.Boolean(), nullable=False),
+        sa.Column("revoked_at", TIME, nullable=True),
+        sa.Column("revoked_because", sa.Text(), nullable=True),
+        sa.CheckConstraint("uses BETWEEN 0 AND max_uses", name=op.f("ck_passes_uses_within_limit")),
+        sa.ForeignKeyConstraint(["created_by"], ["users.id"], name=op.f("fk_passes_created_by")),
+        sa.ForeignKeyConstraint(["referrer_id"], ["users.id"], name=op.f("fk_passes_referrer_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_passes")),
+        sa.UniqueConstraint("digest", name=op.f("uq_passes_digest")),
+    )
+    op.create_table(
         "recovery_codes",
         sa.Column("user_id", WHOLE, nullable=False),
         sa.Column("digest", sa.LargeBinary(), nullable=False),
@@ -578,6 +653,29 @@ def create_tables() -> None:
         sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_sign_ins_user_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_sign_ins")),
         sa.UniqueConstraint("digest", name=op.f("uq_sign_ins_digest")),
+    )
+    op.create_table(
+        "subscription_units",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("ams_id", sa.Text(), nullable=False),
+        sa.Column("serno", sa.Text(), nullable=False),
+        sa.Column("order_key", sa.Text(), nullable=False),
+        sa.Column("unit", WHOLE, nullable=False),
+        sa.Column("order_serno", sa.Text(), nullable=True),
+        sa.Column("ordered_on", sa.Date(), nullable=True),
+        sa.Column("user_id", WHOLE, nullable=False),
+        sa.Column("added_at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["user_id"], ["users.id"], name=op.f("fk_subscription_units_user_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_subscription_units")),
+        sa.UniqueConstraint(
+            "ams_id",
+            "serno",
+            "order_key",
+            "unit",
+            name=op.f("uq_subscription_units_ams_id_serno_order_key_unit"),
+        ),
     )
     op.create_table(
         "uploads",
@@ -758,6 +856,31 @@ def create_tables() -> None:
         ),
     )
     op.create_table(
+        "pass_redemptions",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("pass_id", WHOLE, nullable=False),
+        sa.Column("user_id", WHOLE, nullable=False),
+        sa.Column("campaign", sa.Boolean(), nullable=False),
+        sa.Column("referrer_id", WHOLE, nullable=True),
+        sa.Column("redeemed_at", TIME, nullable=False),
+        sa.Column("first_use_at", TIME, nullable=True),
+        sa.Column("subscribed_at", TIME, nullable=True),
+        sa.CheckConstraint(
+            "referrer_id <> user_id", name=op.f("ck_pass_redemptions_no_self_referral")
+        ),
+        sa.ForeignKeyConstraint(
+            ["pass_id"], ["passes.id"], name=op.f("fk_pass_redemptions_pass_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["referrer_id"], ["users.id"], name=op.f("fk_pass_redemptions_referrer_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["user_id"], ["users.id"], name=op.f("fk_pass_redemptions_user_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_pass_redemptions")),
+        sa.UniqueConstraint("pass_id", "user_id", name=op.f("uq_pass_redemptions_pass_id_user_id")),
+    )
+    op.create_table(
         "signups",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("company_name", sa.Text(), nullable=False),
@@ -913,6 +1036,32 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_pool_codes")),
     )
     op.create_table(
+        "referral_rewards",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("redemption_id", WHOLE, nullable=False),
+        sa.Column("milestone", sa.Text(), nullable=False),
+        sa.Column("referrer_id", WHOLE, nullable=False),
+        sa.Column("holding_id", WHOLE, nullable=True),
+        sa.Column("term", WHOLE, nullable=True),
+        sa.Column("tokens", WHOLE, nullable=False),
+        sa.Column("paid_at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["holding_id"], ["bundle_holdings.id"], name=op.f("fk_referral_rewards_holding_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["redemption_id"],
+            ["pass_redemptions.id"],
+            name=op.f("fk_referral_rewards_redemption_id"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["referrer_id"], ["users.id"], name=op.f("fk_referral_rewards_referrer_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_referral_rewards")),
+        sa.UniqueConstraint(
+            "redemption_id", "milestone", name=op.f("uq_referral_rewards_redemption_id_milestone")
+        ),
+    )
+    op.create_table(
         "vouchers",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("batch_id", WHOLE, nullable=False),
@@ -1015,6 +1164,39 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_ledger_entries")),
         sa.UniqueConstraint("voucher_id", "step", name=op.f("uq_ledger_entries_voucher_id_step")),
     )
+    op.create_table(
+        "token_uses",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("user_id", WHOLE, nullable=False),
+        sa.Column("activity_id", sa.Text(), nullable=True),
+        sa.Column("cost", WHOLE, nullable=False),
+        sa.Column("used_at", TIME, nullable=False),
+        sa.Column("assignment_id", WHOLE, nullable=True),
+        sa.Column("refunded_at", TIME, nullable=True),
+        sa.ForeignKeyConstraint(
+            ["assignment_id"], ["assignments.id"], name=op.f("fk_token_uses_assignment_id")
+        ),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_token_uses_user_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_token_uses")),
+        sa.UniqueConstraint("assignment_id", name=op.f("uq_token_uses_assignment_id")),
+    )
+    op.create_table(
+        "token_charges",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("use_id", WHOLE, nullable=False),
+        sa.Column("holding_id", WHOLE, nullable=False),
+        sa.Column("term", WHOLE, nullable=False),
+        sa.Column("period", WHOLE, nullable=False),
+        sa.Column("from_allowance", WHOLE, nullable=False),
+        sa.Column("from_rewards", WHOLE, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["holding_id"], ["bundle_holdings.id"], name=op.f("fk_token_charges_holding_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["use_id"], ["token_uses.id"], name=op.f("fk_token_charges_use_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_token_charges")),
+    )
     op.create_index(
         op.f("ix_audit_entries_action_id"), "audit_entries", ["action", "id"], unique=False
     )
@@ -1074,6 +1256,18 @@ def create_tables() -> None:
     op.create_index(op.f("ix_batches_stocked_at"), "batches", ["stocked_at"], unique=False)
     op.create_index("ix_branches_merchant", "branches", ["merchant_id", "id"], unique=False)
     op.create_index(
+        op.f("ix_bundle_holdings_allowance_left_rewards_left_held_until"),
+        "bundle_holdings",
+        ["allowance_left", "rewards_left", "held_until"],
+        unique=False,
+    )
+    op.create_index(
+        op.f("ix_bundle_holdings_bundle_id_held_until_id"),
+        "bundle_holdings",
+        ["bundle_id", "held_until", "id"],
+        unique=False,
+    )
+    op.create_index(
         op.f("ix_familiar_places_expires_at"), "familiar_places", ["expires_at"], unique=False
     )
     op.create_index(
@@ -1086,8 +1280,43 @@ def create_tables() -> None:
     op.create_index(op.f("ix_mailed_links_role"), "mailed_links", ["role"], unique=False)
     op.create_index(op.f("ix_mailed_links_sender_id"), "mailed_links", ["sender_id"], unique=False)
     op.create_index(op.f("ix_mailed_links_user_id"), "mailed_links", ["user_id"], unique=False)
+    op.create_index(op.f("ix_passes_batch_id"), "passes", ["batch", "id"], unique=False)
+    op.create_index(op.f("ix_passes_created_at"), "passes", ["created_at"], unique=False)
+    op.create_index(
+        op.f("ix_passes_created_by_created_at"),
+        "passes",
+        ["created_by", "created_at"],
+        unique=False,
+    )
+    op.create_index(op.f("ix_passes_email_digest"), "passes", ["email_digest"], unique=False)
+    op.create_index(
+        op.f("ix_passes_referrer_id_created_at"),
+        "passes",
+        ["referrer_id", "created_at"],
+        unique=False,
+    )
+    op.create_index(
+        "ix_passes_revoked",
+        "passes",
+        ["id"],
+        unique=False,
+        sqlite_where=sa.text("revoked_at IS NOT NULL"),
+        postgresql_where=sa.text("revoked_at IS NOT NULL"),
+    )
+    op.create_index(op.f("ix_passes_type_id_id"), "passes", ["type_id", "id"], unique=False)
+    op.create_index(
+        "ix_passes_unused",
+        "passes",
+        ["valid_until"],
+        unique=False,
+        sqlite_where=sa.text("uses < max_uses AND revoked_at IS NULL"),
+        postgresql_where=sa.text("uses < max_uses AND revoked_at IS NULL"),
+    )
     op.create_index(op.f("ix_sign_ins_expires_at"), "sign_ins", ["expires_at"], unique=False)
     op.create_index(op.f("ix_sign_ins_user_id"), "sign_ins", ["user_id"], unique=False)
+    op.create_index(
+        op.f("ix_subscription_units_user_id"), "subscription_units", ["user_id"], unique=False
+    )
     op.create_index(op.f("ix_uploads_created_at"), "uploads", ["created_at"], unique=False)
     op.create_index(op.f("ix_claims_created_at"), "claims", ["created_at"], unique=False)
     op.create_index(
@@ -1133,6 +1362,23 @@ def create_tables() -> None:
         unique=True,
         sqlite_where=sa.text("joined_at IS NOT NULL AND removed_at IS NULL"),
         postgresql_where=sa.text("joined_at IS NOT NULL AND removed_at IS NULL"),
+    )
+    op.create_index(
+        op.f("ix_pass_redemptions_redeemed_at"), "pass_redemptions", ["redeemed_at"], unique=False
+    )
+    op.create_index(
+        op.f("ix_pass_redemptions_referrer_id"), "pass_redemptions", ["referrer_id"], unique=False
+    )
+    op.create_index(
+        op.f("ix_pass_redemptions_user_id"), "pass_redemptions", ["user_id"], unique=False
+    )
+    op.create_index(
+        "uq_pass_redemptions_campaign",
+        "pass_redemptions",
+        ["user_id"],
+        unique=True,
+        sqlite_where=sa.text("campaign"),
+        postgresql_where=sa.text("campaign"),
     )
     op.create_index(
         op.f("ix_signups_activation_code_id"), "signups", ["activation_code_id"], unique=False
@@ -1198,6 +1444,15 @@ def create_tables() -> None:
         sqlite_where=sa.text("withdrawn_at IS NULL"),
         postgresql_where=sa.text("withdrawn_at IS NULL"),
     )
+    op.create_index(
+        op.f("ix_referral_rewards_holding_id"), "referral_rewards", ["holding_id"], unique=False
+    )
+    op.create_index(
+        op.f("ix_referral_rewards_referrer_id_milestone"),
+        "referral_rewards",
+        ["referrer_id", "milestone"],
+        unique=False,
+    )
     op.create_index("ix_vouchers_batch", "vouchers", ["batch_id", "id"], unique=False)
     op.create_index(
         "ix_vouchers_branch",
@@ -1258,3 +1513,11 @@ def create_tables() -> None:
         postgresql_where=sa.text("recycled_at IS NULL"),
     )
     op.create_index("ix_ledger_entries_wallet", "ledger_entries", ["wallet_id", "id"], unique=False)
+    op.create_index(op.f("ix_token_uses_user_id_id"), "token_uses", ["user_id", "id"], unique=False)
+    op.create_index(
+        op.f("ix_token_charges_holding_id_period"),
+        "token_charges",
+        ["holding_id", "period"],
+        unique=False,
+    )
+    op.create_index(op.f("ix_token_charges_use_id"), "token_charges", ["use_id"], unique=False)
