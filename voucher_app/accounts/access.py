@@ -5,12 +5,12 @@ from typing import cast
 from urllib.parse import urlencode
 
 import flask_login
-from flask import Flask, Request, g, redirect, request, session
+from flask import Flask, Request, g, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import AnonymousUserMixin, LoginManager
 from flask_wtf import CSRFProtect
 
-from voucher_app.accounts import api_keys, sign_ins
+from voucher_app.accounts import api_keys, second_factor, shared_cookies, sign_ins
 from voucher_app.accounts.models import User
 from voucher_app.core.audit import Actor
 from voucher_app.core.pages import is_api, is_htmx
@@ -74,6 +74,7 @@ def init_access(app: Flask) -> None:
     app.jinja_env.globals["current_user"] = current_user
     app.config["WTF_CSRF_CHECK_DEFAULT"] = False
     _csrf.init_app(app)
+    app.before_request(shared_cookies.admit_arrival)
     app.before_request(_guard)
 
 
@@ -104,6 +105,10 @@ def _guard() -> ResponseReturnValue | None:
         if is_api():
             raise
         return _to_sign_in(rule)
+    if rule is not public and _is_held_for_enrolment():
+        if is_api():
+            raise Forbidden("Set up two-step sign-in in the browser first.")
+        return _send_to(url_for("account.enrol"))
     limit_input()
     # A key is never sent by a browser unasked, and a public call borrows nobody's rights.
     if not (is_api() and (rule is public or bearer_key() is not None)):
@@ -111,8 +116,18 @@ def _guard() -> ResponseReturnValue | None:
     return None
 
 
+def _is_held_for_enrolment() -> bool:
+    """Staff who lack a required second factor can do nothing else. A key is no password."""
+    if bearer_key() is not None or request.endpoint in ("account.enrol", "account.begin_enrolment"):
+        return False
+    return current_user.is_authenticated and second_factor.must_enrol(current_user)
+
+
 def _to_sign_in(rule: Rule) -> ResponseReturnValue:
     back = request.full_path.rstrip("?") if request.method == "GET" and not is_htmx() else None
     page = "/user/login" if rule is signed_in else "/user/login/email"
-    target = f"{page}?{urlencode({'destination': back}, safe='/')}" if back else page
+    return _send_to(f"{page}?{urlencode({'destination': back}, safe='/')}" if back else page)
+
+
+def _send_to(target: str) -> ResponseReturnValue:
     return ("", 401, {"HX-Redirect": target}) if is_htmx() else redirect(target)

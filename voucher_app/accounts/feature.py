@@ -1,6 +1,25 @@
 """What accounts adds to the site."""
 
-from voucher_app.accounts import commands
-from voucher_app.core.features import Feature
+from voucher_app.accounts import commands, personal_data, upkeep
+from voucher_app.accounts.access import current_user
+from voucher_app.accounts.views import account, mailed, registration, sign_in, staff
+from voucher_app.core.features import Feature, MenuEntry
 
-FEATURE = Feature(commands=[commands.users, commands.api_keys])
+
+def _signed_in() -> bool:
+    return bool(current_user.is_authenticated)
+
+
+FEATURE = Feature(
+    blueprints=[sign_in.pages, mailed.pages, registration.pages, account.pages, staff.pages],
+    commands=[commands.users, commands.api_keys],
+    menu=[
+        MenuEntry("account", "Sign in", "sign_in.with_aa", when=lambda: not _signed_in()),
+        MenuEntry("account", "Your account", "account.overview", order=80),
+        MenuEntry("account", "Sign out", "sign_in.sign_out", order=90, post=True, when=_signed_in),
+        MenuEntry("staff", "Users", "users.index", group="Site", order=20),
+    ],
+    invariants=[upkeep.disabled_accounts_have_no_access, upkeep.unconfirmed_addresses_give_nothing],
+    export_person=[personal_data.export_person],
+    erase_person=[personal_data.erase_person],
+)

@@ -16,7 +16,7 @@ SUBJECT = "Confirm your e-mail address"
 def register(
     email: str, password: str, *, address: str, browser: str, destination: str | None = None
 ) -> None:
-    """Only the mail says whether the address has an account. `browser` is a secret of the caller."""
+    """Only the mail says whether the address has an account. `browser` is the caller's secret."""
     email = clean_address(email)
     if not links.may_mail(email, address):
         return

@@ -1,0 +1,104 @@
+"""Pages that only guests with passes need: registering, confirming an address, linking AA."""
+
+import secrets
+from typing import Any
+
+from flask import Blueprint, Flask, flash, redirect, request, session, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.accounts import aa_identity, browser, links, registration, shared_cookies
+from voucher_app.accounts.access import current_actor, current_user, public, requires, signed_in
+from voucher_app.accounts.forms import AaSignInForm, NewPasswordForm, RegisterForm
+from voucher_app.accounts.models import Purpose
+from voucher_app.accounts.views.mailed import check_your_mail, enter_by_link, opened_link
+from voucher_app.core.features import is_on
+from voucher_app.core.forms import flashing_refusals
+from voucher_app.core.pages import render
+from voucher_app.core.requests import client_address
+
+_BROWSER_KEY = "registering"
+
+
+class _OnlyWithPasses(Blueprint):
+    def register(self, app: Flask, options: dict[str, Any]) -> None:  # type: ignore[override]
+        if is_on("passes"):
+            super().register(app, options)
+
+
+pages = _OnlyWithPasses("registration", __name__)
+guests_only = requires("guest", lambda user: not user.is_staff)
+
+
+@pages.route("/user/register", methods=["GET", "POST"])
+@public
+def register() -> ResponseReturnValue:
+    form, destination = RegisterForm(), browser.destination()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            registration.register(
+                form.email.data or "",
+                form.password.data or "",
+                address=client_address(),
+                browser=session.setdefault(_BROWSER_KEY, secrets.token_urlsafe(16)),
+                destination=destination,
+            )
+            return check_your_mail("A link is on its way to that address. Open it to carry on.")
+    return render("accounts/register.html", form=form, destination=destination), form.status
+
+
+@pages.route(links.PATHS[Purpose.REGISTRATION], methods=["GET", "POST"])
+@public
+def finish() -> ResponseReturnValue:
+    link, form = opened_link(Purpose.REGISTRATION), NewPasswordForm()
+    this_browser = session.get(_BROWSER_KEY, "")
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            proof = registration.finish_registration(link, this_browser, form.password.data)
+            return enter_by_link(proof, link, "Your address is confirmed.")
+    began_here = registration.began_in(link, this_browser)
+    page = render("accounts/finish_registration.html", form=form, link=link, began_here=began_here)
+    return page, form.status
+
+
+@pages.route("/user/address", methods=["GET", "POST"])
+@signed_in
+def confirm_own_address() -> ResponseReturnValue:
+    destination = browser.destination()
+    if current_user.confirmed_email:
+        return redirect(destination or url_for("account.overview"))
+    if request.method == "POST":
+        with flashing_refusals():
+            registration.request_confirmation(current_user, client_address(), destination)
+            return check_your_mail(f"A link is on its way to {current_user.email}.")
+    return render("accounts/ask_confirmation.html", destination=destination)
+
+
+@pages.route(links.PATHS[Purpose.ADDRESS], methods=["GET", "POST"])
+@signed_in
+def confirm_address() -> ResponseReturnValue:
+    link = opened_link(Purpose.ADDRESS)
+    if request.method != "POST":
+        return render("accounts/confirm_address.html", link=link)
+    registration.confirm_address(current_actor(), link)
+    flash("Your address is confirmed.", "success")
+    return redirect(link.destination or browser.landing_page())
+
+
+@pages.route("/user/link", methods=["GET", "POST"])
+@guests_only
+def link_store() -> ResponseReturnValue:
+    form, destination = AaSignInForm(), browser.destination()
+    onward = redirect(destination or url_for("account.overview"))
+    if current_user.ams_id:
+        return onward
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            username, password = form.username.data or "", form.password.data or ""
+            shared_cookies.share(
+                aa_identity.link(
+                    current_actor(), current_user.id, username, password, client_address()
+                )
+            )
+            flash("Your store account is linked. Either sign-in now leads here.", "success")
+            return onward
+    return render("accounts/link_store.html", form=form, destination=destination), form.status

@@ -1,0 +1,78 @@
+"""Signing in and out."""
+
+from flask import Blueprint, flash, redirect, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.aa.settings import is_connected
+from voucher_app.accounts import aa_identity, browser, credentials, shared_cookies
+from voucher_app.accounts.access import current_user, public
+from voucher_app.accounts.forms import AaSignInForm, CodeForm, EmailSignInForm
+from voucher_app.core.pages import render
+from voucher_app.core.requests import client_address
+
+pages = Blueprint("sign_in", __name__, url_prefix="/user")
+
+
+@pages.route("/login", methods=["GET", "POST"])
+@public
+def with_aa() -> ResponseReturnValue:
+    form, destination = AaSignInForm(), browser.destination()
+    if not form.is_submitted() and current_user.is_authenticated and current_user.ams_id:
+        return redirect(destination or browser.landing_page())
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            proof, customer = aa_identity.prove_aa_password(
+                form.username.data or "", form.password.data or "", client_address()
+            )
+            shared_cookies.share(customer)
+            return browser.enter(proof, destination)
+    page = render(
+        "accounts/sign_in_aa.html", form=form, destination=destination, connected=is_connected()
+    )
+    return page, form.status
+
+
+@pages.route("/login/email", methods=["GET", "POST"])
+@public
+def with_email() -> ResponseReturnValue:
+    form, destination = EmailSignInForm(), browser.destination()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            proof = credentials.prove_password(
+                form.email.data or "", form.password.data or "", client_address()
+            )
+            shared_cookies.ignore_brought()
+            return browser.enter(proof, destination)
+    page = render(
+        "accounts/sign_in_email.html", form=form, destination=destination, connected=is_connected()
+    )
+    return page, form.status
+
+
+@pages.route("/login/code", methods=["GET", "POST"])
+@public
+def second_step() -> ResponseReturnValue:
+    form, destination, proof = CodeForm(), browser.destination(), browser.halfway()
+    if proof is None:
+        flash("Sign in with your password first.", "info")
+        return redirect(url_for(".with_email", destination=destination))
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            return browser.enter(proof, destination, form.code.data)
+    return render("accounts/second_step.html", form=form, destination=destination), form.status
+
+
+@pages.get("/logout")
+@public
+def ask_to_sign_out() -> ResponseReturnValue:
+    return render("accounts/sign_out.html")
+
+
+@pages.post("/logout")
+@public
+def sign_out() -> ResponseReturnValue:
+    was_local = current_user.is_authenticated and not current_user.ams_id
+    browser.end()
+    shared_cookies.clear()
+    flash("You have signed out.", "success")
+    return redirect(url_for(".with_email" if was_local else ".with_aa"))
