@@ -102,7 +102,7 @@ def _guard() -> ResponseReturnValue | None:
     try:
         rule.check()
     except Unauthenticated:
-        if is_api():
+        if is_api() or not rule.offers_sign_in:
             raise
         return _to_sign_in(rule)
     if rule is not public and _is_held_for_enrolment():

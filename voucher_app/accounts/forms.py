@@ -1,6 +1,6 @@
 """The forms of signing in and of managing accounts."""
 
-from wtforms import EmailField, PasswordField, SelectField, StringField
+from wtforms import EmailField, PasswordField, SelectChoice, SelectField, StringField
 from wtforms.validators import DataRequired, InputRequired, Length
 
 from voucher_app.accounts import api_keys, passwords
@@ -84,6 +84,6 @@ class InviteForm(Form):
     name = StringField("Name (optional)", [Length(max=LONGEST_NAME)], default="")
     role = SelectField(
         "Role",
-        choices=[(Role.STAFF.value, "Staff"), (Role.ADMIN.value, "Admin")],
+        choices=[SelectChoice(role.value, role.title()) for role in (Role.STAFF, Role.ADMIN)],
         default=Role.STAFF.value,
     )

@@ -1,0 +1,28 @@
+"""Somebody of each kind to sign in as."""
+
+from voucher_app.accounts.models import Role
+from voucher_app.accounts.users import add_user
+from voucher_app.core.audit import SYSTEM
+from voucher_app.demo.samples import PASSWORD, Sample
+
+MEMBER_ID = "100234"
+NON_MEMBER_ID = "N00871"
+ADMIN = "admin@example.org"
+STAFF = "staff@example.org"
+GUEST = "guest@example.org"
+
+
+def add(sample: Sample) -> None:
+    for ams_id, username in ((MEMBER_ID, "member"), (NON_MEMBER_ID, "nonmember")):
+        kind = "Member" if ams_id == MEMBER_ID else "Non-member"
+        sample.store.add_customer(
+            ams_id,
+            username=username,
+            password=PASSWORD,
+            name=f"Sample {kind}",
+            member=ams_id == MEMBER_ID,
+        )
+        sample.hint(kind, f"/user/login  {username}  {PASSWORD}")
+    for email, role in ((ADMIN, Role.ADMIN), (STAFF, Role.STAFF), (GUEST, Role.GUEST)):
+        add_user(SYSTEM, email, role, PASSWORD, f"Sample {role.title()}")
+        sample.hint(role.title(), f"/user/login/email  {email}  {PASSWORD}")
