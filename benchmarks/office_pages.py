@@ -1,0 +1,55 @@
+"""The staff pages with 1,000,000 codes and 100,000 buyers, against a hundredth of that."""
+
+from functools import partial
+
+from benchmarks.office_seed import KNOWN_CODE, seed
+from benchmarks.report import Row, median_seconds
+from benchmarks.sites import scratch_site
+from voucher_app.core.features import STAFF_PREFIX
+
+FULL_SIZE = 1_000_000
+
+# Each with words that prove the page found what it should.
+PAGES = {
+    "Dashboard": ("", "Sample exam 5"),
+    "Assignments": ("/assignments", "Sample Buyer"),
+    "Assignments, page 30": ("/assignments?page=30", "Sample Buyer"),
+    "Assignments of one product": ("/assignments?product=3", "Sample exam 3"),
+    "Archived assignments": ("/assignments?archived=1", "archived code"),
+    "Search by AMS ID, one old match": ("/assignments?ams_id=1000007", "Sample Buyer 7x"),
+    "Search by AMS ID, the oldest 10,000": ("/assignments?ams_id=100", "Sample Buyer"),
+    "Search by name, all match": ("/assignments?name=BUYER", "Sample Buyer"),
+    "Search by name, none match": ("/assignments?name=nobody", "No assignments match"),
+    "Search by e-mail, 1 in 100 match": ("/assignments?email=@firm42.", "@firm42."),
+    "Buyers, one old match": ("/buyers?name=buyer+7x", "Sample Buyer 7x"),
+    "A buyer's page": ("/buyers/7", KNOWN_CODE),
+    "Find one code": ("/assignments/find", "Assigned for order 1"),
+}
+
+
+def run(database: str) -> list[Row]:
+    small, full = _measure(database, FULL_SIZE // 100), _measure(database, FULL_SIZE)
+    return [_compare(name, *small[name], *full[name]) for name in PAGES]
+
+
+def _compare(name: str, small_ms: float, small_queries: int, ms: float, queries: int) -> Row:
+    return Row(
+        name,
+        f"{ms:.0f} ms and {queries} queries, against {small_ms:.0f} ms and {small_queries}",
+        "the same queries; under 100 ms or at most 2 ×",
+        queries == small_queries and (ms < 100 or ms <= 2 * small_ms),
+    )
+
+
+def _measure(database: str, codes: int) -> dict[str, tuple[float, int]]:
+    with scratch_site(database) as site:
+        seed(codes)
+        staff = site.client("staff")
+        results = {}
+        for name, (path, expected) in PAGES.items():
+            send = partial(staff.post, data={"code": KNOWN_CODE}) if "find" in path else staff.get
+            load = partial(send, STAFF_PREFIX + path)
+            assert expected in load().text, name
+            # Enough runs for psycopg to start preparing its statements, which can change a plan.
+            results[name] = median_seconds(load, times=21) * 1000, len(site.queries(load))
+        return results
