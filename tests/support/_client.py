@@ -3,7 +3,7 @@
 import contextvars
 import secrets
 
-from flask import Response
+from flask import Response, has_app_context
 from flask.testing import FlaskClient
 from itsdangerous import URLSafeTimedSerializer
 from selectolax.lexbor import LexborHTMLParser
@@ -43,7 +43,9 @@ class Client(FlaskClient):
         kwargs["buffered"] = True
         # Apart from the test's app context, or the two would share `g` and a database session.
         reply = contextvars.Context().run(super().open, *args, **kwargs)
-        db.session.expire_all()
+        # Following a redirect comes through here again, outside that context.
+        if has_app_context():
+            db.session.expire_all()
         return reply
 
     def remember(self, **values):

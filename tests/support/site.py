@@ -239,7 +239,7 @@ def without_locks(site):
     def unlock(_connection, _cursor, statement, parameters, *_):
         if statement == "BEGIN IMMEDIATE":
             return "SELECT 1", parameters
-        statement = statement.replace("pg_advisory_xact_lock", "abs")
+        statement = statement.replace("pg_advisory_xact_lock(", "abs(")
         return re.sub(r"\s+FOR (NO KEY )?UPDATE.*", "", statement), parameters
 
     event.listen(db.engine, "before_cursor_execute", unlock, retval=True)

@@ -17,6 +17,7 @@ class Form(FlaskForm):
 
     # The HTTP status for showing the form again: that of its refusal, if it met one.
     refusal_status: int | None = None
+    form_errors: list[str]
 
     def process(self, *args: Any, **kwargs: Any) -> None:
         super().process(*args, **kwargs)

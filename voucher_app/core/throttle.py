@@ -50,7 +50,11 @@ class Throttle:
         return _count(lambda counter: counter.hit(self.limit, self._key(who)))
 
     def reset(self, who: object) -> None:
-        _count(lambda counter: [counter.clear(self.limit, self._key(who))])
+        def clear(counter: FixedWindowRateLimiter) -> bool:
+            counter.clear(self.limit, self._key(who))
+            return True
+
+        _count(clear)
 
     def _key(self, who: object) -> str:
         # Hashed, so that Redis holds nobody's address.
