@@ -52,13 +52,13 @@ def test_a_refused_command_names_the_cause_and_leaves_no_account(site, make_shop
 
 
 def test_a_device_reads_its_merchants_entitlements(site, make_shop):
-    shop = make_shop(branch_limit=2, modules=["pay"], premium_features=["loyalty"])
+    brand = make_shop(branch_limit=2, modules=["pay"], premium_features=["loyalty"])
 
-    reply = site.api(key=shop.staff_key).get("/api/v1/vendor/entitlements")
+    reply = site.api(key=brand.staff_key).get("/api/v1/vendor/entitlements")
 
     assert reply.json["data"] == {
-        "id": shop.id,
-        "name": shop.name,
+        "id": brand.id,
+        "name": brand.name,
         "plan_id": "trial_unlimited",
         "modules": ["pay"],
         "premium_features": ["loyalty"],

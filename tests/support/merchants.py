@@ -1,4 +1,4 @@
-"""`shop` and `make_shop(name)`: a merchant with two branches, an admin, a cashier and their keys."""
+"""`brand` and `make_shop(name)`: a merchant with two branches, an admin, a cashier and keys."""
 
 import re
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from voucher_app.merchants.models import Role
 
 @dataclass(frozen=True)
 class Shop:
-    """The cashier works at `branch_id`. Sign either in with `site.client(shop.admin)`."""
+    """The cashier works at `branch_id`. Sign either in with `site.client(brand.admin)`."""
 
     id: int
     name: str
@@ -56,5 +56,5 @@ def make_shop(site):
 
 
 @pytest.fixture
-def shop(make_shop):
+def brand(make_shop):
     return make_shop()

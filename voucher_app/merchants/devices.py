@@ -3,8 +3,8 @@
 from sqlalchemy import Select, select
 
 from voucher_app.accounts import api_keys
-from voucher_app.accounts.models import ApiKey
-from voucher_app.core import audit, clock
+from voucher_app.accounts.models import ApiKey, User
+from voucher_app.core import audit
 from voucher_app.core.database import db, lock, transaction
 from voucher_app.core.refusals import NotFound
 from voucher_app.merchants import limits
@@ -26,19 +26,27 @@ def live_devices(merchant_id: int) -> Select[ApiKey, Member]:
 def add_device(merchant_id: int, user_id: int, name: str, actor: audit.Actor) -> str:
     """Answer with the key, which is kept nowhere."""
     with transaction():
-        member = _make_room(merchant_id, user_id)
-        return api_keys.insert_key(actor, member.user, name, SCOPE)[1]
+        lock(Merchant, merchant_id)
+        member = _find_at_work(user_id)
+        if member is None or member.merchant_id != merchant_id:
+            raise Invalid.at("user_id", "Choose a user who has accepted their invitation.")
+        return api_keys.insert_key(actor, member.user, name)[1]
 
 
-def _make_room(merchant_id: int, user_id: int) -> Member:
-    merchant = lock(Merchant, merchant_id)
-    member = db.session.scalar(
-        select(Member).filter_by(merchant_id=merchant_id, user_id=user_id).where(AT_WORK)
-    )
+def count_as_device(user: User, key: ApiKey) -> None:
+    """Every new key passes here, whether a page, a command or a till's login asked for it."""
+    member = _find_at_work(user.id)
     if member is None:
-        raise Invalid.at("user_id", "Choose a user who has accepted their invitation.")
-    limits.DEVICES.require_room(merchant)
-    return member
+        return
+    merchant = lock(Merchant, member.merchant_id)
+    # The user may have been removed while we waited for the merchant.
+    if _find_at_work(user.id):
+        limits.DEVICES.require_room(merchant)
+        key.scope = SCOPE
+
+
+def _find_at_work(user_id: int) -> Member | None:
+    return db.session.scalar(select(Member).where(Member.user_id == user_id, AT_WORK))
 
 
 def revoke_device(merchant_id: int, key_id: int, actor: audit.Actor) -> None:
@@ -47,14 +55,4 @@ def revoke_device(merchant_id: int, key_id: int, actor: audit.Actor) -> None:
         key = db.session.scalar(live_devices(merchant_id).where(ApiKey.id == key_id))
         if key is None:
             raise NotFound("This merchant has no such device.")
-        _revoke(key, actor)
-
-
-def revoke_all_of(user_id: int, actor: audit.Actor) -> None:
-    for key in db.session.scalars(select(ApiKey).filter_by(user_id=user_id, revoked_at=None)):
-        _revoke(key, actor)
-
-
-def _revoke(key: ApiKey, actor: audit.Actor) -> None:
-    key.revoked_at = clock.now()
-    audit.record(actor, "api_key.revoked", key)
+        api_keys.revoke_key(actor, key)

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from sqlalchemy import ColumnElement, Select, exists, select
 from sqlalchemy.orm import joinedload
 
-from voucher_app.accounts import users
-from voucher_app.accounts.models import Role as SiteRole
+from voucher_app.accounts import api_keys, users
 from voucher_app.accounts.models import User
 from voucher_app.accounts.passwords import hash_password
 from voucher_app.core import audit, clock
 from voucher_app.core.database import db, find, lock, transaction
 from voucher_app.core.refusals import NotFound, Refusal
-from voucher_app.merchants import devices, limits
+from voucher_app.merchants import limits
 from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant, Role
 from voucher_app.merchants.refusals import Invalid
 
@@ -51,17 +50,14 @@ def add_user(merchant_id: int, person: Person, password: str | None, actor: audi
     """For the operator, who vouches for the address: the role takes effect at once."""
     password_hash = None if password is None else hash_password(password)
     with transaction():
-        merchant = lock(Merchant, merchant_id)
-        user = users.find_local_user(person.email)
-        if user and password:
-            raise Invalid.at("email", "That address has an account already. Give no password.")
-        if user and user.password_hash and not user.email_confirmed_at:
-            # Whoever chose that password has never shown that the address is theirs.
-            raise Invalid.at("email", "That account is unconfirmed. Invite it from the page.")
-        user = user or users.insert_user(
-            actor, person.email, SiteRole.GUEST, password_hash, person.name
-        )
-        member = reserve_place(merchant, user, person, actor)
+        # The account before the merchant, in the order that making a key locks them.
+        user = users.find_or_insert_user(actor, person.email, person.name)
+        if user.password_hash and password:
+            raise Invalid.at("email", "That account has a password already. Give none here.")
+        member = reserve_place(lock(Merchant, merchant_id), user, person, actor)
+        user.email_confirmed_at = user.email_confirmed_at or clock.now()
+        if password_hash:
+            users.replace_password(actor, user, password_hash)
         start_work(member, actor)
     return member
 
@@ -84,9 +80,10 @@ def reserve_place(locked: Merchant, user: User, person: Person, actor: audit.Act
 
 
 def start_work(member: Member, actor: audit.Actor) -> None:
-    _require_free(lock(User, member.user_id))
+    """The caller holds the account, so no other merchant can take it on meanwhile."""
+    _require_free(member.user)
     # Every key of a merchant's user is a device, and these were never counted as such.
-    devices.revoke_all_of(member.user_id, actor)
+    api_keys.revoke_keys(actor, member.user)
     member.joined_at = clock.now()
     audit.record(actor, "member.joined", member)
 
@@ -123,7 +120,7 @@ def remove_user(merchant_id: int, member_id: int, actor: audit.Actor) -> None:
 def end_work(member: Member, actor: audit.Actor) -> None:
     # Somebody who was only invited may have keys at another merchant.
     if member.joined_at:
-        devices.revoke_all_of(member.user_id, actor)
+        api_keys.revoke_keys(actor, member.user)
     member.removed_at = clock.now()
     audit.record(actor, "member.removed", member)
 

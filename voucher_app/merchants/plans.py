@@ -20,6 +20,10 @@ def all_plans() -> list[Plan]:
     return [saved.pop(TRIAL_PLAN, None) or _unedited_trial(), *saved.values()]
 
 
+def names() -> dict[str, str]:
+    return {plan.key: plan.name for plan in all_plans()}
+
+
 def get_plan(key: str) -> Plan:
     try:
         return chosen_plan(key)

@@ -1,6 +1,6 @@
 """What may be sent in. The API, the pages, the commands and the CSV import all load these."""
 
-from marshmallow import EXCLUDE, Schema, fields, validate
+from marshmallow import EXCLUDE, Schema, fields
 
 from voucher_app.core.audit import LONGEST_REASON
 from voucher_app.core.columns import LARGEST_ID

@@ -1,0 +1,87 @@
+"""A business applies. It is told nothing of its code's fate, so codes cannot be tried out here."""
+
+from sqlalchemy import select
+
+from voucher_app.core import audit
+from voucher_app.core.database import after_commit, db, lock, transaction
+from voucher_app.core.metrics import tally
+from voucher_app.merchants.activation import spelling
+from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Status, Usage
+
+Verdict = tuple[Outcome, str]
+
+_TURNED_AWAY: dict[Status, Verdict] = {
+    Status.REVOKED: (Outcome.FAILED_INACTIVE, "The code is revoked."),
+    Status.INACTIVE: (Outcome.FAILED_INACTIVE, "The code is paused."),
+    Status.EXPIRED: (Outcome.FAILED_EXPIRED, "The code has expired."),
+    Status.NOT_YET_STARTED: (Outcome.FAILED_NOT_STARTED, "The code is not valid yet."),
+    Status.USED: (Outcome.FAILED_EXHAUSTED, "The code's one use is spent."),
+    Status.EXHAUSTED: (Outcome.FAILED_EXHAUSTED, "All of the code's uses are spent."),
+}
+_REPEAT: Verdict = (Outcome.REDEEMED, "A repeat of a pending application: no second use is held.")
+
+
+def apply(
+    company_name: str, contact_name: str, email: str, activation_code: str | None = None
+) -> Signup:
+    typed = (activation_code or "").strip()
+    with transaction():
+        code = _lock_code(typed) if typed else None
+        if code and (earlier := _pending_twin(code, company_name, email)):
+            # A double click must not take two of the code's uses.
+            _log(earlier, code, _REPEAT)
+            return earlier
+
+        signup = Signup(company_name=company_name, contact_name=contact_name, email=email)
+        verdict = judge(code)
+        if code and verdict[0] is Outcome.REDEEMED:
+            code.held_count += 1
+            signup.activation_code_id = code.id
+        db.session.add(signup)
+        db.session.flush()
+        if typed:
+            _log(signup, code, verdict)
+        audit.record(audit.SYSTEM, "signup.received", signup, code_id=signup.activation_code_id)
+    return signup
+
+
+def judge(code: ActivationCode | None) -> Verdict:
+    if code is None:
+        return Outcome.FAILED_INVALID, "There is no such code."
+    if turned_away := _TURNED_AWAY.get(code.status):
+        return turned_away
+    if code.max_uses is not None and code.promised >= code.max_uses:
+        return Outcome.FAILED_EXHAUSTED, "Pending applications hold the code's remaining uses."
+    return Outcome.REDEEMED, "The application holds one of the code's uses."
+
+
+def _lock_code(typed: str) -> ActivationCode | None:
+    found = select(ActivationCode.id).where(ActivationCode.digest == spelling.digest(typed))
+    code_id = db.session.scalar(found)
+    return lock(ActivationCode, code_id) if code_id else None
+
+
+def _pending_twin(code: ActivationCode, company_name: str, email: str) -> Signup | None:
+    return db.session.scalar(
+        select(Signup).filter_by(
+            email=email, company_name=company_name, activation_code_id=code.id, decided_at=None
+        )
+    )
+
+
+def _log(signup: Signup, code: ActivationCode | None, verdict: Verdict) -> None:
+    outcome, reason = verdict
+    db.session.add(
+        Usage(
+            activation_code_id=code.id if code else None,
+            signup_id=signup.id,
+            email=signup.email,
+            outcome=outcome.value,
+            reason=reason,
+        )
+    )
+    after_commit(lambda: tally("activation_attempts", outcome=outcome.value))
+    if code and outcome is Outcome.REDEEMED:
+        code.redeemed_count += 1
+    elif code:
+        code.failed_count += 1

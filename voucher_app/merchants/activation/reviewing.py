@@ -1,0 +1,87 @@
+"""An admin approves or rejects an application."""
+
+from typing import Any
+
+from sqlalchemy import select
+
+from voucher_app.core import audit, clock
+from voucher_app.core.database import db, lock, transaction
+from voucher_app.merchants import inviting, lifecycle, people, plans
+from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Usage
+from voucher_app.merchants.models import LIMITS, Merchant, Role
+from voucher_app.merchants.refusals import AlreadyDecided
+
+
+def promise_of(code: ActivationCode) -> dict[str, Any]:
+    """The code's plan, but for whatever the code says itself."""
+    promise = plans.entitlements_of(plans.chosen_plan(code.plan_id))
+    if code.granted_modules:
+        promise["modules"] = list(code.granted_modules)
+    if code.granted_premium_features:
+        promise["premium_features"] = list(code.granted_premium_features)
+    own_limits = {limit: getattr(code, limit) for limit in LIMITS}
+    return promise | {limit: value for limit, value in own_limits.items() if value is not None}
+
+
+def promote(signup_id: int, actor: audit.Actor, plan_key: str | None = None) -> Merchant:
+    """A held use is honoured whatever the code's status is by now. Only revoking takes it back."""
+    with transaction():
+        signup, code = _lock_pending(signup_id)
+        granted = promise_of(code) if code else plans.entitlements_of(plans.chosen_plan(plan_key))
+        merchant = lifecycle.found(signup.company_name, granted, actor)
+        owner = people.Person(signup.email, Role.VENDOR_ADMIN, name=signup.contact_name)
+        inviting.invite(merchant.id, owner, actor)
+        signup.merchant_id, signup.decided_at = merchant.id, clock.now()
+        if code:
+            _spend(code, signup)
+        audit.record(actor, "signup.promoted", signup, merchant_id=merchant.id)
+    return merchant
+
+
+def reject(signup_id: int, actor: audit.Actor, reason: str | None = None) -> Signup:
+    with transaction():
+        signup, code = _lock_pending(signup_id)
+        turn_down(signup, code)
+        audit.record(actor, "signup.rejected", signup, reason=reason)
+    return signup
+
+
+def turn_down(signup: Signup, code: ActivationCode | None) -> None:
+    signup.decided_at = clock.now()
+    if code:
+        code.held_count -= 1
+
+
+def lock_with_code(signup_id: int) -> tuple[Signup, ActivationCode | None]:
+    """The code comes first, as it does in revoking, so that the two cannot deadlock."""
+    code_id = db.session.scalar(select(Signup.activation_code_id).where(Signup.id == signup_id))
+    code = lock(ActivationCode, code_id) if code_id else None
+    signup = lock(Signup, signup_id)
+    # A revocation that we waited for has taken the code away meanwhile.
+    return signup, code if signup.activation_code_id else None
+
+
+def _lock_pending(signup_id: int) -> tuple[Signup, ActivationCode | None]:
+    signup, code = lock_with_code(signup_id)
+    if signup.decided_at:
+        raise AlreadyDecided
+    return signup, code
+
+
+def _spend(code: ActivationCode, signup: Signup) -> None:
+    code.held_count -= 1
+    code.used_count += 1
+    code.last_used_at = signup.decided_at
+    if not code.first_used_at:
+        code.first_used_at = signup.decided_at
+        code.first_signup_id, code.first_merchant_id = signup.id, signup.merchant_id
+    db.session.add(
+        Usage(
+            activation_code_id=code.id,
+            signup_id=signup.id,
+            merchant_id=signup.merchant_id,
+            email=signup.email,
+            outcome=Outcome.PROMOTED.value,
+            reason="The application was approved.",
+        )
+    )

@@ -1,0 +1,65 @@
+from typing import Any
+
+from marshmallow import fields
+
+from voucher_app.accounts.access import admin_only, current_actor
+from voucher_app.core.database import get
+from voucher_app.merchants.activation import finding, reviewing
+from voucher_app.merchants.activation.models import Decision, Signup
+from voucher_app.merchants.api import envelope
+from voucher_app.merchants.api.envelope import refuses
+from voucher_app.merchants.api.replies import MerchantSchema, SignupSchema
+from voucher_app.merchants.schemas import PromotionSchema, ReasonSchema
+from voucher_app.merchants.values import Address
+
+api = envelope.api_blueprint(
+    "signups_api", "/api/v1/platform/signups", "Reviewing applications. Admins only."
+)
+
+
+class SignupFilterSchema(envelope.PagingSchema):
+    status = fields.Enum(Decision, by_value=True)
+    email = Address()
+
+
+OneSignup = envelope.reply("SignupReply", SignupSchema)
+OneMerchant = envelope.reply("MerchantReply", MerchantSchema)
+
+
+@api.get("")
+@admin_only
+@refuses(api, 401, 403)
+@api.arguments(SignupFilterSchema, location="query", as_kwargs=True)
+@api.response(200, envelope.paged_reply("SignupPage", SignupSchema))
+def list_signups(page: int, per_page: int, **filters: Any) -> dict[str, Any]:
+    """List applications, newest first"""
+    return envelope.one_page(finding.signups(**filters), page, per_page)
+
+
+@api.get("/<int:signup_id>")
+@admin_only
+@refuses(api, 401, 403, 404)
+@api.response(200, OneSignup)
+def show(signup_id: int) -> dict[str, Any]:
+    """Read an application"""
+    return {"data": get(Signup, signup_id)}
+
+
+@api.post("/<int:signup_id>/promote")
+@admin_only
+@refuses(api, 400, 401, 403, 404, 413)
+@api.arguments(PromotionSchema, required=False)
+@api.response(200, OneMerchant)
+def promote(body: dict[str, Any], signup_id: int) -> dict[str, Any]:
+    """Turn an application into a merchant, and mail its owner a link to set a password"""
+    return {"data": reviewing.promote(signup_id, current_actor(), body.get("plan_id"))}
+
+
+@api.post("/<int:signup_id>/reject")
+@admin_only
+@refuses(api, 400, 401, 403, 404, 413)
+@api.arguments(ReasonSchema, required=False)
+@api.response(200, OneSignup)
+def reject(body: dict[str, Any], signup_id: int) -> dict[str, Any]:
+    """Reject an application, which frees the use of a code that it held"""
+    return {"data": reviewing.reject(signup_id, current_actor(), body.get("reason"))}

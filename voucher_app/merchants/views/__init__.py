@@ -1,0 +1,1 @@
+"""The pages: signing up, the admins', and a merchant's own under /vendor."""

@@ -1,0 +1,161 @@
+"""/admin/activation-codes"""
+
+from flask import Blueprint, Response, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+from sqlalchemy import Select
+
+from voucher_app.accounts.access import admin_only, current_actor
+from voucher_app.accounts.models import User
+from voucher_app.core.columns import LARGEST_ID
+from voucher_app.core.database import find, get
+from voucher_app.core.exports import csv_response
+from voucher_app.core.filters import plural
+from voucher_app.core.forms import flashing_refusals
+from voucher_app.core.pages import is_htmx, render
+from voucher_app.core.paging import paginate
+from voucher_app.merchants import plans
+from voucher_app.merchants.activation import creating, editing, exporting, finding, importing
+from voucher_app.merchants.activation.models import ActivationCode
+from voucher_app.merchants.activation.reviewing import promise_of
+from voucher_app.merchants.views import code_forms
+
+pages = Blueprint("activation_codes", __name__, url_prefix="/admin/activation-codes")
+
+
+def _filtered() -> Select[ActivationCode]:
+    asked = request.args
+    query = finding.codes(asked.get("status"), asked.get("plan_id"), search=asked.get("search"))
+    first, last = (asked.get(end, 0, type=int) for end in ("first", "last"))
+    if 0 < first <= last <= LARGEST_ID:
+        return query.where(ActivationCode.id.between(first, last))
+    return query
+
+
+def _to_new(codes: list[ActivationCode]) -> ResponseReturnValue:
+    flash(f"Created {plural(len(codes), 'code')}. Export them to hand them out.", "success")
+    ids = [code.id for code in codes]
+    return redirect(url_for(".index", first=min(ids), last=max(ids)))
+
+
+def _to_code(code_id: int) -> ResponseReturnValue:
+    return redirect(url_for(".show", code_id=code_id))
+
+
+@pages.route("", methods=["GET", "POST"])
+@admin_only
+def index() -> ResponseReturnValue:
+    form = code_forms.NewCodeForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            code = creating.create_code(form.values(), current_actor())
+            flash("The code is ready to hand out.", "success")
+            return _to_code(code.id)
+    listed = {"page": paginate(_filtered()), "plans": plans.names()}
+    return render("merchants/codes/index.html", form=form, **listed), form.status
+
+
+@pages.route("/bulk", methods=["GET", "POST"])
+@admin_only
+def bulk() -> ResponseReturnValue:
+    form = code_forms.ManyCodesForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            draft = form.values()
+            count = draft.pop("count")
+            return _to_new(creating.create_codes([draft] * count, current_actor()))
+    return render("merchants/codes/bulk.html", form=form), form.status
+
+
+@pages.route("/import", methods=["GET", "POST"])
+@admin_only
+def import_file() -> ResponseReturnValue:
+    form, problems = code_forms.ImportForm(), []
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            try:
+                return _to_new(importing.import_codes(form.file.data.read(), current_actor()))
+            except importing.BadRows as bad:
+                problems = bad.problems
+                raise
+    about = {"columns": importing.COLUMNS, "most": creating.MOST_AT_ONCE}
+    return render("merchants/codes/import.html", form=form, problems=problems, **about), form.status
+
+
+@pages.get("/export.csv")
+@admin_only
+def export() -> Response:
+    rows = exporting.export_codes(_filtered(), current_actor())
+    return csv_response("activation-codes.csv", exporting.HEADER, rows)
+
+
+@pages.get("/overview")
+@admin_only
+def overview() -> str:
+    return render(
+        "merchants/codes/overview.html",
+        conversion=finding.conversion(),
+        most_used=finding.most_used(),
+        unmatched=finding.usages(None),
+    )
+
+
+@pages.get("/<int:code_id>")
+@admin_only
+def show(code_id: int) -> str:
+    code = get(ActivationCode, code_id)
+    return render(
+        "merchants/codes/show.html",
+        fragment="content",
+        in_list=is_htmx(),
+        code=code,
+        promise=promise_of(code),
+        attempts=finding.usages(code.id),
+        creator=find(User, code.created_by or 0),
+        revoker=find(User, code.revoked_by or 0),
+        revocable=code.status not in editing.PAST_REVOKING,
+    )
+
+
+@pages.route("/<int:code_id>/edit", methods=["GET", "POST"])
+@admin_only
+def edit(code_id: int) -> ResponseReturnValue:
+    code = get(ActivationCode, code_id)
+    form = code_forms.EditCodeForm(code)
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            editing.change_code(code_id, form.values(), current_actor())
+            if code.promised:
+                flash(
+                    "Saved. Its plan, modules and features stay as they were promised.", "success"
+                )
+            else:
+                flash("Saved.", "success")
+            return _to_code(code_id)
+    return render("merchants/codes/edit.html", form=form, code=code), form.status
+
+
+@pages.post("/<int:code_id>/deactivate")
+@admin_only
+def deactivate(code_id: int) -> ResponseReturnValue:
+    with flashing_refusals():
+        editing.deactivate(code_id, current_actor())
+        flash("The code is paused. Applications that hold it keep it.", "success")
+    return _to_code(code_id)
+
+
+@pages.post("/<int:code_id>/reactivate")
+@admin_only
+def reactivate(code_id: int) -> ResponseReturnValue:
+    with flashing_refusals():
+        editing.reactivate(code_id, current_actor())
+        flash("The code is no longer paused.", "success")
+    return _to_code(code_id)
+
+
+@pages.post("/<int:code_id>/revoke")
+@admin_only
+def revoke(code_id: int) -> ResponseReturnValue:
+    with flashing_refusals():
+        editing.revoke(code_id, current_actor(), request.form.get("reason"))
+        flash("The code is revoked.", "success")
+    return _to_code(code_id)

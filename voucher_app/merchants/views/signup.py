@@ -1,0 +1,90 @@
+"""/signup, in English and Arabic."""
+
+from flask import Blueprint, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.core.errors import answer_errors_with
+from voucher_app.core.language import Phrase, request_language
+from voucher_app.core.pages import render
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.requests import client_address
+from voucher_app.core.rules import public
+from voucher_app.merchants.activation.applying import apply
+from voucher_app.merchants.api.envelope import in_both_languages
+from voucher_app.merchants.refusals import Invalid
+from voucher_app.merchants.schemas import ApplicationSchema
+from voucher_app.merchants.signing_up import ATTEMPTS, RECEIVED
+from voucher_app.merchants.typed_text import load
+
+pages = Blueprint("signup", __name__, url_prefix="/signup")
+
+WORDS = {
+    "heading": Phrase("Become a merchant", "سجّل منشأتك"),
+    "lead": Phrase(
+        "Tell us about your business. We review every application.",
+        "عرّفنا بمنشأتك، وسيراجع فريقنا طلبك.",
+    ),
+    "company_name": Phrase("Company name", "اسم المنشأة"),
+    "contact_name": Phrase("Contact name", "اسم مسؤول التواصل"),
+    "email": Phrase("E-mail", "البريد الإلكتروني"),
+    "activation_code": Phrase("Activation code (optional)", "رمز التفعيل (اختياري)"),
+    "code_hint": Phrase(
+        "If you were given one. Case, spaces and hyphens do not matter.",
+        "إن كان لديك رمز فأدخله هنا. لا تؤثر حالة الأحرف ولا المسافات ولا الشرطات.",
+    ),
+    "code_again": Phrase(
+        "We never show a code back, so please type yours again.",
+        "لا نعيد عرض الرمز حفاظًا على سرّيته، لذا أدخله مرة أخرى.",
+    ),
+    "submit": Phrase("Send application", "إرسال الطلب"),
+    "thanks": Phrase("Thank you", "شكرًا لك"),
+    "received": RECEIVED,
+    "not_sent": Phrase("Your application was not sent", "لم يُرسَل طلبك"),
+    "back": Phrase("Back to the form", "العودة إلى النموذج"),
+}
+PROBLEMS = {
+    "company_name": Phrase(
+        "Enter the company's name, in at most 200 characters.",
+        "أدخل اسم المنشأة بما لا يزيد على 200 حرف.",
+    ),
+    "contact_name": Phrase(
+        "Enter a contact's name, in at most 200 characters.",
+        "أدخل اسم مسؤول التواصل بما لا يزيد على 200 حرف.",
+    ),
+    "email": Phrase(
+        "Enter an e-mail address, such as name@example.com.",
+        "أدخل بريدًا إلكترونيًا صالحًا، مثل name@example.com.",
+    ),
+}
+
+
+def _page(name: str, **context: object) -> str:
+    lang = request_language()
+    words = {key: phrase[lang] for key, phrase in WORDS.items()}
+    return render(f"merchants/signup/{name}.html", lang=lang, words=words, **context)
+
+
+@pages.route("", methods=["GET", "POST"])
+@public
+def form() -> ResponseReturnValue:
+    if request.method != "POST":
+        return _page("form", problems={})
+    ATTEMPTS.spend(client_address())
+    try:
+        apply(**load(ApplicationSchema(), request.form))
+    except Invalid as invalid:
+        return _page("form", problems={name: PROBLEMS[name] for name in invalid.fields}), 422
+    return redirect(url_for(".received", lang=request_language()), 303)
+
+
+@pages.get("/received")
+@public
+def received() -> str:
+    return _page("received")
+
+
+def _refused(refusal: Refusal) -> ResponseReturnValue:
+    return _page("refused", why=in_both_languages(refusal)), refusal.status
+
+
+answer_errors_with(pages, _refused)

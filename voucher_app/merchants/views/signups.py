@@ -1,0 +1,46 @@
+"""/admin/signups"""
+
+from flask import Blueprint, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.accounts.access import admin_only, current_actor
+from voucher_app.core.forms import flashing_refusals
+from voucher_app.core.pages import render
+from voucher_app.core.paging import paginate
+from voucher_app.merchants import plans
+from voucher_app.merchants.activation import finding, reviewing
+from voucher_app.merchants.activation.models import Decision
+
+pages = Blueprint("signups", __name__, url_prefix="/admin/signups")
+
+
+@pages.get("")
+@admin_only
+def index() -> str:
+    status = request.args.get("status", Decision.PENDING.value)
+    page = paginate(finding.signups(status))
+    return render(
+        "merchants/signups.html",
+        status=status,
+        page=page,
+        plans=plans.names(),
+        failures=finding.failed_attempts(page.items),
+    )
+
+
+@pages.post("/<int:signup_id>/promote")
+@admin_only
+def promote(signup_id: int) -> ResponseReturnValue:
+    with flashing_refusals():
+        merchant = reviewing.promote(signup_id, current_actor(), request.form.get("plan_id"))
+        flash(f"{merchant.name} is a merchant. Its owner is mailed a link to sign in.", "success")
+    return redirect(url_for(".index"))
+
+
+@pages.post("/<int:signup_id>/reject")
+@admin_only
+def reject(signup_id: int) -> ResponseReturnValue:
+    with flashing_refusals():
+        signup = reviewing.reject(signup_id, current_actor(), request.form.get("reason"))
+        flash(f"The application of {signup.company_name} is rejected.", "success")
+    return redirect(url_for(".index"))
