@@ -1,6 +1,7 @@
 """`voucher products`, `voucher codes` and `voucher sync`."""
 
 import json
+import sys
 from collections.abc import Callable
 from datetime import date
 
@@ -78,7 +79,7 @@ def list_codes(serno: str, as_json: bool) -> None:
     """Print every code with its state and holder."""
     rows = listing.list_codes(COMMAND, products.by_serno(serno))
     # Row by row, since a pool may hold a million.
-    out = click.get_text_stream("stdout")
+    out = sys.stdout
     if as_json:
         out.write("[")
         out.writelines((", " if n else "") + json.dumps(row) for n, row in enumerate(rows))

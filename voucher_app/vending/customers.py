@@ -1,6 +1,6 @@
 """The people who hold codes, who need not have signed in here."""
 
-from sqlalchemy import ColumnElement, false, select
+from sqlalchemy import ColumnElement, false, select, update
 
 from voucher_app.accounts.models import User
 from voucher_app.core.database import db, upsert
@@ -68,7 +68,4 @@ def refresh_on_sign_in(user: User) -> None:
 
 def follow_merge(kept: User, absorbed: User) -> None:
     """Codes that the absorbed account got with tokens stay on the person's page."""
-    theirs = select(Customer).where(Customer.user_id.in_([kept.id, absorbed.id]))
-    by_user = {customer.user_id: customer for customer in db.session.scalars(theirs)}
-    if absorbed.id in by_user and kept.id not in by_user:
-        by_user[absorbed.id].user_id = kept.id
+    db.session.execute(update(Customer).filter_by(user_id=absorbed.id).values(user_id=kept.id))

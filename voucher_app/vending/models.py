@@ -139,7 +139,7 @@ class Customer(Model):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     ams_id: Mapped[str | None] = mapped_column(unique=True)
-    user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"), unique=True)
+    user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"), index=True)
     name: Mapped[str | None]
     email: Mapped[str | None]
     # SQLite folds the case of ASCII letters only, so searches read these.
