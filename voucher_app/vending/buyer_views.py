@@ -1,5 +1,7 @@
 """Your Exam Vouchers."""
 
+from collections.abc import Sequence
+
 from flask import Blueprint, flash, redirect, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
@@ -74,6 +76,15 @@ def forward(assignment_id: int) -> ResponseReturnValue:
     return render("vending/forward.html", assignment=assignment, form=form), form.status
 
 
+def may_hold_codes() -> bool:
+    """Whether the page is worth a place in this visitor's menu."""
+    return current_user.is_authenticated and bool(current_user.ams_id or _customer_ids())
+
+
+def _customer_ids() -> Sequence[int]:
+    return db.session.scalars(select(Customer.id).where(customers.belonging_to(current_user))).all()
+
+
 def _store_customer() -> Customer | None:
     if not current_user.ams_id:
         return None
@@ -81,8 +92,7 @@ def _store_customer() -> Customer | None:
 
 
 def _page(progress: holdings.Progress) -> str:
-    theirs = select(Customer.id).where(customers.belonging_to(current_user))
-    customer_ids = db.session.scalars(theirs).all()
+    customer_ids = _customer_ids()
     page = paginate(holdings.codes_held(customer_ids), per_page=CODES_A_PAGE)
     # Read again after marking, so that a code recycled just before the mark is not shown.
     while holdings.mark_seen(page.items):

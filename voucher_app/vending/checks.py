@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Select, func, select, true
+from sqlalchemy import CompoundSelect, Select, func, select, true
 
 from voucher_app.core import clock
 from voucher_app.core.database import db
@@ -28,7 +28,7 @@ HOLDS_CODE = Assignment.recycled_at.is_(None)
 SETTLES_CLAIM = ~Assignment.replaced
 
 
-def _name(query: Select[Any], sentence: str) -> Iterator[str]:
+def _name(query: Select[Any] | CompoundSelect[Any], sentence: str) -> Iterator[str]:
     return map(sentence.format, db.session.scalars(query.limit(MOST_NAMED)).all())
 
 

@@ -115,7 +115,8 @@ def move_queue(product: Product) -> None:
 
 def serve_waiting(product_id: int) -> Served:
     """Serves the whole queue, in transactions of its own."""
-    codes, buyers = 0, set()
+    codes = 0
+    buyers: set[int] = set()
     while True:
         with transaction():
             pool.lock_pools()

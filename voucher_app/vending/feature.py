@@ -29,7 +29,9 @@ FEATURE = Feature(
     blueprints=[store_views.blueprint, buyer_views.blueprint, product_views.blueprint],
     commands=[commands.products_group, commands.codes_group, commands.sync],
     menu=[
-        MenuEntry("main", "Your vouchers", "vouchers_page.show", order=10),
+        MenuEntry(
+            "main", "Your vouchers", "vouchers_page.show", order=10, when=buyer_views.may_hold_codes
+        ),
         MenuEntry("staff", "Products", "products.index", group="Vending", order=40),
     ],
     connect=[_connect],

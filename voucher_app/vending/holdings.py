@@ -73,9 +73,8 @@ def progress_of(customer: Customer | None) -> Progress:
         return Progress("unclear" if answered.outcome == Outcome.UNCLEAR else "failed")
     if watched and watched.finished_at and now - watched.finished_at < PATIENCE:
         # A follow-up may have found the purchase first, while the buyer was still in the store.
-        since = min(watched.requested_at, customer.visited_store_at or now)
-        if watched.cause != "return":
-            since = watched.requested_at
+        returned = watched.cause == "return"
+        since = (returned and customer.visited_store_at) or watched.requested_at
         if any(sync.new_claims for sync in syncs if (sync.finished_at or since) > since):
             return Progress("found")
         if watched.outcome in (Outcome.OK, Outcome.EMPTY):

@@ -1,5 +1,7 @@
 """Staff take a code back. Each action returns a sentence that says what came of it."""
 
+import re
+
 from sqlalchemy import select
 
 from voucher_app.core import audit, clock, pause
@@ -59,6 +61,9 @@ def _end(actor: audit.Actor, assignment_id: int, how: str, reason: str | None) -
         fate = "archived" if assignment.archived_at else "returned to the pool"
         message = f"Nothing was changed: this code has since been {fate}."
         raise Refusal("stale_assignment", message, status=409)
+    if reason:  # it is kept in the clear, and staff may well paste the code into it
+        quoted = rf"(?<!\w){re.escape(assignment.code.code)}(?!\w)"
+        reason = re.sub(quoted, "[code]", reason, flags=re.IGNORECASE)
     assignment.ended_by, assignment.reason = actor.user_id, reason
     audit.record(
         actor, f"code.{how}", assignment.code, reason=reason, customer_id=assignment.customer_id

@@ -1,0 +1,107 @@
+"""Three exams: one well stocked, one running low and one sold out, with ten weeks of orders."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta, tzinfo
+from unittest.mock import patch
+
+from voucher_app.core import clock
+from voucher_app.core.audit import COMMAND
+from voucher_app.core.codes import random_code
+from voucher_app.demo.samples import Sample
+from voucher_app.vending import products, syncing
+from voucher_app.vending.models import Product
+from voucher_app.vending.uploads import stocking
+from voucher_app.vending.uploads.reader.dates import Dates
+
+COPY = """\
+Show customers that you know the trade. One voucher pays for one sitting of the **{exam}** exam.
+
+- Take it at a test centre or online.
+- Buying for your technicians? Raise the quantity, and send each of them a code.
+
+This exam is sample data."""
+
+INSTRUCTIONS = """\
+1. Choose **Schedule your exam**, and create an account with the testing company.
+2. Pick the {exam} exam, a place and a time.
+3. At checkout, paste your code into the **Voucher** field."""
+
+# Days ago, and how many the order was for.
+PAST_ORDERS = [
+    (66, 1),
+    (58, 2),
+    (52, 1),
+    (45, 3),
+    (38, 2),
+    (31, 4),
+    (24, 3),
+    (16, 5),
+    (9, 4),
+    (2, 3),
+]
+
+
+def add(sample: Sample) -> None:
+    with _days_ago(70):
+        stocked = _add_exam(sample, "5001", "Air Systems Cleaning Specialist", "ASCS")
+        low = _add_exam(sample, "5002", "Certified Ventilation Inspector", "CVI")
+        sold_out = _add_exam(sample, "5003", "Dryer Vent Technician", "DVT")
+        _stock(stocked, 40, days=130)
+        _stock(low, 9, days=200)
+        _stock(sold_out, 2, days=200)
+    with _days_ago(20):
+        _stock(stocked, 100, days=365)
+
+    for number, (days, quantity) in enumerate(PAST_ORDERS):
+        with _days_ago(days):
+            _buy(sample, f"9001{number}", stocked, quantity)
+            if number % 3 == 0:
+                _buy(sample, f"9001{number}", low, 1)
+    with _days_ago(1):
+        refunded = _buy(sample, "90020", stocked, 1)
+    sample.store.refund(refunded)
+    syncing.sync_now(COMMAND, "90020")
+    _buy(sample, "90021", sold_out, 3)
+
+    sample.hint("Buy a voucher", f"/nadca-vouchers/{stocked.id}")
+
+
+def _add_exam(sample: Sample, serno: str, exam: str, initials: str) -> Product:
+    title = f"{exam} exam voucher (sample)"
+    sample.store.add_product(serno, title, code=initials)
+    details = products.Details(
+        title=title,
+        serno=serno,
+        aa_code=initials,
+        registration_url="https://exams.example.org/register",
+        landing_copy=COPY.format(exam=exam),
+        instructions=INSTRUCTIONS.format(exam=initials),
+    )
+    return products.add(COMMAND, details)
+
+
+def _stock(product: Product, count: int, days: int) -> None:
+    codes = [f"SAMPLE-{product.aa_code}-{random_code(8)}" for _ in range(count)]
+    expires_on = clock.today() + timedelta(days=days)
+    dates = Dates(expires_on, expires_on + timedelta(days=30))
+    stocking.stock(COMMAND, product.id, codes, dates, source="sample-codes.xlsx")
+
+
+def _buy(sample: Sample, ams_id: str, product: Product, quantity: int) -> str:
+    order: str = sample.store.buy(ams_id, product.serno, quantity, day=clock.today())
+    syncing.sync_now(COMMAND, ams_id)
+    return order
+
+
+@contextmanager
+def _days_ago(days: int) -> Iterator[None]:
+    """Turns the site's clock back, so that the real use cases write the past."""
+
+    class Earlier(datetime):
+        @classmethod
+        def now(cls, tz: tzinfo | None = None) -> datetime:  # type: ignore[override]
+            return datetime.now(tz) - timedelta(days=days)
+
+    with patch.object(clock, "datetime", Earlier):
+        yield
