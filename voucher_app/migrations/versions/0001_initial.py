@@ -579,7 +579,6 @@ def create_tables() -> None:
         sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_customers_user_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_customers")),
         sa.UniqueConstraint("ams_id", name=op.f("uq_customers_ams_id")),
-        sa.UniqueConstraint("user_id", name=op.f("uq_customers_user_id")),
     )
     op.create_table(
         "familiar_places",
@@ -1267,6 +1266,7 @@ def create_tables() -> None:
         ["bundle_id", "held_until", "id"],
         unique=False,
     )
+    op.create_index(op.f("ix_customers_user_id"), "customers", ["user_id"], unique=False)
     op.create_index(
         op.f("ix_familiar_places_expires_at"), "familiar_places", ["expires_at"], unique=False
     )
