@@ -62,7 +62,7 @@ class _BoundedTree(TreeBuilder):
     _depth = 0
     _elements = 0
 
-    def start(self, tag: str, attrs: dict[str, str], /) -> Element:  # type: ignore[override]
+    def start(self, tag: str, attrs: dict[str, str], /) -> Element:
         self._depth += 1
         self._elements += 1
         if self._depth > MAX_DEPTH:
