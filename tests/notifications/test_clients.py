@@ -1,7 +1,7 @@
 from ipaddress import ip_address, ip_network
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from standardwebhooks import Webhook, WebhookVerificationError
 
@@ -16,8 +16,8 @@ LOOPBACK = [ip_network("127.0.0.1/32")]
 KEY = new_secret()
 
 
-def post(url, keys=(KEY,)):
-    return send_webhook(url, "msg_1", '{"type": "tést"}', keys=keys, allowed=LOOPBACK)
+def post(url):
+    return send_webhook(url, "msg_1", '{"type": "tést"}', secret=KEY, allowed=LOOPBACK)
 
 
 # The next three tests only classify addresses. They resolve nothing and connect to nothing.
@@ -47,14 +47,12 @@ def test_the_operator_allows_named_networks_and_no_others():
         check_addresses([ip_address("10.2.2.3")], allowed)
 
 
-def test_the_reference_library_verifies_a_webhook_with_either_key_and_no_other(receiver):
-    second = new_secret()
-    assert post(f"{receiver.url}/hook?shop=1", keys=[KEY, second]) == 204
+def test_the_reference_library_verifies_a_webhook_with_its_secret_and_no_other(receiver):
+    assert post(f"{receiver.url}/hook?shop=1") == 204
 
     ((path, headers, body),) = receiver.calls
     assert path == "/hook?shop=1"
     assert Webhook(KEY).verify(body, headers) == {"type": "tést"}
-    assert Webhook(second).verify(body, headers) == {"type": "tést"}
     with pytest.raises(WebhookVerificationError):
         Webhook(new_secret()).verify(body, headers)
 
@@ -132,7 +130,6 @@ def test_a_contact_has_one_spelling(typed, read):
     assert read_contact(typed, "US") == read
 
 
-@settings(derandomize=True, max_examples=150, deadline=None)
 @given(st.text(st.characters() | st.sampled_from("+@.0123456789 ")))
 def test_any_text_is_read_to_a_stable_contact_or_to_none(typed):
     contact = read_contact(typed, "US")

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import pytest
 from flask import Flask, Response, request
 
+from voucher_app.core.audit import SYSTEM
 from voucher_app.demo.loopback import serving
 from voucher_app.demo.paypal import PayPalAccount, create_paypal
 from voucher_app.demo.sms import SmsAccount, create_sms
+from voucher_app.vouchers.cashout import redeeming
 
 
 @pytest.fixture
@@ -50,3 +52,31 @@ def receiver():
     with serving(app) as state.url:
         yield state
         state.stop.set()
+
+
+@pytest.fixture
+def paypal(site, paypal_server):
+    """The stand-in's account, with the site set to pay through it."""
+    _use(site, paypal_server)
+    return paypal_server
+
+
+@pytest.fixture
+def sms(site, sms_server):
+    _use(site, sms_server)
+    return sms_server
+
+
+def _use(site, account):
+    site.configure(**{k.removeprefix("VOUCHER_"): v for k, v in account.settings().items()})
+
+
+@pytest.fixture
+def cash_out(brand, issue_vouchers):
+    """`cash_out(to, **order)`: the payout of a new cash voucher of `brand`, not yet worked on."""
+
+    def redeem(to="holder@example.org", answers=None, **order):
+        (voucher,) = issue_vouchers(brand, kind="cash", amount="10.00", **order)
+        return redeeming.cash_out(voucher.id, redeeming.Redeemer(to, answers or {}), SYSTEM)
+
+    return redeem

@@ -111,6 +111,7 @@ def create_paypal(account: PayPalAccount) -> Flask:
 
     @app.before_request
     def misbehave() -> Response | None:
+        request.get_data()  # or the server waits for the rest of it before hanging up
         fault = account.next_fault(request.endpoint)
         if fault and fault.after:
             app.dispatch_request()

@@ -5,10 +5,10 @@ from voucher_app.vouchers import commands, invariants, stocking
 from voucher_app.vouchers.api import batches as batches_api
 from voucher_app.vouchers.api import login as login_api
 from voucher_app.vouchers.api import till as till_api
+from voucher_app.vouchers.cashout import part as cashout
 from voucher_app.vouchers.issuing import alerts
+from voucher_app.vouchers.notifications import part as notifications
 from voucher_app.vouchers.views import batches, till, vouchers, wallets
-
-PARTS: list[Feature] = []
 
 _FOR_ISSUERS = (
     ("Redemptions", "vouchers.dashboard"),
@@ -34,5 +34,5 @@ FEATURE = Feature(
     metrics=[invariants.metrics],
     connect=[stocking.connect],
     invariants=invariants.INVARIANTS,
-    parts=PARTS,
+    parts=[cashout.PART, notifications.PART],
 )

@@ -4,13 +4,16 @@ import json
 import socket
 import ssl
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import httpx
+
+from voucher_app.core.config import Setting
+from voucher_app.core.refusals import Misconfigured
 
 LONGEST_REPLY = 256 * 1024
 
@@ -21,6 +24,10 @@ class NoAnswer(Exception):
 
 class NotConnected(NoAnswer):
     """No connection was made, so the other side never saw the request."""
+
+
+class CutOff(NoAnswer):
+    """The request went out, but its reply was late or cut short."""
 
 
 class Declined(Exception):
@@ -89,7 +96,7 @@ def exchange(
     except (httpx.ConnectError, httpx.ConnectTimeout) as error:
         raise NotConnected("No connection could be made.") from error
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        raise NoAnswer("The reply did not come in time, or was cut short.") from error
+        raise CutOff("The reply did not come in time, or was cut short.") from error
 
 
 @cache
@@ -118,3 +125,12 @@ def _deadline(seconds: float) -> Iterator[Callable[[str, dict[str, Any]], None]]
                 cleanup.callback(timer.cancel)
 
         yield trace
+
+
+def is_set_up(settings: Sequence[Setting[Any]]) -> bool:
+    """Whether a provider has all of its settings. Having only some is the operator's slip."""
+    missing = [setting.name for setting in settings if not setting.value]
+    if 0 < len(missing) < len(settings):
+        given = next(setting.name for setting in settings if setting.value)
+        raise Misconfigured(f"{given} is set, so {' and '.join(missing)} must be set too.")
+    return not missing

@@ -4,7 +4,9 @@ from enum import StrEnum
 
 import httpx
 import phonenumbers
-from email_validator import EmailNotValidError, validate_email
+
+from voucher_app.core import sealing
+from voucher_app.core.addresses import find_address
 
 LONGEST_CONTACT = 254
 
@@ -26,7 +28,7 @@ def read_contact(typed: str, region: str | None = None) -> str | None:
     typed = typed.strip()
     if len(typed) > LONGEST_CONTACT:
         return None
-    return _read_address(typed) if "@" in typed else _read_number(typed, region)
+    return find_address(typed) if "@" in typed else _read_number(typed, region)
 
 
 def masked(target: str) -> str:
@@ -41,14 +43,9 @@ def masked(target: str) -> str:
             return f"•••{target[-4:]}"
 
 
-def _read_address(typed: str) -> str | None:
-    try:
-        checked = validate_email(
-            typed, check_deliverability=False, allow_smtputf8=False, test_environment=True
-        )
-    except EmailNotValidError:
-        return None
-    return (checked.ascii_email or checked.normalized).lower()
+def digest_of(target: str) -> bytes:
+    """Finds a sealed target, for a search or for a person's export."""
+    return sealing.digest("target", target)
 
 
 def _read_number(typed: str, region: str | None) -> str | None:

@@ -22,16 +22,16 @@ def new_secret() -> str:
 
 
 def send_webhook(
-    url: str, message_id: str, body: str, *, keys: Sequence[str], allowed: Sequence[Network]
+    url: str, message_id: str, body: str, *, secret: str, allowed: Sequence[Network]
 ) -> int:
-    """Post `body`, signed with each of `keys`, and return the receiver's 2xx status."""
+    """Post `body`, signed with `secret`, and return the receiver's 2xx status."""
     now = datetime.now(UTC)
     headers = {
         "Content-Type": "application/json",
         "User-Agent": "voucher-vending-machine",
         "webhook-id": message_id,
         "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": " ".join(Webhook(key).sign(message_id, now, body) for key in keys),
+        "webhook-signature": Webhook(secret).sign(message_id, now, body),
     }
     target = httpx.URL(url)
     addresses = resolve(target.raw_host.decode())

@@ -1,0 +1,84 @@
+"""Turning a piece of news into owed messages, in the transaction that caused it."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from voucher_app.accounts.models import User
+from voucher_app.core import clock, mail
+from voucher_app.core.database import db, get
+from voucher_app.core.settings import SITE_NAME
+from voucher_app.merchants import people
+from voucher_app.vouchers.models import Batch
+from voucher_app.vouchers.notifications import delivering
+from voucher_app.vouchers.notifications.models import Delivery
+from voucher_app.vouchers.notifications.targets import Channel, channel_of, digest_of
+
+
+@dataclass(frozen=True)
+class News:
+    """`headline` is a mail's subject, stored in the clear. No part of it may hold a code."""
+
+    event: str
+    batch: Batch
+    headline: str
+    sentence: str
+    voucher_id: int | None = None
+    link: str | None = None
+    data: dict[str, Any] = field(default_factory=dict)
+
+
+def named_targets(batch: Batch) -> list[str]:
+    return [each for each in (batch.notify_email, batch.notify_phone, batch.webhook_url) if each]
+
+
+def tell_issuer(news: News) -> None:
+    """At the batch's targets. Without any, by e-mail to whoever issued it."""
+    for target in named_targets(news.batch) or _issuer_addresses(news.batch):
+        _owe(news, target, to_holder=False)
+
+
+def tell_holder(news: News, contact: str) -> None:
+    _owe(news, contact, to_holder=True)
+
+
+def timestamp(moment: datetime | None) -> str | None:
+    return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" if moment else None
+
+
+def _issuer_addresses(batch: Batch) -> list[str]:
+    issuer = get(User, batch.issued_by) if batch.issued_by else None
+    if issuer and issuer.is_active and issuer.email:
+        return [issuer.email]
+    return people.admin_addresses(batch.merchant_id)
+
+
+def _owe(news: News, target: str, *, to_holder: bool) -> None:
+    channel = channel_of(target)
+    delivery = Delivery(
+        merchant_id=news.batch.merchant_id,
+        batch_id=news.batch.id,
+        voucher_id=news.voucher_id,
+        event=news.event,
+        channel=channel,
+        to_holder=to_holder,
+        target=target,
+        target_digest=digest_of(target),
+    )
+    match channel:
+        case Channel.EMAIL:
+            template = "vouchers/notifications/news"
+            delivery.mail_id = mail.send(template, to=target, subject=news.headline, news=news)
+        case Channel.SMS:
+            delivery.body = f"{SITE_NAME.value}: {news.sentence} {news.link or ''}".strip()
+        case Channel.WEBHOOK:
+            payload = {"type": news.event, "timestamp": timestamp(clock.now()), "data": news.data}
+            delivery.body = json.dumps(payload, separators=(",", ":"))
+    db.session.add(delivery)
+    db.session.flush()
+    if channel is Channel.SMS and delivering.find_twilio() is None:
+        # Left for a person to send, or setting SMS up one day would release years of old news.
+        delivery.result = delivering.NO_SMS
+    elif channel is not Channel.EMAIL:
+        delivering.job_for(delivery).schedule(delivery.id)
