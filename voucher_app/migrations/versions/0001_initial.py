@@ -1136,6 +1136,35 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_assignments")),
     )
     op.create_table(
+        "deliveries",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("merchant_id", WHOLE, nullable=False),
+        sa.Column("batch_id", WHOLE, nullable=False),
+        sa.Column("voucher_id", WHOLE, nullable=True),
+        sa.Column("event", sa.Text(), nullable=False),
+        sa.Column("channel", sa.Text(), nullable=False),
+        sa.Column("to_holder", sa.Boolean(), nullable=False),
+        sa.Column("target", sa.LargeBinary(), nullable=True),
+        sa.Column("target_digest", sa.LargeBinary(), nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("mail_id", WHOLE, nullable=True),
+        sa.Column("message_id", sa.Text(), nullable=False),
+        sa.Column("body", sa.LargeBinary(), nullable=True),
+        sa.Column("attempts", WHOLE, nullable=False),
+        sa.Column("result", sa.Text(), nullable=True),
+        sa.Column("delivered_at", TIME, nullable=True),
+        sa.ForeignKeyConstraint(
+            ["batch_id"], ["voucher_batches.id"], name=op.f("fk_deliveries_batch_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_deliveries_merchant_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["voucher_id"], ["vouchers.id"], name=op.f("fk_deliveries_voucher_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_deliveries")),
+    )
+    op.create_table(
         "ledger_entries",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("wallet_id", WHOLE, nullable=False),
@@ -1162,6 +1191,55 @@ def create_tables() -> None:
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_ledger_entries")),
         sa.UniqueConstraint("voucher_id", "step", name=op.f("uq_ledger_entries_voucher_id_step")),
+    )
+    op.create_table(
+        "payouts",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("voucher_id", WHOLE, nullable=False),
+        sa.Column("batch_id", WHOLE, nullable=False),
+        sa.Column("merchant_id", WHOLE, nullable=False),
+        sa.Column("amount", WHOLE, nullable=False),
+        sa.Column("currency", sa.Text(), nullable=False),
+        sa.Column("reference", sa.Text(), nullable=False),
+        sa.Column("submission", sa.Text(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("destination", sa.LargeBinary(), nullable=True),
+        sa.Column("destination_digest", sa.LargeBinary(), nullable=True),
+        sa.Column("inputs_json", sa.LargeBinary(), nullable=True),
+        sa.Column("by_hand", sa.Boolean(), nullable=False),
+        sa.Column("queued_at", TIME, nullable=False),
+        sa.Column("attempt", WHOLE, nullable=False),
+        sa.Column("sender_batch_id", sa.Text(), nullable=False),
+        sa.Column("unanswered", WHOLE, nullable=False),
+        sa.Column("paypal_batch_id", sa.Text(), nullable=True),
+        sa.Column("paypal_status", sa.Text(), nullable=True),
+        sa.Column("payment_reference", sa.Text(), nullable=True),
+        sa.Column("problem", sa.Text(), nullable=True),
+        sa.Column("paid_elsewhere", sa.Boolean(), nullable=False),
+        sa.Column("doubted_at", TIME, nullable=True),
+        sa.Column("failed_at", TIME, nullable=True),
+        sa.Column("paid_at", TIME, nullable=True),
+        sa.Column("returned_at", TIME, nullable=True),
+        sa.CheckConstraint(
+            "paid_at IS NULL OR failed_at IS NULL", name=op.f("ck_payouts_paid_or_failed")
+        ),
+        sa.CheckConstraint(
+            "returned_at IS NULL OR failed_at IS NOT NULL",
+            name=op.f("ck_payouts_returned_if_failed"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["batch_id"], ["voucher_batches.id"], name=op.f("fk_payouts_batch_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["merchant_id"], ["merchants.id"], name=op.f("fk_payouts_merchant_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["voucher_id"], ["vouchers.id"], name=op.f("fk_payouts_voucher_id")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_payouts")),
+        sa.UniqueConstraint("reference", name=op.f("uq_payouts_reference")),
+        sa.UniqueConstraint("sender_batch_id", name=op.f("uq_payouts_sender_batch_id")),
+        sa.UniqueConstraint("voucher_id", name=op.f("uq_payouts_voucher_id")),
     )
     op.create_table(
         "token_uses",
@@ -1512,7 +1590,33 @@ def create_tables() -> None:
         sqlite_where=sa.text("recycled_at IS NULL"),
         postgresql_where=sa.text("recycled_at IS NULL"),
     )
+    op.create_index(
+        op.f("ix_deliveries_batch_id_id"), "deliveries", ["batch_id", "id"], unique=False
+    )
+    op.create_index(op.f("ix_deliveries_mail_id"), "deliveries", ["mail_id"], unique=False)
+    op.create_index(
+        op.f("ix_deliveries_merchant_id_id"), "deliveries", ["merchant_id", "id"], unique=False
+    )
+    op.create_index(
+        op.f("ix_deliveries_target_digest"), "deliveries", ["target_digest"], unique=False
+    )
+    op.create_index(op.f("ix_deliveries_voucher_id"), "deliveries", ["voucher_id"], unique=False)
     op.create_index("ix_ledger_entries_wallet", "ledger_entries", ["wallet_id", "id"], unique=False)
+    op.create_index(op.f("ix_payouts_batch_id_id"), "payouts", ["batch_id", "id"], unique=False)
+    op.create_index(
+        op.f("ix_payouts_destination_digest"), "payouts", ["destination_digest"], unique=False
+    )
+    op.create_index(
+        op.f("ix_payouts_merchant_id_id"), "payouts", ["merchant_id", "id"], unique=False
+    )
+    op.create_index(
+        "ix_payouts_unsettled",
+        "payouts",
+        ["id"],
+        unique=False,
+        sqlite_where=sa.text("paid_at IS NULL AND returned_at IS NULL"),
+        postgresql_where=sa.text("paid_at IS NULL AND returned_at IS NULL"),
+    )
     op.create_index(op.f("ix_token_uses_user_id_id"), "token_uses", ["user_id", "id"], unique=False)
     op.create_index(
         op.f("ix_token_charges_holding_id_period"),
