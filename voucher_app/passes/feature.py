@@ -14,6 +14,7 @@ from voucher_app.vending import hooks as vending
 def _connect() -> None:
     vending.purchases_seen.connect(subscribing.add_purchases)
     accounts.users_merged.connect(merging.merge)
+    accounts.aa_signed_in.connect(subscribing.deliver)
 
 
 FEATURE = Feature(

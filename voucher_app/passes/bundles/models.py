@@ -82,7 +82,7 @@ class Holding(Model):
 
 
 class PaidUnit(Model):
-    """One unit of a subscription bought in AA, whose period has been added."""
+    """One unit of a subscription bought in AA."""
 
     __tablename__ = "subscription_units"
     __table_args__ = (UniqueConstraint("ams_id", "serno", "order_key", "unit"),)
@@ -94,5 +94,6 @@ class PaidUnit(Model):
     unit: Mapped[int]
     order_serno: Mapped[str | None]
     ordered_on: Mapped[date | None]
-    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
-    added_at: Mapped[datetime]
+    seen_at: Mapped[datetime]
+    # Who got its period. None while the buyer has no account.
+    user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"), index=True)

@@ -6,7 +6,7 @@ from datetime import timedelta
 from sqlalchemy import exists, select
 
 from voucher_app.accounts.models import User
-from voucher_app.core import audit, clock
+from voucher_app.core import audit, clock, sealing
 from voucher_app.core.database import db, transaction
 from voucher_app.core.features import is_on
 from voucher_app.core.jobs import periodic
@@ -24,51 +24,64 @@ RENEWAL_WATCH = timedelta(days=2)
 
 
 def add_purchases(ams_id: str, purchases: Sequence[orders.Purchase]) -> None:
-    """Hears every history that AA sends. It is always whole, so a buyer with no account yet loses
-    nothing: the first sync after they have one finds the same orders.
-    """
-    user_id = db.session.scalar(select(User.id).where(User.ams_id == ams_id))
-    if user_id is None or not is_on("passes"):
+    """Hears every history that AA sends, one at a time for each customer."""
+    for bundle, terms in _sold():
+        bought = [purchase for purchase in purchases if purchase.serno == terms.product]
+        _enter(ams_id, bundle, terms, bought)
+    if _owed(ams_id) and (user := db.session.scalar(select(User).filter_by(ams_id=ams_id))):
+        # The sync is about to take this lock, which comes before a person's.
+        pool.lock_pools()
+        deliver(user)
+
+
+def deliver(user: User) -> None:
+    """Also runs at sign-in, for units that were bought before the buyer had an account."""
+    if not _owed(user.ams_id):
         return
-    for bundle in catalogue().bundles.values():
-        if terms := bundle.subscription:
-            bought = [purchase for purchase in purchases if purchase.serno == terms.product]
-            _settle(user_id, ams_id, bundle, terms, bought)
+    locks.lock_guest_and_referrer(user.id)
+    owed = _owed(user.ams_id)
+    for bundle, terms in _sold():
+        if units := sum(unit.serno == terms.product for unit in owed):
+            granting.grant(audit.SYSTEM, user.id, bundle, terms.period, "subscription", units)
+    for unit in owed:
+        unit.user_id = user.id
+    rewards.note_subscription(user.id)
 
 
-def _settle(
-    user_id: int, ams_id: str, bundle: Bundle, terms: Subscription, bought: list[orders.Purchase]
-) -> None:
+def _sold() -> list[tuple[Bundle, Subscription]]:
+    bundles = catalogue().bundles.values() if is_on("passes") else ()
+    return [(bundle, bundle.subscription) for bundle in bundles if bundle.subscription]
+
+
+def _owed(ams_id: str | None) -> Sequence[PaidUnit]:
+    undelivered = select(PaidUnit).filter_by(ams_id=ams_id, user_id=None)
+    sernos = [terms.product for _, terms in _sold()]
+    return db.session.scalars(undelivered.where(PaidUnit.serno.in_(sernos))).all()
+
+
+def _enter(ams_id: str, bundle: Bundle, terms: Subscription, bought: list[orders.Purchase]) -> None:
+    """By the same reckoning as vending's claims, so that a refund never frees a unit."""
     theirs = select(PaidUnit).filter_by(ams_id=ams_id, serno=terms.product).order_by(PaidUnit.unit)
     paid = {unit.id: unit for unit in db.session.scalars(theirs)}
-    entries = [
-        orders.Entry(
-            unit.id, orders.Purchase(unit.serno, unit.order_serno, unit.ordered_on, 0), True
-        )
-        for unit in paid.values()
-    ]
-    comparison = orders.compare(entries, bought, terms.orders_from)
+    comparison = orders.compare(list(map(_entry, paid.values())), bought, terms.orders_from)
     for unit_id, order, number in comparison.adoptions:
         _file_under(paid[unit_id], order, number)
-    for key, concern in comparison.concerns.items():
-        mail_admins(
-            "subscription",
-            f"Check a subscription to {bundle.name}",
-            f"{user_id}:{key}:{concern.order.quantity}",
-            user_id=user_id,
-            ams_id=ams_id,
-            bundle=bundle,
-            concern=concern,
-        )
-    new = [(order, number) for order, numbers in comparison.missing for number in numbers]
-    if new:
-        pool.lock_pools()
-        locks.lock_guest_and_referrer(user_id)
-        for order, number in new:
-            unit = PaidUnit(ams_id=ams_id, serno=order.serno, user_id=user_id, added_at=clock.now())
+    for order, numbers in comparison.missing:
+        for number in numbers:
+            unit = PaidUnit(ams_id=ams_id, serno=order.serno, seen_at=clock.now())
             db.session.add(_file_under(unit, order, number))
-        granting.grant(audit.SYSTEM, user_id, bundle, terms.period, "subscription", len(new))
-        rewards.note_subscription(user_id)
+    for key, concern in comparison.concerns.items():
+        # Mail keeps its occasion for good, so that must not name anybody.
+        occasion = sealing.digest("subscription", f"{ams_id}:{key}:{concern.order.quantity}").hex()
+        subject = f"Check a subscription to {bundle.name}"
+        mail_admins(
+            "subscription", subject, occasion, ams_id=ams_id, bundle=bundle, concern=concern
+        )
+
+
+def _entry(unit: PaidUnit) -> orders.Entry:
+    order = orders.Purchase(unit.serno, unit.order_serno, unit.ordered_on, quantity=0)
+    return orders.Entry(unit.id, order, outstanding=True)
 
 
 def _file_under(unit: PaidUnit, order: orders.Purchase, number: int) -> PaidUnit:
@@ -81,7 +94,7 @@ def _file_under(unit: PaidUnit, order: orders.Purchase, number: int) -> PaidUnit
 def look_for_renewals() -> None:
     """AA announces no order, and a renewal need not begin on our pages."""
     now = clock.now()
-    sold = [bundle.id for bundle in catalogue().bundles.values() if bundle.subscription]
+    sold = [bundle.id for bundle, _ in _sold()]
     ending = (
         select(User.ams_id)
         .join(Holding)

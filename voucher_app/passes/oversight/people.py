@@ -32,7 +32,7 @@ def export(person: Person) -> dict[str, Any]:
         "passes_issued": _rows(Pass, Pass.referrer_id == them, _OF_A_PASS),
         "token_uses": _rows(Use, Use.user_id == them, "activity_id cost used_at refunded_at"),
         "rewards": _rows(Reward, Reward.referrer_id == them, "milestone tokens paid_at"),
-        "subscriptions": _rows(PaidUnit, PaidUnit.user_id == them, "serno order_serno added_at"),
+        "subscriptions": _rows(PaidUnit, PaidUnit.user_id == them, "serno order_serno seen_at"),
     }
 
 

@@ -18,19 +18,23 @@ def refund(actor: audit.Actor, use_id: int) -> int:
         pause.require_running()
         locks.lock_people(user_id)
         use, now = get(Use, use_id), clock.now()
-        if use.assignment_id or use.activity_id is None:
-            message = "That use gave out a code or a pass, so it cannot be refunded."
-            raise Refusal("not_refundable", message, status=409)
-        if use.refunded_at:
-            raise Refusal("already_refunded", "That use has already been refunded.", status=409)
+        _require_refundable(use)
         use.refunded_at = now
         for charge in use.charges:
-            give_back(charge, get(Holding, charge.holding_id), now)
+            _give_back(charge, get(Holding, charge.holding_id), now)
         audit.record(actor, "activity.refunded", use, user_id=user_id)
         return holders.tokens_in(holders.held_by(user_id, now), now)
 
 
-def give_back(charge: Charge, holding: Holding, now: datetime) -> None:
+def _require_refundable(use: Use) -> None:
+    if use.assignment_id or use.activity_id is None:
+        message = "That use gave out a code or a pass, so it cannot be refunded."
+        raise Refusal("not_refundable", message, status=409)
+    if use.refunded_at:
+        raise Refusal("already_refunded", "That use has already been refunded.", status=409)
+
+
+def _give_back(charge: Charge, holding: Holding, now: datetime) -> None:
     """Tokens that would have lapsed by now stay gone, or a refund would pile them up."""
     holding.catch_up(now)
     if holding.period == charge.period:
