@@ -662,8 +662,8 @@ def create_tables() -> None:
         sa.Column("unit", WHOLE, nullable=False),
         sa.Column("order_serno", sa.Text(), nullable=True),
         sa.Column("ordered_on", sa.Date(), nullable=True),
-        sa.Column("user_id", WHOLE, nullable=False),
-        sa.Column("added_at", TIME, nullable=False),
+        sa.Column("seen_at", TIME, nullable=False),
+        sa.Column("user_id", WHOLE, nullable=True),
         sa.ForeignKeyConstraint(
             ["user_id"], ["users.id"], name=op.f("fk_subscription_units_user_id")
         ),
