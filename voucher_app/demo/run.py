@@ -72,11 +72,15 @@ def _prepare(instance: Path, settings: dict[str, str]) -> dict[str, str]:
     """The demo's environment. No setting of a real site gets into it."""
     lines = (f"{name}={value}\n" for name, value in settings.items())
     (instance / SETTINGS_FILE).write_text("".join(lines))
-    for file in (Path(samples.__file__).parent).glob("*.toml"):
-        shutil.copy(file, instance)
+    copy_sample_files(instance)
     environ = {name: value for name, value in os.environ.items() if not name.startswith(PREFIX)}
     # A proxy set for this machine must not stand between the site and its stand-ins.
     return environ | {f"{PREFIX}INSTANCE": str(instance), "no_proxy": "127.0.0.1"}
+
+
+def copy_sample_files(instance: Path) -> None:
+    for file in Path(samples.__file__).parent.glob("*.toml"):
+        shutil.copy(file, instance)
 
 
 def _fill(environ: dict[str, str], sample: samples.Sample) -> None:

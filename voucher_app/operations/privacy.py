@@ -51,10 +51,7 @@ def _person(user: User) -> Person:
 
 
 def export_person(actor: audit.Actor, person: Person) -> dict[str, Any]:
-    data: dict[str, Any] = {}
-    for feature in installed():
-        for export in feature.export_person:
-            data |= export(person)
+    data = _gather(person)
     with transaction():
         audit.record(actor, "person.exported", _subject(person))
     return data
@@ -62,12 +59,27 @@ def export_person(actor: audit.Actor, person: Person) -> dict[str, Any]:
 
 def erase_person(actor: audit.Actor, person: Person, reason: str | None = None) -> None:
     """All or nothing: a feature refuses while it still owes the person something."""
+    _gather(person)
     with transaction():
         # Higher packages first, since they may look the person up in lower ones.
         for feature in reversed(list(installed())):
             for erase in feature.erase_person:
                 erase(person)
         audit.record(actor, "person.erased", _subject(person), reason=reason)
+
+
+def _gather(person: Person) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for feature in installed():
+        for export in feature.export_person:
+            data |= export(person)
+    if _is_empty(data):
+        raise Refusal("unknown_person", "Nothing is kept under that address or id.", field="who")
+    return data
+
+
+def _is_empty(value: Any) -> bool:
+    return all(map(_is_empty, value.values())) if isinstance(value, dict) else not value
 
 
 def _subject(person: Person) -> tuple[str, int] | None:

@@ -1,0 +1,19 @@
+import pytest
+from sqlalchemy import select
+
+from voucher_app.core.database import Model, db
+
+
+@pytest.fixture
+def contents():
+    """Every row of the current site, unsealed, by table. The site's own bookkeeping is left out."""
+
+    def read():
+        bookkeeping = ("audit_entries", "preferences", "sign_ins")
+        return {
+            name: sorted(map(repr, db.session.execute(select(table))))
+            for name, table in Model.metadata.tables.items()
+            if name not in bookkeeping
+        }
+
+    return read
