@@ -20,7 +20,9 @@ COUNT = Preference("test.count", 0)
 
 @on_both_databases
 def test_the_migrations_make_the_schema_that_the_models_describe(site):
-    context = MigrationContext.configure(db.session.connection(), opts={"include_name": is_modelled})
+    context = MigrationContext.configure(
+        db.session.connection(), opts={"include_name": is_modelled}
+    )
     # Alembic says that it cannot compare indexes on expressions.
     with warnings.catch_warnings(action="ignore"):
         assert compare_metadata(context, Model.metadata) == []

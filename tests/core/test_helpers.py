@@ -65,8 +65,8 @@ def test_a_limit_holds_with_or_without_redis(site, redis_is_up):
         pytest.param("[" * 40 + "]" * 40, 422, id="nested past the limit"),
         pytest.param('{"code": "a\\u0000"}', 422, id="NUL"),
         pytest.param('{"code": "\\ud800"}', 422, id="half a character"),
-        pytest.param('{"code": 1e999}', 400, id="infinite"),
-        pytest.param('{"code": ' + "9" * 5000 + "}", 400, id="endless number"),
+        pytest.param('{"code": 1e999}', 422, id="infinite"),
+        pytest.param('{"code": ' + "9" * 5000 + "}", 422, id="endless number"),
         pytest.param('{"code": "' + "a" * 2_000_000 + '"}', 413, id="too large"),
     ],
 )

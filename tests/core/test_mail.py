@@ -11,7 +11,9 @@ from voucher_app.core.database import transaction
 @pytest.fixture(autouse=True)
 def template(site, monkeypatch):
     own = DictLoader({"test/note.txt": "Hello {{ name }},\n\nYour code is {{ code }}."})
-    monkeypatch.setattr(site.app.jinja_env, "loader", ChoiceLoader([own, site.app.jinja_env.loader]))
+    monkeypatch.setattr(
+        site.app.jinja_env, "loader", ChoiceLoader([own, site.app.jinja_env.loader])
+    )
 
 
 def send(subject="A note", name="Zoë", **options):

@@ -44,7 +44,8 @@ def opened(environ):
 
 
 @pytest.mark.parametrize(
-    ("database", "target"), [("sqlite", "sqlite"), ("postgresql", "sqlite"), ("sqlite", "postgresql")]
+    ("database", "target"),
+    [("sqlite", "sqlite"), ("postgresql", "sqlite"), ("sqlite", "postgresql")],
 )
 def test_a_backup_comes_back_whole_and_paused(
     site, samples, contents, elsewhere, tmp_path, target, request

@@ -83,7 +83,9 @@ def test_an_upgrade_on_sqlite_backs_up_first(site, next_release):
     assert "is kept in" in site.run("migrate").stdout
     [file] = (site.instance / "backups").iterdir()
     with closing(sqlite3.connect(file)) as backup:
-        assert backup.execute("SELECT email, name FROM users").fetchall() == [("kept@example.org", "")]
+        assert backup.execute("SELECT email, name FROM users").fetchall() == [
+            ("kept@example.org", "")
+        ]
     assert db.session.scalar(text("SELECT name FROM users")) == "Upgraded"
 
 

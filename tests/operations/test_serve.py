@@ -3,7 +3,6 @@ import os
 import runpy
 import signal
 import socket
-
 import sys
 from contextlib import suppress
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 from collections.abc import Callable
 from ipaddress import ip_address, ip_network
@@ -12,6 +13,7 @@ from flask import Request, current_app, request
 from flask.json.provider import DefaultJSONProvider
 from werkzeug.routing import IntegerConverter
 
+from voucher_app.core.pages import is_api
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.rules import View
 from voucher_app.core.settings import TRUSTED_PROXIES
@@ -34,23 +36,27 @@ class IdConverter(IntegerConverter):
     regex = "[0-9]{1,18}"
 
 
-class StrictJson(DefaultJSONProvider):
+class PlainJson(DefaultJSONProvider):
     sort_keys = False
-    ensure_ascii = False
 
-    def loads(self, s: str | bytes, **kwargs: Any) -> Any:
-        try:
-            value = json.loads(s, parse_constant=_finite, parse_float=_finite, **kwargs)
-        except RecursionError:
-            raise _too_deep() from None
-        _check_json(value, 0)
-        return value
+
+def _limit_json(body: bytes) -> None:
+    """Whichever parser a view then uses meets nothing that it or the database would choke on."""
+    try:
+        value = json.loads(body, parse_constant=_finite, parse_float=_finite)
+    except (json.JSONDecodeError, UnicodeDecodeError):
+        # Each API says so in its own way.
+        return
+    except RecursionError:
+        raise _too_deep() from None
+    except ValueError:
+        raise Refusal("number_too_large", "A number in the JSON is too large.") from None
+    _check_json(value, 0)
 
 
 def _finite(written: str) -> float:
-    number = float(written)
-    if number - number != 0:
-        raise ValueError("JSON has no infinite numbers")
+    if not math.isfinite(number := float(written)):
+        raise ValueError(written)
     return number
 
 
@@ -89,6 +95,8 @@ def limit_input() -> None:
     largest = getattr(view, "largest_body", LARGEST_BODY)
     request.max_content_length = request.max_form_memory_size = largest
     require_storable(request.path)
+    if is_api() and (body := request.get_data()):
+        _limit_json(body)
     for values in chain(request.args.listvalues(), request.form.listvalues()):
         require_storable("".join(values))
 

@@ -29,7 +29,7 @@ def new_app(config: Config) -> Flask:
     )
     app.extensions["config"] = config
     app.request_class = requests.InMemoryRequest
-    app.json = requests.StrictJson(app)
+    app.json = requests.PlainJson(app)
     app.url_map.converters["int"] = requests.IdConverter
     secure = config[BASE_URL].startswith("https://")
     app.config.update(
