@@ -14,6 +14,7 @@ from voucher_app.vending import (
     store_views,
     syncing,
 )
+from voucher_app.vending.alerts import part as alerts
 from voucher_app.vending.office.part import PART as OFFICE
 from voucher_app.vending.uploads import part as uploads
 
@@ -43,5 +44,5 @@ FEATURE = Feature(
     metrics=[checks.metrics],
     export_person=[people.export_person],
     erase_person=[people.erase_person],
-    parts=[uploads.PART, OFFICE],
+    parts=[uploads.PART, alerts.PART, OFFICE],
 )

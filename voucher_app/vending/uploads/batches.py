@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from datetime import date
 
-from sqlalchemy import exists, select, true, update
+from sqlalchemy import ColumnElement, exists, func, select, true, update
 
 from voucher_app.core import audit
 from voucher_app.core.database import db, find, transaction
@@ -21,11 +21,27 @@ def get_batch(batch_id: int) -> Batch:
     return batch
 
 
-def get_lot(batch: Batch, lot_id: int) -> Lot:
+def count_unassigned(batch: Batch) -> int:
+    return int(db.session.scalar(select(func.sum(Lot.free)).where(Lot.batch_id == batch.id)) or 0)
+
+
+def shared_dates(batch: Batch, lot_id: int | None) -> dict[str, date | None]:
+    """Those of the two dates on which all codes of the lot, or of the batch, agree."""
+    shared = {}
+    for column in (Lot.expires_on, Lot.last_exam_on):
+        days = db.session.scalars(select(column).where(_lots(batch, lot_id)).distinct()).all()
+        if len(days) == 1:
+            shared[column.key] = days[0]
+    return shared
+
+
+def _lots(batch: Batch, lot_id: int | None) -> ColumnElement[bool]:
+    if lot_id is None:
+        return Lot.batch_id == batch.id
     lot = find(Lot, lot_id)
     if lot is None or lot.batch_id != batch.id:
         raise NotFound("This batch has no such group of codes.")
-    return lot
+    return Lot.id == lot_id
 
 
 def withdraw(actor: audit.Actor, batch_id: int, reason: str | None = None) -> int:
@@ -78,11 +94,9 @@ def correct_dates(
     with transaction():
         pool.lock_pools()
         batch = get_batch(batch_id)
-        lots = Lot.id == get_lot(batch, lot_id).id if lot_id else Lot.batch_id == batch.id
-        before = db.session.execute(
-            select(Lot.expires_on, Lot.last_exam_on).where(lots).distinct().limit(10)
+        was = shared_dates(batch, lot_id)
+        db.session.execute(update(Lot).where(_lots(batch, lot_id)).values(dict(dates)))
+        audit.record(
+            actor, "batch.redated", batch, reason=reason, lot_id=lot_id, was=was, to=dict(dates)
         )
-        was = [list(pair) for pair in before]
-        db.session.execute(update(Lot).where(lots).values(dict(dates)))
-        audit.record(actor, "batch.redated", batch, reason=reason, lot_id=lot_id, was=was, **dates)
         dispense.move_queue(batch.product)

@@ -48,8 +48,14 @@ class Upload(Model):
 
     stocked_at: Mapped[datetime | None]
     result: Mapped[dict[str, Any] | None]
+    finished_at: Mapped[datetime | None]  # once the waiting buyers have been served too
 
     product: Mapped[Product] = relationship()
+
+    @property
+    def busy(self) -> bool:
+        """Being read, or being added."""
+        return not self.finished_at and (self.preview is None or self.confirmed_at is not None)
 
 
 class UploadPart(Model):

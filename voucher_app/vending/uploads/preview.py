@@ -39,7 +39,8 @@ class Preview:
     more_dates: int
     cautions: list[str]
     notes: list[str]
-    columns: list[Option]
+    column_options: list[Option]
+    sheet_options: list[Option]
     problems: Findings
     warnings: Findings
     in_pool: Findings
@@ -64,7 +65,8 @@ def preview_of(reading: Reading, product: Product, duplicates: Duplicates) -> Pr
         more_dates=len(soonest[DATES_SHOWN:]),
         cautions=_cautions(counts, product),
         notes=reading.notes,
-        columns=reading.columns,
+        column_options=reading.column_options,
+        sheet_options=reading.sheet_options,
         problems=reading.problems,
         warnings=reading.warnings,
         in_pool=_findings(reading, dict.fromkeys(duplicates.in_pool, product.id), titles),

@@ -63,7 +63,7 @@ def stock(
     product = get(Product, product_id)
     dates = [dates] * len(codes) if isinstance(dates, Dates) else dates
     digests = digests_of(codes)
-    batch = Batch(product_id=product_id, source=shown(source), created_by=actor.user_id)
+    batch = Batch(product_id=product_id, source=shown(source, 200), created_by=actor.user_id)
     with staging.turn_for(batch) as turn:
         batches.finish_withdrawals(turn.keep_alive)
         duplicates = find_duplicates(product_id, digests, turn.keep_alive)
@@ -86,7 +86,11 @@ def stock(
                 _open(actor, batch, skipped=result.skipped, lookalikes=len(duplicates.elsewhere))
                 turn.end()
             watcher.stocked(result)
-    served = dispense.serve_waiting(product_id)
+    return serve_buyers(product, result)
+
+
+def serve_buyers(product: Product, result: Stocked) -> Stocked:
+    served = dispense.serve_waiting(product.id)
     return replace(result, available=pool.available(product), buyers_served=served.buyers)
 
 
@@ -94,7 +98,7 @@ def insert_batch(
     actor: audit.Actor, product: Product, codes: Sequence[str], expires_on: date | None, source: str
 ) -> Batch:
     """Stock newly made codes as part of the open transaction. A job serves the waiting buyers."""
-    batch = Batch(product_id=product.id, source=shown(source), created_by=actor.user_id)
+    batch = Batch(product_id=product.id, source=shown(source, 200), created_by=actor.user_id)
     db.session.add(batch)
     db.session.flush()
     digests = digests_of(codes)

@@ -44,10 +44,10 @@ def clean(cell: str) -> str:
     return unicodedata.normalize("NFC", cell)
 
 
-def shown(cell: str) -> str:
+def shown(cell: str, longest: int = 60) -> str:
     """A cell as a message may quote it."""
     text = CONTROL.sub(" ", UNDECODED.sub("\ufffd", cell.lstrip(CONVERTED + UNPADDED)))
-    return text if len(text) <= 60 else text[:59] + "…"
+    return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
 def fault_of(code: str) -> str | None:

@@ -8,7 +8,7 @@ from voucher_app.vending.uploads.reader.columns import Columns
 from voucher_app.vending.uploads.reader.dating import add_dates
 from voucher_app.vending.uploads.reader.reading import EVERY, Choices, Reading
 from voucher_app.vending.uploads.reader.sheet import Sheet
-from voucher_app.vending.uploads.reader.sheets import choose_tables
+from voucher_app.vending.uploads.reader.sheets import choose_tables, sheet_options
 from voucher_app.vending.uploads.reader.table import Table, doubt_first_row, find_table
 
 
@@ -24,7 +24,7 @@ def read(data: bytes, choices: Choices) -> Reading:
     tables = [find_table(sheet, choices.first_row, named) for sheet in sheets]
     chosen = choose_tables(tables, choices.sheet)
 
-    reading = Reading()
+    reading = Reading(sheet_options=sheet_options(tables) if len(tables) > 1 else [])
     collector = Collector(reading, code_page)
     sources = []
     for table in chosen:
@@ -36,7 +36,7 @@ def read(data: bytes, choices: Choices) -> Reading:
             reading.sheets.append((len(reading.codes), collector.sheet_name))
         sources.append(_source(table, found))
         reading.notes += _notes(table, found)
-        reading.columns = columns.options(table)
+        reading.column_options = columns.options(table)
         add_dates(reading, collector.collect(table, found, bool(choices.column)), choices)
 
     reading.source = "; ".join(sources)

@@ -86,7 +86,8 @@ class Reading:
     warnings: Findings = field(default_factory=Findings)
     # Where the codes were found, the other places on offer, and whatever else was assumed.
     source: str = ""
-    columns: list[Option] = field(default_factory=list)
+    column_options: list[Option] = field(default_factory=list)
+    sheet_options: list[Option] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def place_of(self, index: int) -> str:

@@ -23,14 +23,17 @@ def choose_tables(tables: list[Table], answer: str) -> list[Table]:
     )
     if wanted == EVERY or (not wanted and len(likely) <= 1):
         return likely
+    lead = f"There is no sheet “{shown(answer)}”." if wanted else "Several sheets hold codes."
+    raise Question("sheet", f"{lead} Which should be added?", sheet_options(tables))
+
+
+def sheet_options(tables: list[Table]) -> list[Option]:
     options = [
-        Option(number, f"Sheet “{shown(table.sheet.name)}”", _examples(table))
-        for number, table in zip(numbers, tables, strict=True)
+        Option(str(number), f"Sheet “{shown(table.sheet.name)}”", _examples(table))
+        for number, table in enumerate(tables, 1)
         if table.sample
     ]
-    lead = f"There is no sheet “{shown(answer)}”." if wanted else "Several sheets hold codes."
-    every = Option(EVERY, "Every sheet with codes")
-    raise Question("sheet", f"{lead} Which should be added?", [*options, every])
+    return [*options, Option(EVERY, "Every sheet with codes")]
 
 
 def _has_codes(table: Table) -> bool:

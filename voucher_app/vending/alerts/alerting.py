@@ -1,0 +1,120 @@
+"""Checking the stock, and mailing what staff have not heard lately."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from sqlalchemy import delete, func, select
+
+from voucher_app.core import audit, clock, mail
+from voucher_app.core.database import db, transaction
+from voucher_app.core.jobs import periodic
+from voucher_app.core.pages import absolute_url
+from voucher_app.core.refusals import Refusal
+from voucher_app.vending import delivery, pool
+from voucher_app.vending.alerts.models import Alert, Notice
+from voucher_app.vending.alerts.preferences import CHECK_HOURS, EXPIRY_DAYS, REPEAT_HOURS
+from voucher_app.vending.models import ON_SALE, WAITING, Claim, Lot, Product
+
+LOW, EXPIRING = "low", "expiring"
+
+
+class NobodyToTell(Refusal):
+    reason = "no_recipients"
+    message = "There is nobody to write to. Add an admin, or list recipients in the settings."
+
+
+@dataclass(frozen=True)
+class Concern:
+    kind: str
+    product: Product
+    count: int  # the codes available, or those about to expire
+    waiting: int = 0
+    first_expiry: date | None = None
+
+    def is_news(self, notice: Notice | None, repeat_after: timedelta) -> bool:
+        if notice is None or clock.now() - notice.at >= repeat_after:
+            return True
+        return self.count < notice.count if self.kind == LOW else self.count > notice.count
+
+
+def check_interval() -> timedelta:
+    return timedelta(hours=CHECK_HOURS.get())
+
+
+@periodic("vending.alerts", every=check_interval)
+def check_regularly() -> None:
+    if delivery.urgent_recipients():
+        check_stock(audit.SYSTEM)
+
+
+def check_stock(actor: audit.Actor) -> list[Concern]:
+    """Owe one mail about everything that is news, and return what that is."""
+    with transaction():
+        pool.lock_pools()
+        notices = {(n.product_id, n.kind): n for n in db.session.scalars(select(Notice))}
+        repeat_after = timedelta(hours=REPEAT_HOURS.get())
+        news = [
+            concern
+            for concern in find_concerns()
+            if concern.is_news(notices.pop((concern.product.id, concern.kind), None), repeat_after)
+        ]
+        for settled in notices.values():
+            db.session.delete(settled)
+        if news:
+            _tell(actor, news)
+    return news
+
+
+def on_restock(product_id: int) -> None:
+    db.session.execute(delete(Notice).filter_by(product_id=product_id, kind=LOW))
+
+
+def find_concerns() -> list[Concern]:
+    available = pool.available_by_product()
+    queues = select(Claim.product_id, func.count()).where(WAITING).group_by(Claim.product_id)
+    waiting = {row[0]: row[1] for row in db.session.execute(queues)}
+    concerns = []
+    for product in db.session.scalars(
+        select(Product).where(Product.active).order_by(Product.title)
+    ):
+        if (count := available.get(product.id, 0)) <= product.threshold:
+            concerns.append(Concern(LOW, product, count, waiting.get(product.id, 0)))
+        if expiring := _expiring(product):
+            concerns.append(expiring)
+    return concerns
+
+
+def _expiring(product: Product) -> Concern | None:
+    """The available codes that will soon have too few days left to be handed out."""
+    if not (days := EXPIRY_DAYS.get()):
+        return None
+    earliest = pool.earliest_expiry(product)
+    soon = Lot.expires_on.between(earliest, earliest + timedelta(days=days))
+    lots = select(func.sum(Lot.free), func.min(Lot.expires_on))
+    count, first = db.session.execute(lots.where(Lot.product_id == product.id, ON_SALE, soon)).one()
+    return Concern(EXPIRING, product, int(count), first_expiry=first) if count else None
+
+
+def _tell(actor: audit.Actor, news: list[Concern]) -> None:
+    low = [concern for concern in news if concern.kind == LOW]
+    products = list(dict.fromkeys(concern.product for concern in news))
+    preselected = {"product": products[0].id} if len(products) == 1 else {}
+    about = ", ".join(concern.product.title for concern in low or news)
+    mail_id = mail.send(
+        "vending/alerts/mail",
+        to=delivery.urgent_recipients(),
+        subject=f"Low voucher stock: {about}" if low else f"Vouchers about to expire: {about}",
+        low=low,
+        expiring=[concern for concern in news if concern.kind == EXPIRING],
+        link=absolute_url("uploads.new", **preselected),
+    )
+    if mail_id is None:
+        raise NobodyToTell
+    now = clock.now()
+    for each in news:
+        db.session.merge(
+            Notice(product_id=each.product.id, kind=each.kind, count=each.count, at=now)
+        )
+    alert = Alert(at=now, product_ids=[product.id for product in products], mail_id=mail_id)
+    db.session.add(alert)
+    audit.record(actor, "alert.sent", alert, product_ids=alert.product_ids)

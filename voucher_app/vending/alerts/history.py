@@ -1,0 +1,32 @@
+"""The alerts that have been raised."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from voucher_app.core.database import db
+from voucher_app.core.mail import Mail
+from voucher_app.vending.alerts.models import Alert
+from voucher_app.vending.models import Product
+
+
+class LastAlert(NamedTuple):
+    at: datetime
+    titles: Sequence[str]
+
+
+def last_alert() -> LastAlert | None:
+    alert = db.session.scalar(select(Alert).order_by(Alert.id.desc()).limit(1))
+    if alert is None:
+        return None
+    titles = select(Product.title).where(Product.id.in_(alert.product_ids)).order_by(Product.title)
+    return LastAlert(alert.at, db.session.scalars(titles).all())
+
+
+def undelivered_mail_ids() -> Sequence[int]:
+    """Of the latest few alerts."""
+    latest = select(Alert.mail_id).order_by(Alert.id.desc()).limit(5)
+    waiting = select(Mail.id).where(Mail.id.in_(latest), Mail.sent_at.is_(None))
+    return db.session.scalars(waiting.order_by(Mail.id)).all()

@@ -1,0 +1,85 @@
+"""The list of batches, and each batch's own page."""
+
+from flask import Blueprint, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+from sqlalchemy import func, select
+
+from voucher_app.accounts.access import current_actor, staff_only
+from voucher_app.accounts.models import User
+from voucher_app.core import clock
+from voucher_app.core.database import db, find
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.filters import plural
+from voucher_app.core.pages import render
+from voucher_app.core.paging import paginate
+from voucher_app.vending import pool
+from voucher_app.vending.models import LAST_DAY, Batch, Lot, Product
+from voucher_app.vending.uploads import batches
+from voucher_app.vending.uploads.forms import CorrectionForm, WithdrawForm
+from voucher_app.vending.uploads.reader.dates import spell
+
+blueprint = Blueprint("pool_batches", __name__, url_prefix=f"{STAFF_PREFIX}/batches")
+
+UNASSIGNED = select(func.sum(Lot.free)).where(Lot.batch_id == Batch.id).scalar_subquery()
+
+
+@blueprint.get("")
+@staff_only
+def index() -> str:
+    query = (
+        select(Batch, Product, User, UNASSIGNED)
+        .join(Product)
+        .outerjoin(User, User.id == Batch.created_by)
+        .where(Batch.stocked_at.is_not(None))
+        .order_by(Batch.id.desc())
+    )
+    if product := find(Product, request.args.get("product", 0, type=int)):
+        query = query.where(Batch.product_id == product.id)
+    products = db.session.execute(select(Product.id, Product.title).order_by(Product.title)).all()
+    return render("vending/uploads/batches.html", page=paginate(query), products=products)
+
+
+@blueprint.get("/<int:batch_id>")
+@staff_only
+def show(batch_id: int) -> str:
+    batch = batches.get_batch(batch_id)
+    return render(
+        "vending/uploads/batch.html",
+        batch=batch,
+        uploader=find(User, batch.created_by or 0),
+        unassigned=batches.count_unassigned(batch),
+        lots=paginate(select(Lot).filter_by(batch_id=batch_id).order_by(LAST_DAY, Lot.id)),
+        today=clock.today(),
+        earliest=pool.earliest_expiry(batch.product),
+        spell=spell,
+    )
+
+
+@blueprint.route("/<int:batch_id>/withdraw", methods=["GET", "POST"])
+@staff_only
+def withdraw(batch_id: int) -> ResponseReturnValue:
+    batch, form = batches.get_batch(batch_id), WithdrawForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            count = batches.withdraw(current_actor(), batch_id, form.reason.data)
+            flash(f"{plural(count, 'code was', 'codes were')} withdrawn.", "success")
+            return redirect(url_for(".show", batch_id=batch_id))
+    count = batches.count_unassigned(batch)
+    return render("vending/uploads/withdraw.html", batch=batch, form=form, count=count), form.status
+
+
+@blueprint.route("/<int:batch_id>/dates", methods=["GET", "POST"])
+@staff_only
+def dates(batch_id: int) -> ResponseReturnValue:
+    batch, lot_id = batches.get_batch(batch_id), request.args.get("lot", type=int)
+    shared = batches.shared_dates(batch, lot_id)
+    form = CorrectionForm(data=shared)
+    if form.validate_on_submit():
+        # A date on which the codes differ starts out empty, and left empty it stays as it is.
+        changes = {name: day for name, day in form.dates().items() if day or name in shared}
+        with form.showing_refusals():
+            batches.correct_dates(current_actor(), batch_id, changes, lot_id, form.reason.data)
+            flash("The dates were corrected.", "success")
+            return redirect(url_for(".show", batch_id=batch_id))
+    page = render("vending/uploads/dates.html", batch=batch, form=form, shared=shared, lot=lot_id)
+    return page, form.status

@@ -1,0 +1,46 @@
+"""A pending upload's file and choices, kept in the database so that any machine can go on."""
+
+from base64 import b64decode, b64encode
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+from sqlalchemy import delete, select
+
+from voucher_app.core.database import db, transaction
+from voucher_app.vending.uploads import staging
+from voucher_app.vending.uploads.models import Upload, UploadPart
+from voucher_app.vending.uploads.reader.limits import MB
+from voucher_app.vending.uploads.reader.reading import Choices
+
+PART_BYTES = 2 * MB
+DATES = ("expires_on", "last_exam_on")
+
+
+def keep_file(upload_id: int, data: bytes) -> None:
+    """In transactions of its own, each short enough not to hold up other writers."""
+    for start in range(0, len(data), PART_BYTES):
+        if start:
+            staging.make_room()
+        content = b64encode(data[start : start + PART_BYTES]).decode()
+        with transaction():
+            db.session.add(UploadPart(upload_id=upload_id, content=content))
+
+
+def file_of(upload_id: int) -> bytes:
+    parts = select(UploadPart.content).filter_by(upload_id=upload_id).order_by(UploadPart.id)
+    return b"".join(map(b64decode, db.session.scalars(parts.execution_options(yield_per=1))))
+
+
+def drop_file(upload_id: int) -> None:
+    db.session.execute(delete(UploadPart).filter_by(upload_id=upload_id))
+
+
+def as_json(choices: Choices) -> dict[str, Any]:
+    stored = asdict(choices)
+    return stored | {name: stored[name].isoformat() for name in DATES if stored[name]}
+
+
+def choices_of(upload: Upload) -> Choices:
+    stored = upload.choices
+    return Choices(**stored | {n: date.fromisoformat(stored[n]) for n in DATES if stored[n]})
