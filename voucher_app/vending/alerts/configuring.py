@@ -17,7 +17,7 @@ from voucher_app.vending.alerts import alerting
 from voucher_app.vending.alerts.preferences import CHECK_HOURS
 from voucher_app.vending.preferences import EMPTY_HISTORY_MESSAGES
 
-# AA checks the site's credentials before the customer, so an unknown customer proves them.
+# With no customer to ask about, an answer of "unknown customer" is as good as any.
 NOBODY = "0"
 UNKNOWN_CUSTOMER = 200
 
@@ -64,9 +64,9 @@ def try_aa(ams_id: str) -> str:
         case Purchases(lines):
             return f"AA is connected, and lists {plural(len(lines), 'order line')} for that ID."
         case Failure() as failure if failure.says_any(wordings):
-            return "AA is connected, and accepted the site's credentials. It lists no purchases."
+            return "AA is connected, and lists no purchases for that ID."
         case Errors(code=code) if code == UNKNOWN_CUSTOMER and not ams_id:
-            return "AA is connected, and accepted the site's credentials."
+            return "AA is connected, and did not object to the site's credentials."
         case Failure(message):
             raise Refusal(
                 "unclear_answer",

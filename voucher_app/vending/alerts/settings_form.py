@@ -1,10 +1,18 @@
 """The settings that admins edit: a field for each, and the preference that it sets."""
 
-from email.utils import parseaddr
+from email.utils import getaddresses
 from typing import Any
 
-from wtforms import Field, IntegerField, RadioField, StringField, TextAreaField, ValidationError
-from wtforms.validators import InputRequired, Length, NumberRange
+from wtforms import (
+    Field,
+    IntegerField,
+    RadioField,
+    SelectChoice,
+    StringField,
+    TextAreaField,
+    ValidationError,
+)
+from wtforms.validators import InputRequired, Length
 
 from voucher_app.core import mail
 from voucher_app.core.addresses import find_address
@@ -49,14 +57,22 @@ class LinesField(TextAreaField):
 
 
 def _whole_number(label: str, least: int, most: int, description: str) -> IntegerField:
-    within = NumberRange(least, most, f"Give a whole number from {least} to {most:,}.")
-    return IntegerField(label, [InputRequired(), within], description=description)
+    def within(_form: Any, field: Field) -> None:
+        if field.data is not None and not least <= field.data <= most:
+            raise ValidationError(f"Give a whole number from {least} to {most:,}.")
+
+    return IntegerField(
+        label,
+        [InputRequired(), within],
+        description=description,
+        render_kw={"min": least, "max": most},
+    )
 
 
 def _either(label: str, yes: str, no: str, description: str = "") -> RadioField:
     return RadioField(
         label,
-        choices=[("yes", yes), ("no", no)],
+        choices=[SelectChoice("yes", yes), SelectChoice("no", no)],
         coerce=lambda answer: answer in (True, "yes"),
         description=description,
     )
@@ -103,7 +119,8 @@ class SettingsForm(Form):
 
     def validate_sender(self, field: Field) -> None:
         typed = field.data
-        if typed and not (typed.isprintable() and find_address(parseaddr(typed)[1])):
+        found = [find_address(address) for _, address in getaddresses([typed])]
+        if typed and not (typed.isprintable() and len(found) == 1 and found[0]):
             raise ValidationError(
                 "Write one address, or a name and address: Exams <a@example.org>."
             )

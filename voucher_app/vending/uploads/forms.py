@@ -10,6 +10,7 @@ from wtforms import (
     Field,
     FileField,
     HiddenField,
+    SelectChoice,
     SelectField,
     StringField,
     TextAreaField,
@@ -73,7 +74,11 @@ class ChoicesForm(DatesForm):
     sheet = StringField("Sheet", [Length(max=200)], default="")
     first_row = SelectField(
         "The top row is",
-        choices=[("", "As found"), ("heading", "A heading"), ("code", "A code")],
+        choices=[
+            SelectChoice("", "As found"),
+            SelectChoice("heading", "A heading"),
+            SelectChoice("code", "A code"),
+        ],
         default="",
     )
     ignore_file_dates = BooleanField("Read no dates from the file")

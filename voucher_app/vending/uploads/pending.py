@@ -56,6 +56,9 @@ def begin(
         )
         db.session.add(upload)
         audit.record(actor, "upload.begun", upload, product_id=product_id, bytes=len(data))
+        db.session.flush()
+        # Should this process die while it stores the file, the job will say so.
+        process.schedule(upload.id, at=clock.now() + timedelta(minutes=5))
     storage.keep_file(upload.id, data)
     with _then_processed(upload.id):
         pass

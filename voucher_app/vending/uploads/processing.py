@@ -100,7 +100,7 @@ class _Run(Watcher):
             upload.result, upload.finished_at = asdict(result), clock.now()
 
     def _read(self) -> Reading:
-        return read(storage.file_of(self.id), self.choices)
+        return read(storage.file_of(self.upload), self.choices)
 
     def _held(self) -> Upload:
         upload = lock(Upload, self.id)

@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import delete, select
 
 from voucher_app.core.database import db, transaction
+from voucher_app.core.text_files import Unreadable
 from voucher_app.vending.uploads import staging
 from voucher_app.vending.uploads.models import Upload, UploadPart
 from voucher_app.vending.uploads.reader.limits import MB
@@ -27,9 +28,13 @@ def keep_file(upload_id: int, data: bytes) -> None:
             db.session.add(UploadPart(upload_id=upload_id, content=content))
 
 
-def file_of(upload_id: int) -> bytes:
-    parts = select(UploadPart.content).filter_by(upload_id=upload_id).order_by(UploadPart.id)
-    return b"".join(map(b64decode, db.session.scalars(parts.execution_options(yield_per=1))))
+def file_of(upload: Upload) -> bytes:
+    parts = select(UploadPart.content).filter_by(upload_id=upload.id).order_by(UploadPart.id)
+    size = upload.size
+    data = b"".join(map(b64decode, db.session.scalars(parts.execution_options(yield_per=1))))
+    if len(data) != size:
+        raise Unreadable("Only part of the file arrived. Discard it and upload it again.")
+    return data
 
 
 def drop_file(upload_id: int) -> None:

@@ -3,6 +3,7 @@
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
+from wtforms import SelectChoice
 
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core.database import db
@@ -28,9 +29,12 @@ blueprint = Blueprint("uploads", __name__, url_prefix=f"{STAFF_PREFIX}/upload")
 @accepts(MAX_BYTES + MB)
 def new() -> ResponseReturnValue:
     products = db.session.scalars(select(Product).order_by(Product.active.desc(), Product.title))
-    options = [(str(p.id), p.title + ("" if p.active else " (inactive)")) for p in products]
-    form = UploadForm(product=options[0][0] if len(options) == 1 else request.args.get("product"))
-    form.product.choices = options if len(options) == 1 else [("", "Choose…"), *options]
+    options = [
+        SelectChoice(str(p.id), p.title + ("" if p.active else " (inactive)")) for p in products
+    ]
+    only = options[0].value if len(options) == 1 else None
+    form = UploadForm(product=only or request.args.get("product"))
+    form.product.choices = options if only else [SelectChoice("", "Choose…"), *options]
     if form.validate_on_submit():
         with form.showing_refusals():
             actor, (data, source) = current_actor(), form.content()
