@@ -412,6 +412,14 @@ def create_tables() -> None:
         sa.PrimaryKeyConstraint("serno", name=op.f("pk_seen_products")),
     )
     op.create_table(
+        "stock_alerts",
+        sa.Column("id", WHOLE, nullable=False),
+        sa.Column("at", TIME, nullable=False),
+        sa.Column("product_ids", sa.JSON(), nullable=False),
+        sa.Column("mail_id", WHOLE, nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_stock_alerts")),
+    )
+    op.create_table(
         "users",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("role", sa.Text(), nullable=False),
@@ -654,6 +662,17 @@ def create_tables() -> None:
         sa.UniqueConstraint("digest", name=op.f("uq_sign_ins_digest")),
     )
     op.create_table(
+        "stock_notices",
+        sa.Column("product_id", WHOLE, nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("count", WHOLE, nullable=False),
+        sa.Column("at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["product_id"], ["products.id"], name=op.f("fk_stock_notices_product_id")
+        ),
+        sa.PrimaryKeyConstraint("product_id", "kind", name=op.f("pk_stock_notices")),
+    )
+    op.create_table(
         "subscription_units",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("ams_id", sa.Text(), nullable=False),
@@ -696,6 +715,7 @@ def create_tables() -> None:
         sa.Column("to_stage", WHOLE, nullable=False),
         sa.Column("stocked_at", TIME, nullable=True),
         sa.Column("result", sa.JSON(), nullable=True),
+        sa.Column("finished_at", TIME, nullable=True),
         sa.ForeignKeyConstraint(
             ["confirmed_by"], ["users.id"], name=op.f("fk_uploads_confirmed_by")
         ),
