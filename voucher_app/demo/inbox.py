@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import re
+import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -141,18 +142,21 @@ def _receiving(inbox: Inbox, port: int) -> Iterator[str]:
     def greet() -> SMTP:
         return SMTP(inbox, hostname="localhost", enable_SMTPUTF8=True, loop=loop)
 
-    server = loop.run_until_complete(loop.create_server(greet, HOST, port))
+    listener = socket.create_server((HOST, port))
+    url = f"smtp://{HOST}:{listener.getsockname()[1]}"
 
     def serve() -> None:
-        # The runner cancels open conversations and closes the loop on its way out.
+        # The loop runs only in this thread, since the caller's may have one of its own.
+        # The runner cancels open conversations and closes it on the way out.
         with asyncio.Runner(loop_factory=lambda: loop) as runner:
+            server = runner.run(loop.create_server(greet, sock=listener))
             runner.run(stop.wait())
             server.close()
 
     thread = threading.Thread(target=serve, daemon=True)
     thread.start()
     try:
-        yield f"smtp://{HOST}:{server.sockets[0].getsockname()[1]}"
+        yield url
     finally:
         loop.call_soon_threadsafe(stop.set)
         thread.join()
