@@ -1,5 +1,6 @@
 import calendar
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import pytest
 from hypothesis import example, given
@@ -79,7 +80,7 @@ def test_any_text_is_a_duration_that_moves_forward_or_is_refused_in_words(text):
 def test_a_pass_is_four_unhyphenated_words_of_which_none_begins_another():
     listed = sorted(words.word_list())
     assert len(listed) == 7776 - 4
-    assert not any(later.startswith(word) for word, later in zip(listed, listed[1:], strict=False))
+    assert not any(later.startswith(word) for word, later in pairwise(listed))
     assert [word in listed for word in words.new_code().split("-")] == [True] * 4
 
 
