@@ -28,7 +28,8 @@ def seed(codes: int) -> None:
 
 def _numbers(count):
     if not is_sqlite():
-        return select(func.generate_series(1, cast(count, BigInteger)).label("n")).subquery().c.n
+        series = func.generate_series(1, cast(count, BigInteger), type_=BigInteger)
+        return select(series.label("n")).subquery().c.n
     first = select(literal(1).label("n")).cte(recursive=True)
     return first.union_all(select(first.c.n + 1).where(first.c.n < count)).c.n
 
