@@ -43,7 +43,7 @@ def signed_in_as():
 
 @pytest.fixture
 def last_link(site):
-    return lambda: re.findall(r"http://localhost(/\S+token=\S+)", site.mails()[-1].text)[0]
+    return lambda: re.findall(r"http://[^/]+(/\S+token=\S+)", site.mails()[-1].text)[0]
 
 
 @pytest.fixture

@@ -3,13 +3,20 @@
 import re
 
 from voucher_app.aa.client import Client
-from voucher_app.core.config import Setting, number, text, url
+from voucher_app.aa.documents import can_carry
+from voucher_app.core.config import Setting, number, url
 
 
 def _domain(given: str) -> str:
     if not re.fullmatch(r"\.?[a-z0-9-]{1,63}(\.[a-z0-9-]{1,63})*", given.lower()):
         raise ValueError("expected a domain such as example.org")
     return given.lower().removeprefix(".")
+
+
+def _xml_text(given: str) -> str:
+    if not can_carry(given):
+        raise ValueError("expected UTF-8 text without control characters")
+    return given
 
 
 def _seconds(given: str) -> int:
@@ -23,8 +30,8 @@ AA_URL = Setting("AA_URL", url, default="")
 # The base of the storefront, if it is another.
 AA_STORE_URL = Setting("AA_STORE_URL", url, default="")
 # The integrator's credentials, which ACGI issues.
-AA_VENDOR_ID = Setting("AA_VENDOR_ID", text, default="")
-AA_VENDOR_PASSWORD = Setting("AA_VENDOR_PASSWORD", text, default="")
+AA_VENDOR_ID = Setting("AA_VENDOR_ID", _xml_text, default="")
+AA_VENDOR_PASSWORD = Setting("AA_VENDOR_PASSWORD", _xml_text, default="")
 # The parent domain of this site and the store. Unset, the shared cookies stay on this host.
 AA_COOKIE_DOMAIN = Setting("AA_COOKIE_DOMAIN", _domain)
 # Seconds that one call may take in all.

@@ -46,7 +46,8 @@ def may_mail(email: str, address: str) -> bool:
 
 def send_link(link: MailedLink, subject: str, **context: Any) -> None:
     """Store the link and owe the mail named after its purpose, in the caller's transaction."""
-    purpose, token = Purpose(link.purpose), secrets.token_urlsafe(32)
+    # Hex, since mail programs leave a final hyphen or underscore out of a link.
+    purpose, token = Purpose(link.purpose), secrets.token_hex(20)
     link.digest, link.expires_at = _digest(token), clock.now() + LASTS[purpose]
     db.session.add(link)
     mail.send(

@@ -1,6 +1,7 @@
 """Passwords: what is acceptable, and how they are kept."""
 
 import secrets
+import threading
 import unicodedata
 from functools import cache
 
@@ -13,6 +14,8 @@ SHORTEST = 8
 LONGEST = 200
 
 _hasher = PasswordHasher()
+# Each hash takes 64 MB, so a burst of sign-ins must queue rather than fill the memory.
+_turn = threading.BoundedSemaphore(2)
 
 
 def hash_password(password: str) -> str:
@@ -20,13 +23,15 @@ def hash_password(password: str) -> str:
     if not SHORTEST <= len(password) <= LONGEST:
         message = f"A password needs between {SHORTEST} and {LONGEST} characters."
         raise Refusal("unfit_password", message, field="password")
-    return _hasher.hash(_as_bytes(password))
+    with _turn:
+        return _hasher.hash(_as_bytes(password))
 
 
 def matches(password_hash: str | None, password: str) -> bool:
     """Takes as long without a hash, so that timing does not tell which accounts exist."""
     try:
-        _hasher.verify(password_hash or _decoy(), _as_bytes(password[: LONGEST + 1]))
+        with _turn:
+            _hasher.verify(password_hash or _decoy(), _as_bytes(password[: LONGEST + 1]))
     except VerificationError:
         return False
     return password_hash is not None
