@@ -8,6 +8,7 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.vending import hooks
 from voucher_app.vending.models import Batch as PoolBatch
 from voucher_app.vending.models import PoolCode, Product
+from voucher_app.vending.uploads.stocking import insert_batch
 from voucher_app.vouchers import codes
 from voucher_app.vouchers.issuing import closing
 from voucher_app.vouchers.models import OPEN, Batch, State, Voucher
@@ -17,8 +18,6 @@ _NO_SYNC = {"synchronize_session": False}
 
 def stock_pool(batch_id: int, product_id: int, actor: audit.Actor) -> int:
     """Puts a ready batch's unused vouchers on sale, and counts them."""
-    from voucher_app.vending.uploads.stocking import insert_batch
-
     with transaction():
         batch = closing.lock_batch(batch_id)
         product = get(Product, product_id)

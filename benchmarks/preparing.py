@@ -1,0 +1,43 @@
+"""From sending the order to the API until the real worker has made the last voucher ready."""
+
+import time
+from functools import partial
+
+import httpx
+
+from benchmarks.report import Row, median_seconds
+from benchmarks.shops import open_shop
+from benchmarks.sites import scratch_site, served
+from voucher_app.core.audit import COMMAND
+from voucher_app.merchants.models import Role
+from voucher_app.vouchers import wallets
+from voucher_app.vouchers.money import Money
+
+TARGETS = {1000: 1.0, 1: 0.3}
+
+
+def run(database: str) -> list[Row]:
+    with scratch_site(database, API_RATE_LIMIT="1000000/minute") as site:
+        merchant_id, [key] = open_shop(site, Role.VENDOR_ADMIN)
+        wallets.top_up(merchant_id, Money.whole(1_000_000, "USD"), COMMAND)
+        headers = {"Authorization": f"Bearer {key}"}
+        with (
+            served(site) as url,
+            httpx.Client(base_url=url, headers=headers, timeout=60, trust_env=False) as client,
+        ):
+            took = {n: median_seconds(partial(_issue_and_wait, client, n)) for n in TARGETS}
+        assert site.violations() == []
+    return [
+        Row(f"Cash vouchers ready: {n:,}", f"{took[n]:.2f} s", f"≤ {most} s", took[n] <= most)
+        for n, most in TARGETS.items()
+    ]
+
+
+def _issue_and_wait(client: httpx.Client, count: int) -> None:
+    order = {"count": count, "kind": "cash", "amount": "10.00", "currency": "USD"}
+    batch = client.post("/api/v1/vendor/batches", json=order).raise_for_status().json()["data"]
+    deadline = time.monotonic() + 60
+    while batch["ready"] < count:
+        assert time.monotonic() < deadline, batch
+        time.sleep(0.01)
+        batch = client.get(f"/api/v1/vendor/batches/{batch['id']}").json()["data"]

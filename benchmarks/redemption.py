@@ -1,0 +1,75 @@
+"""Till redemptions a second, beside the floor. The two take turns, so both meet the same noise."""
+
+import json
+import statistics
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+from sqlalchemy import text
+
+from benchmarks.redemption_floor import TABLES
+from benchmarks.report import Row
+from benchmarks.shops import open_shop
+from benchmarks.sites import scratch_site, served, served_floor
+from voucher_app.core.audit import COMMAND
+from voucher_app.core.database import db, release, transaction
+from voucher_app.merchants.models import Role
+from voucher_app.vouchers.issuing.issue import issue
+from voucher_app.vouchers.issuing.order import Order
+from voucher_app.vouchers.issuing.preparing import prepare
+
+CLIENTS = 8
+ROUNDS = 5
+EACH_ROUND = 1600
+TARGET = 0.4
+
+
+def run(database: str) -> list[Row]:
+    # The limit is still counted on every call, but eight tills at full speed would reach it.
+    with scratch_site(database, API_RATE_LIMIT="1000000/minute") as site:
+        merchant_id, keys = open_shop(site, Role.BRANCH_STAFF, CLIENTS)
+        codes = _stock(merchant_id, (ROUNDS + 1) * EACH_ROUND)
+        rounds = [codes[start :: ROUNDS + 1] for start in range(ROUNDS + 1)]
+        with served(site) as url, served_floor(site, "benchmarks.redemption_floor:app") as floor:
+            urls = (f"{url}/api/v1/vendor/vouchers/redeem", f"{floor}/redeem")
+            _warming_up, *rates = [[_rate(each, keys, some) for each in urls] for some in rounds]
+        assert site.violations() == []
+    ours, least = (statistics.median(column) for column in zip(*rates, strict=True))
+    measured = f"{ours:,.0f}/s against {least:,.0f}/s: {ours / least:.2f} ×"
+    return [Row("Till redemptions", measured, f"≥ {TARGET} × the floor", ours / least >= TARGET)]
+
+
+def _stock(merchant_id: int, count: int) -> list[str]:
+    issued = issue(merchant_id, Order(count, amount="5.00", currency="USD"), COMMAND)
+    prepare.run_now(issued.batch.id)
+    with transaction():
+        for table in TABLES:
+            db.session.execute(text(table))
+        add = text("INSERT INTO floor_vouchers (code) VALUES (:code)")
+        db.session.execute(add, [{"code": code} for code in issued.codes])
+    release()
+    return issued.codes
+
+
+def _rate(url: str, keys: list[str], codes: list[str]) -> float:
+    began = time.perf_counter()
+    with ThreadPoolExecutor(CLIENTS) as tills:
+        shares = [codes[start::CLIENTS] for start in range(CLIENTS)]
+        list(tills.map(_redeem_all, [url] * CLIENTS, keys, shares))
+    return len(codes) / (time.perf_counter() - began)
+
+
+def _redeem_all(url: str, key: str, codes: list[str]) -> None:
+    # The plainest client there is, since it shares the processors with what it measures.
+    address = urlsplit(url)
+    headers = {"Authorization": f"Bearer {key}", "Content-Type": "application/json"}
+    with closing(HTTPConnection(address.netloc, timeout=60)) as connection:
+        for code in codes:
+            body = json.dumps({"code_or_link": code}).encode()
+            connection.request("POST", address.path, body, headers)
+            reply = connection.getresponse()
+            answer = reply.read()
+            assert reply.status == 200, answer
