@@ -7,7 +7,7 @@ import time_machine
 
 from voucher_app.core import clock
 from voucher_app.core.audit import COMMAND
-from voucher_app.vending import revoke
+from voucher_app.vending import buyer_views, revoke
 
 HTMX = {"HX-Request": "true"}
 
@@ -128,6 +128,21 @@ def test_an_empty_history_never_reads_as_an_outage(shop, message):
     words = synced(shop.buyer("100")).words
     assert "lists nothing new" in words
     assert "could not be reached" not in words
+
+
+def test_an_outage_does_not_tell_a_new_buyer_that_they_have_no_codes(shop):
+    shop.aa.misbehave("fail")
+    assert "No codes" not in synced(shop.buyer("100")).words
+
+
+def test_a_long_list_is_paged_also_when_it_arrives_by_htmx(shop, monkeypatch):
+    monkeypatch.setattr(buyer_views, "CODES_A_PAGE", 2)
+    shop.stock(*"ABC")
+    shop.buy("100", 3)
+    buyer = shop.buyer("100")
+    first = buyer.get("/user/vouchers/progress", headers=HTMX).page
+    second = buyer.get(first.css_first("a[rel=next]").attributes["href"]).page
+    assert [code.text() for code in first.css("code") + second.css("code")] == list("ABC")
 
 
 def test_a_buyer_sees_how_many_codes_are_pending(shop):

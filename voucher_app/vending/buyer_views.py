@@ -73,7 +73,7 @@ def forward(assignment_id: int) -> ResponseReturnValue:
             return redirect(url_for(".show"))
     if holdings.mark_seen([assignment]):
         assignment = delivery.held_by(current_user, assignment_id)
-    return render("vending/forward.html", assignment=assignment, form=form), form.status
+    return render("vending/forward.html", assignment=assignment, form=form), form.http_status
 
 
 def may_hold_codes() -> bool:
@@ -105,7 +105,12 @@ def _page(progress: holdings.Progress) -> str:
         "vending/vouchers.html",
         fragment="vouchers",
         progress=progress,
-        page=page,
+        # Polls and syncs render this too, and their addresses are no pages to link to.
+        pager={
+            "number": page.number,
+            "previous_url": page.previous_url and url_for(".show", page=page.number - 1),
+            "next_url": page.next_url and url_for(".show", page=page.number + 1),
+        },
         groups=list(groups.items()),
         owed=holdings.codes_owed(customer_ids),
         held=holdings.orders_held(customer_ids),

@@ -71,7 +71,8 @@ def hand_over(
     given = []
     for claim, code in zip(claims, pool.take(product, len(claims)), strict=False):
         claim.filled_at = now
-        given.append(Assignment(code=code, claim=claim, customer=claim.customer, product=product))
+        whose = {"claim": claim, "customer": claim.customer, "product": product}
+        given.append(Assignment(code=code, assigned_at=now, **whose))
     db.session.add_all(given)
     db.session.flush()
     for each in given:

@@ -32,7 +32,7 @@ PATIENCE = timedelta(seconds=45)
 @dataclass(frozen=True)
 class Progress:
     state: str | None = None  # busy, failed, unclear, found or nothing_new
-    seconds: float = 0
+    watchers: int = 0  # buyers who are waiting for AA just now, this one too
     following_up: bool = False
 
     @property
@@ -41,12 +41,12 @@ class Progress:
 
     @property
     def poll_after_ms(self) -> int:
-        """Eager while an answer is likely, and sparing when AA is slow and many are waiting."""
-        return round(min(max(self.seconds / 4, 0.1), 1.5) * 1000)
+        """One buyer polls eagerly. When AA is slow and many wait, they share 25 polls a second."""
+        return max(80, 40 * self.watchers)
 
     @property
     def reload_after(self) -> int:
-        return 1 if self.seconds < 5 else 3
+        return 1 + self.watchers // 10
 
 
 class Owed(NamedTuple):
@@ -66,7 +66,7 @@ def progress_of(customer: Customer | None) -> Progress:
     now = clock.now()
     if watched and not watched.finished_at:
         if now - watched.requested_at < PATIENCE:
-            return Progress("busy", (now - watched.requested_at).total_seconds())
+            return Progress("busy", _watchers())
         if not answered or answered.id < watched.id:
             return Progress("failed")
     if answered and answered.troubled:
@@ -80,6 +80,12 @@ def progress_of(customer: Customer | None) -> Progress:
         if watched.outcome in (Outcome.OK, Outcome.EMPTY):
             return Progress("nothing_new", following_up=following.is_followed(customer))
     return Progress()
+
+
+def _watchers() -> int:
+    latest = select(Sync).order_by(Sync.id.desc()).limit(100).subquery().c
+    watched = latest.finished_at.is_(None) & latest.cause.in_(WATCHED_CAUSES)
+    return db.session.scalar(select(func.count()).where(watched)) or 0
 
 
 def codes_held(customer_ids: Sequence[int]) -> Select[Assignment]:

@@ -1,0 +1,149 @@
+"""What a buyer waits for: the code after the return click, a sync, and pages while AA is slow."""
+
+import itertools
+import statistics
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from re import search
+
+import httpx
+from playwright.sync_api import sync_playwright
+from sqlalchemy import text
+
+from benchmarks.office_seed import seed
+from benchmarks.report import Row, median_seconds
+from benchmarks.sites import scratch_site, served
+from tests.support import wait_until
+from tests.support.browser import launch_chromium
+from tests.support.site import Site
+from tests.support.vending import Shop
+from voucher_app.core.audit import COMMAND
+from voucher_app.core.database import db, transaction
+from voucher_app.demo import aa
+from voucher_app.demo.aa_store import Store
+from voucher_app.vending.holdings import codes_owed
+from voucher_app.vending.syncing import sync_now
+
+AA_SECONDS = 0.3
+SLOW_AA_SECONDS = 10
+SLOW_SYNCS = 50
+COOKIE = "voucher_session"
+
+
+def run(database: str) -> list[Row]:
+    with _site_and_store(database) as (site, store):
+        shop = Shop(site, store)
+        shop.stock(*(f"SAMPLE-{number}" for number in range(100)))
+        with served(site) as url:
+            rows = [_return_click(shop, url, "", 0.3)]
+            rows.append(_slow_store(shop, url))
+        with served(site, "--no-worker") as url:
+            rows.append(_return_click(shop, url, ", with no worker", 3))
+    return [*rows, _sync_at_scale(database)]
+
+
+@contextmanager
+def _site_and_store(database: str) -> Iterator[tuple[Site, Store]]:
+    with aa.running() as store:
+        vendor = {"AA_VENDOR_ID": store.vendor_id, "AA_VENDOR_PASSWORD": store.vendor_password}
+        with scratch_site(database, AA_URL=store.url, **vendor) as site:
+            yield site, store
+
+
+def _new_buyer(shop: Shop) -> str:
+    """The session cookie of someone who has just bought one voucher."""
+    ams_id = f"B{len(shop.aa.customers)}"
+    shop.aa.buy(ams_id, shop.serno)
+    return shop.buyer(ams_id).get_cookie(COOKIE).value
+
+
+# The browser's own clock, so that the time to drive it does not count.
+_STOPWATCH = """
+addEventListener("click", () => sessionStorage.clicked = Date.now(), true);
+new MutationObserver(() => {
+  if (document.querySelector("main code")) window.waited ??= Date.now() - sessionStorage.clicked;
+}).observe(document, {childList: true, subtree: true});
+"""
+
+
+def _return_click(shop: Shop, url: str, condition: str, allowed: float) -> Row:
+    shop.aa.delay, extra = AA_SECONDS, []
+    with sync_playwright() as playwright:
+        page = launch_chromium(playwright).new_page()
+        page.add_init_script(_STOPWATCH)
+        for _ in range(11):
+            page.context.add_cookies([{"name": COOKIE, "value": _new_buyer(shop), "url": url}])
+            page.goto(f"{url}/nadca-vouchers/purchase/{shop.product.id}")
+            page.get_by_role("link", name="Return to your vouchers").click()
+            page.wait_for_selector("main code")
+            waited = page.evaluate("window.waited")
+            extra.append(waited / 1000 - AA_SECONDS)
+    median = statistics.median(extra)
+    work = f"Return click to code on screen{condition}"
+    return Row(
+        work, f"AA's {AA_SECONDS} s plus {median:.2f} s", f"plus {allowed} s", median <= allowed
+    )
+
+
+def _slow_store(shop: Shop, url: str) -> Row:
+    def client() -> httpx.Client:
+        cookies = {COOKIE: _new_buyer(shop)}
+        return httpx.Client(base_url=url, cookies=cookies, trust_env=False)
+
+    bystander, buyers = client(), [client() for _ in range(SLOW_SYNCS)]
+
+    def other_pages() -> None:
+        for path in (f"/nadca-vouchers/{shop.product.id}", "/user/vouchers"):
+            bystander.get(path).raise_for_status()
+
+    def return_and_watch(buyer: httpx.Client) -> str:
+        buyer.get(f"/nadca-vouchers/purchase/{shop.product.id}")
+        shown = buyer.get("/user/vouchers").text
+        while delay := search(r"load delay:(\d+)ms", shown):
+            time.sleep(int(delay[1]) / 1000)
+            shown = buyer.get("/user/vouchers/progress", headers={"HX-Request": "true"}).text
+        return shown
+
+    usual = median_seconds(other_pages, times=60)
+    shop.aa.delay, asked = SLOW_AA_SECONDS, shop.aa.calls["purchases"] + SLOW_SYNCS
+    with ThreadPoolExecutor(SLOW_SYNCS) as browsers:
+        pages = browsers.map(return_and_watch, buyers)
+        wait_until(lambda: shop.aa.calls["purchases"] >= asked, "every sync to reach AA")
+        meanwhile = median_seconds(other_pages, times=60)
+        assert all("SAMPLE-" in page for page in pages)
+    return Row(
+        f"Other pages while {SLOW_SYNCS} syncs wait {SLOW_AA_SECONDS} s for AA",
+        f"{meanwhile * 500:.1f} ms against {usual * 500:.1f} ms: {meanwhile / usual:.1f} ×",
+        "at most 2 ×",
+        meanwhile <= 2 * usual,
+    )
+
+
+def _sync_at_scale(database: str) -> Row:
+    (small, few), (large, many) = (_time_a_sync(database, size) for size in (10_000, 1_000_000))
+    return Row(
+        "A sync that hands out a code, at 1,000,000 codes against 10,000",
+        f"{large * 1000:.0f} ms and {many} queries, against {small * 1000:.0f} ms and {few}",
+        "the same queries; at most 2 ×",
+        many == few and large <= 2 * small,
+    )
+
+
+def _time_a_sync(database: str, codes: int) -> tuple[float, int]:
+    with _site_and_store(database) as (site, store):
+        seed(codes)
+        # The seed chose its own ids, which PostgreSQL's sequences do not notice.
+        with transaction():
+            for table in ("customers", "claims") if database == "postgresql" else ():
+                db.session.execute(
+                    text(f"SELECT setval('{table}_id_seq', (SELECT max(id) FROM {table}))")
+                )
+        ams_ids = (f"B{number}" for number in itertools.count())
+
+        def sync() -> None:
+            store.buy(ams_id := next(ams_ids), "1")
+            assert not codes_owed([sync_now(COMMAND, ams_id).customer_id])
+
+        return median_seconds(sync, times=21), len(site.queries(sync))
