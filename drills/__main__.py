@@ -1,0 +1,73 @@
+"""`python -m drills`: see docs/drills.md."""
+
+import multiprocessing
+import sys
+import tempfile
+import time
+from pathlib import Path
+from random import Random
+
+import click
+
+from drills import faults
+from drills.drill import Drill
+from drills.rig import running_rig
+
+DATABASES = ("sqlite", "postgresql")
+
+
+@click.command()
+@click.option("--short", is_flag=True, help="300 operations and 8 faults, for CI.")
+@click.option("--database", type=click.Choice(DATABASES), help="Only this one.")
+@click.option("--operations", type=click.IntRange(100, 20_000), help="[default: 10000]")
+@click.option("--faults", "fault_count", type=click.IntRange(0), help="[default: 54]")
+@click.option("--seed", type=int, default=1, show_default=True)
+def main(
+    short: bool, database: str | None, operations: int | None, fault_count: int | None, seed: int
+) -> None:
+    """Break a running site, on both databases side by side, and check what it promised."""
+    operations = operations or (300 if short else 10_000)
+    if fault_count is None:
+        fault_count = 8 if short else 54
+    if operations < 30 * fault_count:
+        raise click.UsageError("Give each fault at least 30 operations to meet.")
+    drills = [
+        multiprocessing.Process(target=drill_on, args=(each, operations, fault_count, seed))
+        for each in ([database] if database else DATABASES)
+    ]
+    for each in drills:
+        each.start()
+    for each in drills:
+        each.join()
+    sys.exit(any(each.exitcode for each in drills))
+
+
+def drill_on(database: str, operations: int, fault_count: int, seed: int) -> None:
+    def say(line: str) -> None:
+        click.echo(f"{database:<10}  {line}")
+
+    began = time.monotonic()
+    with tempfile.NamedTemporaryFile(prefix="voucher-drill-", suffix=".log", delete=False) as file:
+        log = Path(file.name)
+    say(f"Seed {seed}. The processes write to {log}")
+    with running_rig(database, log) as rig:
+        drill = Drill(rig, operations, seed)
+        drill.run(faults.plan(database, fault_count, Random(seed)), say)
+        recovery = drill.recover()
+        problems = list(drill.problems())
+
+    mix = ", ".join(f"{len(each.operations):,} {each.name}" for each in drill.workloads)
+    setbacks = ", ".join(f"{count:,} × {what}" for what, count in drill.setbacks.most_common())
+    say(f"{drill.answered:,} operations ({mix}) and {fault_count} faults")
+    say(f"Clients asked again after: {setbacks or 'nothing'}")
+    say(f"Waited {recovery:.0f} s for owed work; {time.monotonic() - began:.0f} s in all")
+    for problem in problems:
+        say(f"PROBLEM  {problem}")
+    say("FAILED" if problems else "PASSED")
+    if problems:
+        sys.exit(1)
+    log.unlink()
+
+
+if __name__ == "__main__":
+    main()

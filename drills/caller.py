@@ -1,0 +1,76 @@
+"""A client that does what people and tills do: asks again until it gets an answer."""
+
+import ssl
+import time
+from collections import Counter
+from typing import Any
+
+import httpx
+from selectolax.lexbor import LexborHTMLParser
+
+_PATIENCE = 120
+# Never used on loopback, but each client would otherwise load all the system's certificates.
+_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+
+
+class Answer:
+    def __init__(self, response: httpx.Response, tries: int) -> None:
+        self.response, self.status = response, response.status_code
+        # If so, an earlier try may have taken effect.
+        self.repeated = tries > 1
+
+    @property
+    def json(self) -> Any:
+        return self.response.json()
+
+    @property
+    def page(self) -> LexborHTMLParser:
+        return LexborHTMLParser(self.response.text)
+
+    @property
+    def hidden_fields(self) -> dict[str, str]:
+        fields = (node.attributes for node in self.page.css("main input[type=hidden]"))
+        return {field["name"]: field["value"] for field in fields}
+
+    def expect(self, *statuses: int) -> "Answer":
+        if self.status not in statuses:
+            request = self.response.request
+            raise AssertionError(f"{request.method} {request.url.path} answered {self.status}.")
+        return self
+
+
+class Caller:
+    """One browser, or one holder of an API key. `setbacks` counts what made it ask again."""
+
+    def __init__(self, url: str, setbacks: Counter[str], key: str | None = None) -> None:
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._setbacks = setbacks
+        self._http = httpx.Client(
+            base_url=url,
+            headers=headers,
+            timeout=45,
+            verify=_TLS,
+            trust_env=False,
+            limits=httpx.Limits(max_keepalive_connections=0),
+        )
+
+    def get(self, path: str, **request: Any) -> Answer:
+        return self._insist("GET", path, **request)
+
+    def post(self, path: str, **request: Any) -> Answer:
+        return self._insist("POST", path, **request)
+
+    def _insist(self, method: str, path: str, **request: Any) -> Answer:
+        deadline, tries = time.monotonic() + _PATIENCE, 0
+        while time.monotonic() < deadline:
+            tries += 1
+            try:
+                response = self._http.request(method, path, **request)
+            except httpx.TransportError:
+                self._setbacks["no reply"] += 1
+            else:
+                if response.status_code < 500 and response.status_code != 429:
+                    return Answer(response, tries)
+                self._setbacks[f"HTTP {response.status_code}"] += 1
+            time.sleep(min(0.1 * tries, 1))
+        raise AssertionError(f"{method} {path} got no answer in {_PATIENCE} seconds.")

@@ -1,0 +1,79 @@
+"""Buyers pay in the store, sync and read their codes, from a pool that runs dry on the way."""
+
+import re
+import threading
+from collections.abc import Iterator
+from functools import partial
+
+from drills.workloads import Operation, Workload, compare
+
+SERNO = "5001"
+CODE = re.compile(r"EXAM-\d{6}")
+ORDERS_EACH = 6
+
+
+class Buying(Workload):
+    name = "purchases"
+    share = 0.12
+
+    def prepare(self, count: int) -> list[Operation]:
+        product = ("--title", "Sample exam", "--registration-url", "https://example.org/exam")
+        self.rig.run("products", "add", "--serno", SERNO, *product)
+        buyers = [str(10_000 + number) for number in range(count // ORDERS_EACH + 1)]
+        for ams_id in buyers:
+            self.rig.store.add_customer(ams_id)
+        self.browsers = {ams_id: self.caller() for ams_id in buyers}
+        self.turns = {ams_id: threading.Lock() for ams_id in buyers}
+        self.signed_in: set[str] = set()
+        self.bought: list[tuple[str, str]] = []
+        self.shown: set[tuple[str, str]] = set()
+
+        orders = [(self.chance.choice(buyers), self.chance.randint(1, 3)) for _ in range(count)]
+        codes = [f"EXAM-{number:06}" for number in range(sum(units for _, units in orders) + 5)]
+        stocked = len(codes) * 2 // 5
+        self._import("first", codes[:stocked])
+        operations: list[Operation] = [partial(self._buy, *order) for order in orders]
+        operations.insert(count // 2, partial(self._import, "second", codes[stocked:]))
+        return operations
+
+    def _import(self, name: str, codes: list[str]) -> None:
+        """An import is all or nothing and refuses codes that it has, so it is safe to repeat."""
+        file = self.rig.site.instance / f"{name}.txt"
+        file.write_text("\n".join(codes))
+        for _ in range(10):
+            ended = self.rig.site.command("codes", "import", file, "--product", SERNO)
+            if ended.returncode == 0 or "already in" in ended.stderr:
+                return
+        raise AssertionError(f"The import kept failing: {ended.stderr}")
+
+    def _buy(self, ams_id: str, units: int) -> None:
+        browser = self.browsers[ams_id]
+        with self.turns[ams_id]:
+            if ams_id not in self.signed_in:
+                customer = self.rig.store.customers[ams_id]
+                typed = {"username": customer.username, "password": customer.password}
+                form = browser.get("/user/login").hidden_fields
+                browser.post("/user/login", data=form | typed).expect(302, 303)
+                self.signed_in.add(ams_id)
+            page = browser.get("/user/vouchers").expect(200)
+        self.shown |= {(ams_id, code) for code in CODE.findall(page.response.text)}
+        order = self.rig.store.buy(ams_id, SERNO, units)
+        browser.post("/user/vouchers/sync", data=page.hidden_fields).expect(303)
+        self.bought.extend([(ams_id, order)] * units)
+
+    def problems(self) -> Iterator[str]:
+        listed = self.rig.run("codes", "list", "--product", SERNO)
+        given = [each for each in listed if each["state"] == "assigned"]
+        units = [(each["ams_id"], each["order"]) for each in given]
+        yield from compare("Codes for units bought", self.bought, units)
+
+        held = {(each["ams_id"], each["code"]) for each in given}
+        yield from compare("Codes that a buyer saw and holds", self.shown, self.shown & held)
+
+        ams_ids = {customer.email: ams_id for ams_id, customer in self.rig.store.customers.items()}
+        mailed = {
+            (ams_ids.get(mail.to[0]), code)
+            for mail in self.rig.inbox.messages
+            for code in CODE.findall(mail.text)
+        }
+        yield from compare("Codes mailed to their buyer", held, mailed)
