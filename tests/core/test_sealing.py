@@ -33,7 +33,9 @@ def test_a_changed_byte_is_noticed(place):
         ring.unseal(bytes(sealed))
 
 
-@pytest.mark.parametrize("written", ["", "1:short", SECOND, FIRST[:-2]])
+@pytest.mark.parametrize(
+    "written", ["", "1:short", SECOND, FIRST[:-2]], ids=["empty", "short", "no first", "cut"]
+)
 def test_damaged_keys_are_refused(written):
     with pytest.raises(Misconfigured, match=r"damaged|Key 1 is missing"):
         Keyring(written)

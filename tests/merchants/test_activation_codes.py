@@ -157,6 +157,11 @@ def test_a_used_or_expired_code_cannot_be_revoked(platform):
         assert refusal(platform.do(code, "revoke")) == (422, "CODE_NOT_ACTIVE")
 
 
+def test_an_id_of_no_code_is_a_404_in_the_same_envelope(platform):
+    for code_id in (7, -1, 10**30, "x"):
+        assert refusal(platform.call("GET", f"activation-codes/{code_id}")) == (404, "NOT_FOUND")
+
+
 @pytest.mark.parametrize("path", ["activation-codes", "signups", "plans"])
 def test_the_platform_api_is_for_admins_only(site, brand, path):
     url = f"/api/v1/platform/{path}"

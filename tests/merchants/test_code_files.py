@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.text_files import decode
 from voucher_app.merchants.activation.importing import COLUMNS, BadRows, read_drafts
 
 IMPORT = "/admin/activation-codes/import"
@@ -28,14 +29,14 @@ def upload(client, data):
     ],
 )
 def test_a_file_reads_the_same_however_it_was_saved(site, saved):
-    (draft,) = read_drafts(saved).values()
+    (draft,) = read_drafts(decode(saved).text).values()
 
     assert (draft["code"], draft["name"], draft["max_uses"]) == (
         "EXPO-1",
         "معرض الرياض للتجزئة",
         1200,
     )
-    assert draft["expires_at"] == read_drafts(TIDY.encode())[2]["expires_at"]
+    assert draft["expires_at"] == read_drafts(TIDY)[2]["expires_at"]
 
 
 @pytest.mark.parametrize(
@@ -47,6 +48,7 @@ def test_a_file_reads_the_same_however_it_was_saved(site, saved):
         ("code,max_usess\nA,3", "max_usess"),
         ("code,name,Name\nA,B,C", "name twice"),
         ("EXPO-1\nEXPO-2", "No row names the columns"),
+        ("code,max_uses\nA,3\nTotal,3", "row of totals"),
         ("code\n", "no codes"),
         ("code\n" + "A\n" * 1001, "at most 1,000"),
     ],
@@ -54,9 +56,16 @@ def test_a_file_reads_the_same_however_it_was_saved(site, saved):
 )
 def test_a_doubtful_file_is_refused_with_its_cause(site, text, cause):
     with pytest.raises(Refusal) as refused:
-        read_drafts(text.encode())
+        read_drafts(text)
 
     assert cause in str(refused.value.problems if refused.type is BadRows else refused.value)
+
+
+def test_a_guessed_encoding_is_pointed_out(site):
+    reply = upload(site.client("admin"), "code,name\nA,Café".encode("cp1252"))
+
+    assert "read as cp1252" in reply.words
+    assert "Café" in reply.words
 
 
 def test_one_bad_row_imports_nothing_and_every_bad_row_is_named(site, platform):
@@ -85,4 +94,4 @@ def test_an_export_is_safe_to_open_and_imports_with_the_same_terms(site, platfor
 @given(st.sampled_from(COLUMNS), st.text('0123456789/-.:, T+Z"={}[]\x00\nE'))
 def test_no_cell_crashes_the_reader(site, column, cell):
     with suppress(Refusal):
-        assert read_drafts(f"{column}\n{cell}".encode())
+        assert read_drafts(f"{column}\n{cell}")

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+
 from voucher_app.demo.loopback import serving
 
 NO_CHROMIUM = (

@@ -1,4 +1,4 @@
-"""`brand`, a merchant with its tills, and `issue_vouchers(merchant, ...)`."""
+"""Vouchers of our own, and a till to redeem them at."""
 
 import pytest
 from sqlalchemy import select
@@ -11,11 +11,6 @@ from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
 from voucher_app.vouchers.models import Voucher
 from voucher_app.vouchers.money import Money
-
-
-@pytest.fixture
-def brand(make_shop):
-    return make_shop()
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ class Form(FlaskForm):
                 field.data = field.data.strip()
 
     @property
-    def status(self) -> int:
+    def http_status(self) -> int:
         return self.refusal_status or (422 if self.errors else 200)
 
     def refuse(self, refusal: Refusal) -> None:

@@ -17,7 +17,7 @@ MOST_PLANS = 100
 
 def all_plans() -> list[Plan]:
     saved = {plan.key: plan for plan in db.session.scalars(select(Plan).order_by(Plan.name))}
-    return [saved.pop(TRIAL_PLAN, None) or _unedited_trial(), *saved.values()]
+    return list(({TRIAL_PLAN: _unedited_trial()} | saved).values())
 
 
 def names() -> dict[str, str]:

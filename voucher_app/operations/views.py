@@ -109,7 +109,7 @@ def export_person() -> ResponseReturnValue:
             data = privacy.export_person(current_actor(), privacy.get_person(form.who.data or ""))
             download = {"Content-Disposition": "attachment; filename=personal-data.json"}
             return Response(to_json(data, indent=2), mimetype="application/json", headers=download)
-    return _personal_data_page(form, EraseForm(formdata=None)), form.status
+    return _personal_data_page(form, EraseForm(formdata=None)), form.http_status
 
 
 @blueprint.post("/personal-data/erase")
@@ -122,7 +122,7 @@ def erase_person() -> ResponseReturnValue:
             privacy.erase_person(current_actor(), person, form.reason.data)
             flash("The person's data was erased.", "success")
             return redirect(url_for(".personal_data"), 303)
-    return _personal_data_page(PersonForm(prefix="export", formdata=None), form), form.status
+    return _personal_data_page(PersonForm(prefix="export", formdata=None), form), form.http_status
 
 
 def _personal_data_page(export: PersonForm, erase: EraseForm) -> str:
@@ -140,4 +140,4 @@ def after_restore() -> ResponseReturnValue:
             return redirect(url_for("core.home"), 303)
     taken_at = RESTORED_FROM.get()
     since = datetime.fromisoformat(taken_at) if taken_at else None
-    return render_template("operations/restore.html", form=form, since=since), form.status
+    return render_template("operations/restore.html", form=form, since=since), form.http_status

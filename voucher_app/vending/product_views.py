@@ -106,4 +106,4 @@ def _show(form: ProductForm, product: Product | None) -> ResponseReturnValue:
         previewing="preview" in request.form,
         longest_text=products.LONGEST_TEXT,
     )
-    return page, form.status
+    return page, form.http_status

@@ -8,8 +8,9 @@ from sqlalchemy import func, select
 
 from voucher_app.core.database import db
 from voucher_app.core.refusals import Refusal
-from voucher_app.vouchers.models import State, Tally
+from voucher_app.vouchers.models import State
 from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.tallies import COUNTED
 
 LONGEST_SPAN = timedelta(days=3660)
 MOST_DAYS_CHARTED = 92  # past this, a bar is a month
@@ -28,7 +29,7 @@ class Redemptions:
 
 
 def ever(merchant_id: int, branch_id: int | None = None) -> int:
-    total = select(func.sum(Tally.vouchers)).filter_by(**_whose(merchant_id, branch_id))
+    total = select(func.sum(COUNTED.c.vouchers)).filter_by(**_whose(merchant_id, branch_id))
     return int(db.session.scalar(total) or 0)
 
 
@@ -41,9 +42,15 @@ def between(merchant_id: int, first: date, last: date, branch_id: int | None = N
     points = dict.fromkeys((day.strftime(label) for day in days), 0)
     by_branch, value = Counter[int](), Counter[str]()
     rows = (
-        select(Tally.day, Tally.branch_id, Tally.currency, Tally.vouchers, Tally.value)
+        select(
+            COUNTED.c.day,
+            COUNTED.c.branch_id,
+            COUNTED.c.currency,
+            COUNTED.c.vouchers,
+            COUNTED.c.value,
+        )
         .filter_by(**_whose(merchant_id, branch_id))
-        .where(Tally.day.between(first, last))
+        .where(COUNTED.c.day.between(first, last))
     )
     for day, branch, currency, vouchers, worth in db.session.execute(rows):
         points[day.strftime(label)] += vouchers

@@ -15,10 +15,10 @@ from voucher_app.vouchers.models import (
     LedgerEntry,
     Move,
     State,
-    Tally,
     Voucher,
     Wallet,
 )
+from voucher_app.vouchers.tallies import COUNTED
 
 _MOST_NAMED = 20
 
@@ -83,9 +83,9 @@ def tallies_match_the_vouchers() -> Iterator[str]:
         difference[merchant_id, State.READY] += count
         if outcome:
             difference[merchant_id, outcome] += count
-    tallied = select(Tally.merchant_id, Tally.state, func.sum(Tally.vouchers))
+    tallied = select(COUNTED.c.merchant_id, COUNTED.c.state, func.sum(COUNTED.c.vouchers))
     for merchant_id, state, count in db.session.execute(
-        tallied.group_by(Tally.merchant_id, Tally.state)
+        tallied.group_by(COUNTED.c.merchant_id, COUNTED.c.state)
     ):
         difference[merchant_id, state] -= int(count)
     for (merchant_id, state), off in difference.items():
@@ -103,7 +103,7 @@ INVARIANTS = (
 
 def metrics() -> Iterator[Metric]:
     # Successes are already counted in the database, which saves a till a trip to Redis.
-    at_tills = select(func.sum(Tally.vouchers)).where(Tally.branch_id != 0)
+    at_tills = select(func.sum(COUNTED.c.vouchers)).where(COUNTED.c.branch_id != 0)
     redeemed = int(db.session.scalar(at_tills) or 0)
     yield Metric("redemptions", redeemed, {"result": "redeemed"}, counter=True)
     waiting = select(func.count(), func.count(Batch.held_for), func.count(Batch.failed_stage))

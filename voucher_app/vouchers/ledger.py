@@ -133,7 +133,7 @@ def _shift(merchant_id: int, move: Move, money: Money) -> int:
     change = {source: -money.amount, target: money.amount}
     balance = Wallet.balance + change.get(Account.BALANCE, 0)
     escrow = Wallet.escrow + change.get(Account.ESCROW, 0)
-    wallet_id = db.session.scalar(
+    wallet_id: int | None = db.session.scalar(
         update(Wallet)
         .where(Wallet.merchant_id == merchant_id, Wallet.currency == money.currency)
         .where(balance >= 0, escrow >= 0)

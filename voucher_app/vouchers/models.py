@@ -145,6 +145,7 @@ class Voucher(Terms, Model):
             "outcome <> 'redeemed' OR (processed_on IS NOT NULL AND NOT unsold)",
             name="redeemed_only_when_ready",
         ),
+        _index_where("to_tally_on IS NOT NULL", "ix_vouchers_to_tally", "to_tally_on"),
         Index("ix_vouchers_batch", "batch_id", "id"),
         Index("ix_vouchers_merchant", "merchant_id", "created_at", "id"),
         Index("ix_vouchers_outcome", "merchant_id", "outcome", "closed_at", "id"),
@@ -175,6 +176,7 @@ class Voucher(Terms, Model):
     closed_at: Mapped[datetime | None]
     branch_id: Mapped[int | None] = mapped_column(ForeignKey("branches.id"))
     turned_away_at: Mapped[datetime | None]  # when a till was first told that it has expired
+    to_tally_on: Mapped[date | None]  # the day of its redemption, until the tallies have it
 
     batch: Mapped[Batch] = relationship()
     branch: Mapped[Branch | None] = relationship()

@@ -6,9 +6,8 @@ from sqlalchemy import Row, bindparam, select, update
 
 from voucher_app.core import audit, clock, pause
 from voucher_app.core.database import db, lock
-from voucher_app.vouchers import codes, events, refusals, tallies
+from voucher_app.vouchers import codes, events, refusals
 from voucher_app.vouchers.models import OPEN, Kind, State, Voucher
-from voucher_app.vouchers.money import Money
 
 _BY_DIGEST = select(Voucher).where(Voucher.digest == bindparam("digest"))
 
@@ -27,6 +26,7 @@ REDEEM = (
     .values(
         outcome=State.REDEEMED.value,
         closed_at=bindparam("now"),
+        to_tally_on=bindparam("today"),
         branch_id=bindparam("branch"),
         verified_by=bindparam("cashier"),
     )
@@ -90,13 +90,15 @@ def try_to_spend(
     kind: str,
     actor: audit.Actor,
     branch_id: int | None = None,
-) -> Row[Any] | None:
+) -> Row[*tuple[Any, ...]] | None:
     """Locks, checks and updates in one statement. None means that nothing changed."""
+    now = clock.now()
     wanted = {
         "wanted": digest,
         "merchant": merchant_id,
         "wanted_kind": kind,
-        "now": clock.now(),
+        "now": now,
+        "today": clock.local(now).date(),
         "branch": branch_id,
         "cashier": actor.user_id if branch_id else None,
     }
@@ -106,6 +108,4 @@ def try_to_spend(
     audit.record(actor, "voucher.redeemed", (Voucher.__tablename__, spent.id), branch_id=branch_id)
     if spent.announced:
         events.voucher_redeemed(lock(Voucher, spent.id))
-    worth = Money(spent.amount, spent.currency) if spent.amount else None
-    tallies.add(merchant_id, State.REDEEMED, worth, branch_id=branch_id or 0)
     return spent

@@ -1,38 +1,77 @@
-"""Running counts by day, which keep limits and dashboards quick however many vouchers exist."""
+"""Running counts by day, which keep limits and dashboards quick however many vouchers exist.
 
+A redemption only marks its voucher, or a branch's tills would queue for one row. A job adds the
+marked ones up, and until then `COUNTED` reads them from the vouchers.
+"""
+
+from collections import Counter
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 
-from sqlalchemy import Date, bindparam, func, select, text
+from sqlalchemy import func, literal, select, union_all, update
 
 from voucher_app.core import clock
-from voucher_app.core.database import db
-from voucher_app.vouchers.models import State, Tally
+from voucher_app.core.database import db, transaction, upsert
+from voucher_app.core.jobs import periodic
+from voucher_app.vouchers.models import State, Tally, Terms, Voucher
 from voucher_app.vouchers.money import Money
 
-# The two databases spell this alike, though SQLAlchemy has a separate builder for each.
-_ADD = text(
-    "INSERT INTO voucher_tallies (merchant_id, state, day, branch_id, currency, vouchers, value)"
-    " VALUES (:merchant_id, :state, :day, :branch_id, :currency, :vouchers, :value)"
-    " ON CONFLICT (merchant_id, state, day, branch_id, currency) DO UPDATE SET"
-    " vouchers = voucher_tallies.vouchers + excluded.vouchers,"
-    " value = voucher_tallies.value + excluded.value"
-).bindparams(bindparam("day", type_=Date))
+_ADDED_AT_ONCE = 2000
+_MARKED = Voucher.to_tally_on.is_not(None)
+_KEY = ("merchant_id", "state", "day", "branch_id", "currency")
+_Key = tuple[int, str, date, int, str]
+
+COUNTED = union_all(
+    select(*Tally.__table__.c[*_KEY, "vouchers", "value"]),
+    select(
+        # The sum keeps SQLite on the small index of marked vouchers, off the merchant's large one.
+        Voucher.merchant_id + 0,
+        literal(State.REDEEMED.value),
+        Voucher.to_tally_on,
+        func.coalesce(Voucher.branch_id, 0),
+        func.coalesce(Voucher.currency, ""),
+        literal(1),
+        func.coalesce(Voucher.amount, 0),
+    ).where(_MARKED),
+).subquery("counted")
 
 
-def add(
-    merchant_id: int, state: State, each: Money | None, vouchers: int = 1, branch_id: int = 0
-) -> None:
-    """Call it late in the transaction: the row stays locked, and a branch's tills share it."""
-    row = {
-        "merchant_id": merchant_id,
-        "state": state.value,
-        "day": clock.today(),
-        "branch_id": branch_id,
-        "currency": each.currency if each else "",
-        "vouchers": vouchers,
-        "value": each.amount * vouchers if each else 0,
-    }
-    db.session.connection().execute(_ADD, row)
+def add(terms: Terms, state: State, vouchers: int = 1) -> None:
+    key = (terms.merchant_id, state, clock.today(), 0, terms.currency or "")
+    _add(key, vouchers, (terms.amount or 0) * vouchers)
+
+
+def _add(key: _Key, vouchers: int, value: int) -> None:
+    row = upsert(Tally).values(**dict(zip(_KEY, key, strict=True)), vouchers=vouchers, value=value)
+    more = {"vouchers": Tally.vouchers + vouchers, "value": Tally.value + value}
+    db.session.execute(row.on_conflict_do_update(index_elements=_KEY, set_=more))
+
+
+@periodic("vouchers.tally", every=timedelta(seconds=30))
+def add_up_redemptions() -> None:
+    while day := db.session.scalar(select(func.min(Voucher.to_tally_on)).where(_MARKED)):
+        with transaction():
+            if _add_up_some(day) < _ADDED_AT_ONCE and day >= clock.today():
+                return
+
+
+def _add_up_some(day: date) -> int:
+    some = select(Voucher.id).where(Voucher.to_tally_on == day).limit(_ADDED_AT_ONCE)
+    unmarked = db.session.execute(
+        update(Voucher)
+        .where(Voucher.id.in_(some), _MARKED)
+        .values(to_tally_on=None)
+        .returning(Voucher.merchant_id, Voucher.branch_id, Voucher.currency, Voucher.amount),
+        execution_options={"synchronize_session": False},
+    )
+    vouchers, value = Counter[_Key](), Counter[_Key]()
+    for merchant_id, branch_id, currency, amount in unmarked:
+        key = (merchant_id, State.REDEEMED, day, branch_id or 0, currency or "")
+        vouchers[key] += 1
+        value[key] += amount or 0
+    for each in sorted(vouchers):
+        _add(each, vouchers[each], value[each])
+    return vouchers.total()
 
 
 @dataclass
@@ -48,10 +87,11 @@ class Outstanding:
 
 
 def outstanding(merchant_id: int) -> Outstanding:
+    counted = COUNTED.c
     sums = (
-        select(Tally.state, Tally.currency, func.sum(Tally.vouchers), func.sum(Tally.value))
-        .where(Tally.merchant_id == merchant_id)
-        .group_by(Tally.state, Tally.currency)
+        select(counted.state, counted.currency, func.sum(counted.vouchers), func.sum(counted.value))
+        .where(counted.merchant_id == merchant_id)
+        .group_by(counted.state, counted.currency)
     )
     found = Outstanding()
     for state, currency, vouchers, value in db.session.execute(sums):

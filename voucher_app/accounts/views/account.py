@@ -47,7 +47,7 @@ def password() -> ResponseReturnValue:
             credentials.change_password(current_actor(), proof, new, browser.token())
             flash("Your password is changed, and your other browsers are signed out.", "success")
             return redirect(url_for(".overview"))
-    return render("accounts/change_password.html", form=form), form.status
+    return render("accounts/change_password.html", form=form), form.http_status
 
 
 @pages.route("/two-step", methods=["GET", "POST"])
@@ -70,7 +70,7 @@ def enrol() -> ResponseReturnValue:
         uri=current_user.totp_secret and second_factor.enrolment_uri(current_user),
         required=second_factor.is_required_of(current_user),
     )
-    return page, form.status
+    return page, form.http_status
 
 
 @pages.post("/two-step/begin")
@@ -101,7 +101,7 @@ def manage_second_factor() -> ResponseReturnValue:
         codes_left=second_factor.recovery_codes_left(current_user),
         required=second_factor.is_required_of(current_user),
     )
-    return page, form.status
+    return page, form.http_status
 
 
 @pages.route("/keys", methods=["GET", "POST"])
@@ -113,7 +113,7 @@ def keys() -> ResponseReturnValue:
             _, new_key = api_keys.create_key(current_actor(), current_user.id, form.name.data or "")
             form = KeyForm(formdata=None)
     page = paginate(api_keys.live_keys(current_user.id))
-    return render("accounts/keys.html", form=form, page=page, new_key=new_key), form.status
+    return render("accounts/keys.html", form=form, page=page, new_key=new_key), form.http_status
 
 
 @pages.post("/keys/<int:key_id>/revoke")

@@ -45,7 +45,7 @@ def invitation() -> ResponseReturnValue:
             return enter_by_link(proof, link, "You have accepted the invitation.")
     has_password = get(User, link.user_id or 0).password_hash is not None
     page = render("accounts/invitation.html", form=form, link=link, has_password=has_password)
-    return page, form.status
+    return page, form.http_status
 
 
 @pages.route("/user/password", methods=["GET", "POST"])
@@ -56,7 +56,9 @@ def forgot_password() -> ResponseReturnValue:
         with form.showing_refusals():
             password_reset.request_reset(form.email.data or "", client_address(), destination)
             return check_your_mail("If that address has an account, a link is on its way to it.")
-    return render("accounts/forgot_password.html", form=form, destination=destination), form.status
+    return render(
+        "accounts/forgot_password.html", form=form, destination=destination
+    ), form.http_status
 
 
 @pages.route(links.PATHS[Purpose.RESET], methods=["GET", "POST"])
@@ -67,4 +69,4 @@ def reset_password() -> ResponseReturnValue:
         with form.showing_refusals():
             proof = password_reset.reset_password(link, form.password.data or "")
             return enter_by_link(proof, link, "Your new password is set.")
-    return render("accounts/reset_password.html", form=form, link=link), form.status
+    return render("accounts/reset_password.html", form=form, link=link), form.http_status

@@ -43,7 +43,7 @@ def register() -> ResponseReturnValue:
                 destination=destination,
             )
             return check_your_mail("A link is on its way to that address. Open it to carry on.")
-    return render("accounts/register.html", form=form, destination=destination), form.status
+    return render("accounts/register.html", form=form, destination=destination), form.http_status
 
 
 @pages.route(links.PATHS[Purpose.REGISTRATION], methods=["GET", "POST"])
@@ -57,7 +57,7 @@ def finish() -> ResponseReturnValue:
             return enter_by_link(proof, link, "Your address is confirmed.")
     began_here = registration.began_in(link, this_browser)
     page = render("accounts/finish_registration.html", form=form, link=link, began_here=began_here)
-    return page, form.status
+    return page, form.http_status
 
 
 @pages.route("/user/address", methods=["GET", "POST"])
@@ -101,4 +101,4 @@ def link_store() -> ResponseReturnValue:
             )
             flash("Your store account is linked. Either sign-in now leads here.", "success")
             return onward
-    return render("accounts/link_store.html", form=form, destination=destination), form.status
+    return render("accounts/link_store.html", form=form, destination=destination), form.http_status

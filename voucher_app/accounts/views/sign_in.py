@@ -29,7 +29,7 @@ def with_aa() -> ResponseReturnValue:
     page = render(
         "accounts/sign_in_aa.html", form=form, destination=destination, connected=is_connected()
     )
-    return page, form.status
+    return page, form.http_status
 
 
 @pages.route("/login/email", methods=["GET", "POST"])
@@ -46,7 +46,7 @@ def with_email() -> ResponseReturnValue:
     page = render(
         "accounts/sign_in_email.html", form=form, destination=destination, connected=is_connected()
     )
-    return page, form.status
+    return page, form.http_status
 
 
 @pages.route("/login/code", methods=["GET", "POST"])
@@ -59,7 +59,7 @@ def second_step() -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             return browser.enter(proof, destination, form.code.data)
-    return render("accounts/second_step.html", form=form, destination=destination), form.status
+    return render("accounts/second_step.html", form=form, destination=destination), form.http_status
 
 
 @pages.get("/logout")

@@ -29,7 +29,7 @@ def index() -> ResponseReturnValue:
             staff.invite(current_actor(), email, role, form.name.data or "")
             flash(f"Invited {email}. The role begins when they accept.", "success")
             return redirect(url_for(".index"))
-    return _page(form), form.status
+    return _page(form), form.http_status
 
 
 @pages.post("/<int:user_id>/demote")

@@ -13,6 +13,7 @@ _EDGES = re.compile(
 )
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?E\+\d+", re.I)
+_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum:?|المجموع|الإجمالي", re.I)
 _DAY = re.compile(r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})(?:[ T](\d{1,2}:\d\d.*))?")
 
 
@@ -29,6 +30,8 @@ def read(column: str, text: str) -> str | None:
         raise Invalid.at(column, "A character is unreadable. Save the file as CSV UTF-8.")
     if column == "code" and _SCIENTIFIC.fullmatch(text):
         raise Invalid.at(column, "A spreadsheet has rounded this code. Format the column as text.")
+    if column in ("code", "name") and _TOTAL.fullmatch(text):
+        raise Invalid.at(column, "This looks like a row of totals. Remove it.")
     if column == "max_uses" and text.lower() == UNLIMITED:
         return None
     if column in ("starts_at", "expires_at"):

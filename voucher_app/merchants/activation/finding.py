@@ -94,4 +94,6 @@ def conversion() -> Conversion:
     """Across all codes: sign-ups that a code let in, and what became of them."""
     columns = (ActivationCode.redeemed_count, ActivationCode.held_count, ActivationCode.used_count)
     totals = select(*(func.coalesce(func.sum(column), 0) for column in columns))
-    return Conversion(*db.session.execute(totals.where(ActivationCode.redeemed_count > 0)).one())
+    found = db.session.execute(totals.where(ActivationCode.redeemed_count > 0)).one()
+    # PostgreSQL sums big integers as decimals.
+    return Conversion(*map(int, found))

@@ -7,7 +7,7 @@ from typing import Any
 
 from voucher_app.core import audit
 from voucher_app.core.filters import plural
-from voucher_app.core.text_files import Row, TooLarge, Unreadable, decode, delimited
+from voucher_app.core.text_files import Row, TooLarge, Unreadable, delimited
 from voucher_app.merchants.activation import cells
 from voucher_app.merchants.activation.creating import MOST_AT_ONCE, InvalidDrafts, create_codes
 from voucher_app.merchants.activation.models import ActivationCode
@@ -48,8 +48,8 @@ class BadRows(Unreadable):
         ][:PROBLEMS_SHOWN]
 
 
-def import_codes(data: bytes, actor: audit.Actor) -> list[ActivationCode]:
-    drafts = read_drafts(data)
+def import_codes(text: str, actor: audit.Actor) -> list[ActivationCode]:
+    drafts = read_drafts(text)
     try:
         return create_codes(list(drafts.values()), actor)
     except InvalidDrafts as invalid:
@@ -57,9 +57,9 @@ def import_codes(data: bytes, actor: audit.Actor) -> list[ActivationCode]:
         raise BadRows({rows[place]: found for place, found in invalid.problems.items()}) from None
 
 
-def read_drafts(data: bytes) -> dict[int, dict[str, Any]]:
+def read_drafts(text: str) -> dict[int, dict[str, Any]]:
     """Each row's values, by the number that a spreadsheet shows beside it."""
-    rows = _filled_rows(data)
+    rows = _filled_rows(text)
     header = _find_header(rows)
     schema, drafts, problems = CodeTermsSchema(), {}, {}
     for count, (number, row) in enumerate(rows, 1):
@@ -78,8 +78,8 @@ def read_drafts(data: bytes) -> dict[int, dict[str, Any]]:
     return drafts
 
 
-def _filled_rows(data: bytes) -> Iterator[Row]:
-    for number, row in delimited(decode(data).text).rows():
+def _filled_rows(text: str) -> Iterator[Row]:
+    for number, row in delimited(text).rows():
         trimmed = [cells.trim(cell) for cell in row]
         if any(trimmed):
             yield number, trimmed

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from flask import request
 from flask.typing import ResponseReturnValue
 from flask_smorest import Blueprint
 from marshmallow import Schema, fields, validate
@@ -11,9 +12,11 @@ from sqlalchemy import Select
 from voucher_app.core.errors import InvalidInput, answer_errors_with
 from voucher_app.core.language import Phrase
 from voucher_app.core.paging import LAST_PAGE, PER_PAGE, paginate
-from voucher_app.core.refusals import Refusal
+from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.rules import View
 from voucher_app.merchants.refusals import Bilingual
+
+PLATFORM = "/api/v1/platform/"
 
 _BY_STATUS = {
     400: Phrase("The body is not readable JSON.", "تعذّرت قراءة الطلب. تحقّق من صيغته."),
@@ -74,6 +77,12 @@ def _answer(refusal: Refusal) -> ResponseReturnValue:
         "fields": problems,
     }
     return {"error": error}, refusal.status
+
+
+def answer_unknown_address() -> ResponseReturnValue | None:
+    """An id such as -1 matches no route, so no blueprint would word its 404."""
+    unrouted = getattr(request.routing_exception, "code", None) == 404
+    return _answer(NotFound()) if unrouted and request.path.startswith(PLATFORM) else None
 
 
 def api_blueprint(name: str, prefix: str, description: str) -> Blueprint:

@@ -1,5 +1,7 @@
 """/admin/activation-codes"""
 
+from typing import Any
+
 from flask import Blueprint, Response, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import Select
@@ -13,6 +15,7 @@ from voucher_app.core.filters import plural
 from voucher_app.core.forms import flashing_refusals
 from voucher_app.core.pages import is_htmx, render
 from voucher_app.core.paging import paginate
+from voucher_app.core.text_files import decode
 from voucher_app.merchants import plans
 from voucher_app.merchants.activation import creating, editing, exporting, finding, importing
 from voucher_app.merchants.activation.models import ActivationCode
@@ -50,8 +53,8 @@ def index() -> ResponseReturnValue:
             code = creating.create_code(form.values(), current_actor())
             flash("The code is ready to hand out.", "success")
             return _to_code(code.id)
-    listed = {"page": paginate(_filtered()), "plans": plans.names()}
-    return render("merchants/codes/index.html", form=form, **listed), form.status
+    listed: dict[str, Any] = {"page": paginate(_filtered()), "plans": plans.names()}
+    return render("merchants/codes/index.html", form=form, **listed), form.http_status
 
 
 @pages.route("/bulk", methods=["GET", "POST"])
@@ -63,7 +66,7 @@ def bulk() -> ResponseReturnValue:
             draft = form.values()
             count = draft.pop("count")
             return _to_new(creating.create_codes([draft] * count, current_actor()))
-    return render("merchants/codes/bulk.html", form=form), form.status
+    return render("merchants/codes/bulk.html", form=form), form.http_status
 
 
 @pages.route("/import", methods=["GET", "POST"])
@@ -73,12 +76,21 @@ def import_file() -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             try:
-                return _to_new(importing.import_codes(form.file.data.read(), current_actor()))
+                file = decode(form.file.data.read())
+                codes = importing.import_codes(file.text, current_actor())
+                if file.guess:
+                    flash(
+                        f"The file is not UTF-8, and was read as {file.guess}. Check its names.",
+                        "warning",
+                    )
+                return _to_new(codes)
             except importing.BadRows as bad:
                 problems = bad.problems
                 raise
-    about = {"columns": importing.COLUMNS, "most": creating.MOST_AT_ONCE}
-    return render("merchants/codes/import.html", form=form, problems=problems, **about), form.status
+    about: dict[str, Any] = {"columns": importing.COLUMNS, "most": creating.MOST_AT_ONCE}
+    return render(
+        "merchants/codes/import.html", form=form, problems=problems, **about
+    ), form.http_status
 
 
 @pages.get("/export.csv")
@@ -131,7 +143,7 @@ def edit(code_id: int) -> ResponseReturnValue:
             else:
                 flash("Saved.", "success")
             return _to_code(code_id)
-    return render("merchants/codes/edit.html", form=form, code=code), form.status
+    return render("merchants/codes/edit.html", form=form, code=code), form.http_status
 
 
 @pages.post("/<int:code_id>/deactivate")

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self
 
 from marshmallow import Schema
 from wtforms import EmailField, SelectField, SelectMultipleField, StringField, TelField
-from wtforms.widgets import NumberInput
+from wtforms.widgets import ListWidget, NumberInput
 
 from voucher_app.core.errors import InvalidInput
 from voucher_app.core.forms import Form
@@ -46,8 +46,12 @@ class KeysField(StringField):
 
 
 class ModulesField(SelectMultipleField):
+    # `ui.field` draws a list widget as tick boxes.
+    widget = ListWidget()
+
     def __init__(self, label: str, **options: Any) -> None:
-        super().__init__(label, choices=list(MODULES.value), validate_choice=False, **options)
+        choices = {module: module for module in MODULES.value}
+        super().__init__(label, choices=choices, validate_choice=False, **options)
 
 
 class PlanField(SelectField):

@@ -39,7 +39,7 @@ def new() -> ResponseReturnValue:
             added = lifecycle.add_merchant(values["name"], values.get("plan_id"), current_actor())
             flash("Added. Now invite its owner.", "success")
             return _to_merchant(added.id)
-    return render("merchants/admin/new.html", form=form), form.status
+    return render("merchants/admin/new.html", form=form), form.http_status
 
 
 @pages.route("/<int:merchant_id>", methods=["GET", "POST"])
@@ -60,7 +60,7 @@ def show(merchant_id: int) -> ResponseReturnValue:
         page=paginate(people.members(merchant_id)),
         plans=plans.names().items(),
         form=form,
-    ), form.status
+    ), form.http_status
 
 
 @pages.route("/<int:merchant_id>/edit", methods=["GET", "POST"])
@@ -73,7 +73,7 @@ def edit(merchant_id: int) -> ResponseReturnValue:
             lifecycle.change_merchant(merchant_id, form.values(), current_actor())
             flash("Saved.", "success")
             return _to_merchant(merchant_id)
-    return render("merchants/admin/edit.html", form=form, merchant=merchant), form.status
+    return render("merchants/admin/edit.html", form=form, merchant=merchant), form.http_status
 
 
 @pages.post("/<int:merchant_id>/plan")

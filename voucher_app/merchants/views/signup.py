@@ -1,5 +1,7 @@
 """/signup, in English and Arabic."""
 
+from typing import Any
+
 from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
@@ -42,6 +44,10 @@ WORDS = {
     "not_sent": Phrase("Your application was not sent", "لم يُرسَل طلبك"),
     "back": Phrase("Back to the form", "العودة إلى النموذج"),
 }
+EXPIRED = Phrase(
+    "This form has expired. Open it again and resend it.",
+    "انتهت صلاحية النموذج. افتحه من جديد ثم أعد إرساله.",
+)
 PROBLEMS = {
     "company_name": Phrase(
         "Enter the company's name, in at most 200 characters.",
@@ -58,7 +64,7 @@ PROBLEMS = {
 }
 
 
-def _page(name: str, **context: object) -> str:
+def _page(name: str, **context: Any) -> str:
     lang = request_language()
     words = {key: phrase[lang] for key, phrase in WORDS.items()}
     return render(f"merchants/signup/{name}.html", lang=lang, words=words, **context)
@@ -84,7 +90,8 @@ def received() -> str:
 
 
 def _refused(refusal: Refusal) -> ResponseReturnValue:
-    return _page("refused", why=in_both_languages(refusal)), refusal.status
+    why = EXPIRED if refusal.reason == "csrf" else in_both_languages(refusal)
+    return _page("refused", why=why), refusal.status
 
 
 answer_errors_with(pages, _refused)

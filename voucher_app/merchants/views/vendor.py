@@ -1,5 +1,7 @@
 """/vendor: a merchant's own plan, branches, users and devices."""
 
+from typing import Any
+
 from flask import Blueprint, flash, redirect, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
@@ -22,10 +24,10 @@ def _own_id() -> int:
     return current_member().merchant_id
 
 
-def _page(name: str, form: forms.SchemaForm, **context: object) -> ResponseReturnValue:
+def _page(name: str, form: forms.SchemaForm, **context: Any) -> ResponseReturnValue:
     merchant = get(Merchant, _own_id())
     page = render(f"merchants/vendor/{name}.html", merchant=merchant, form=form, **context)
-    return page, form.status
+    return page, form.http_status
 
 
 @pages.get("")

@@ -21,7 +21,8 @@ GUARDS = {
             'NOT OLD."activation_code_id" OR NEW."signup_id" IS NOT OLD."signup_id" OR '
             'NEW."merchant_id" IS NOT OLD."merchant_id" OR NEW."outcome" IS NOT OLD."outcome" OR '
             'NEW."reason" IS NOT OLD."reason" OR (NEW."email" IS NOT OLD."email" AND '
-            'coalesce(NEW."email", \'\') <> \'\') OR NEW."created_at" IS NOT OLD."created_at" BEGIN '
+            "coalesce(NEW.\"email\", '') <> '') OR "
+            'NEW."created_at" IS NOT OLD."created_at" BEGIN '
             "SELECT RAISE(ABORT, 'Rows of activation_code_usages are only ever added'); END"
         ),
         (
@@ -857,7 +858,8 @@ def create_tables() -> None:
         sa.Column("joined_at", TIME, nullable=True),
         sa.Column("removed_at", TIME, nullable=True),
         sa.CheckConstraint(
-            "(role = 'VENDOR_ADMIN' AND branch_id IS NULL) OR (role = 'BRANCH_STAFF' AND branch_id IS NOT NULL)",
+            "(role = 'VENDOR_ADMIN' AND branch_id IS NULL) OR "
+            "(role = 'BRANCH_STAFF' AND branch_id IS NOT NULL)",
             name=op.f("ck_merchant_members_only_staff_have_a_branch"),
         ),
         sa.ForeignKeyConstraint(
@@ -1095,6 +1097,7 @@ def create_tables() -> None:
         sa.Column("closed_at", TIME, nullable=True),
         sa.Column("branch_id", WHOLE, nullable=True),
         sa.Column("turned_away_at", TIME, nullable=True),
+        sa.Column("to_tally_on", sa.Date(), nullable=True),
         sa.Column("merchant_id", WHOLE, nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("amount", WHOLE, nullable=True),
@@ -1197,7 +1200,9 @@ def create_tables() -> None:
         sa.Column("reference", sa.Text(), nullable=False),
         sa.Column("at", TIME, nullable=False),
         sa.CheckConstraint(
-            "(move = 'top_up' AND voucher_id IS NULL) OR (voucher_id IS NOT NULL AND ((move = 'fund' AND step = 0) OR (move IN ('release', 'pay_out') AND (step & 1) = 1) OR (move = 'take_back' AND step > 0 AND (step & 1) = 0)))",
+            "(move = 'top_up' AND voucher_id IS NULL) OR (voucher_id IS NOT NULL AND "
+            "((move = 'fund' AND step = 0) OR (move IN ('release', 'pay_out') AND (step & 1) = 1) "
+            "OR (move = 'take_back' AND step > 0 AND (step & 1) = 0)))",
             name=op.f("ck_ledger_entries_moves_in_turn"),
         ),
         sa.CheckConstraint(
@@ -1568,6 +1573,14 @@ def create_tables() -> None:
         "vouchers",
         ["merchant_id", "outcome", "closed_at", "id"],
         unique=False,
+    )
+    op.create_index(
+        "ix_vouchers_to_tally",
+        "vouchers",
+        ["to_tally_on"],
+        unique=False,
+        sqlite_where=sa.text("to_tally_on IS NOT NULL"),
+        postgresql_where=sa.text("to_tally_on IS NOT NULL"),
     )
     op.create_index(
         "ix_vouchers_unprepared",

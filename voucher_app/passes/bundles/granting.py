@@ -45,13 +45,13 @@ def grant(
     holding, now = look_up(user_id, bundle)
     if holding and holding.held_until > now:
         if holding.expires_at:
-            _run_until(holding, period and period.after(holding.expires_at, times))
+            _run_until(holding, period.after(holding.expires_at, times) if period else None)
         audit.record(actor, "bundle.extended", holding, how=how, until=holding.expires_at)
         return holding
     _take_place(bundle, now)
     holding = holding or Holding(user_id=user_id, bundle_id=bundle.id, term=0, period=0)
     _begin_term(holding, bundle, now)
-    _run_until(holding, period and period.after(now, times))
+    _run_until(holding, period.after(now, times) if period else None)
     db.session.add(holding)
     db.session.flush()
     count(Event.GRANTED, bundle.id)

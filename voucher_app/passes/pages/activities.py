@@ -35,4 +35,4 @@ def show(activity_id: str) -> ResponseReturnValue:
         prospect=wallet.prospect(activity),
         page=page,
         codes=spending.codes_of(page.items),
-    ), form.status
+    ), form.http_status

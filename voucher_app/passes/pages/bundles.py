@@ -1,5 +1,7 @@
 """`/bundles`: the pass field, what the person holds, and what they could get."""
 
+from typing import Any
+
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
@@ -33,7 +35,7 @@ def redeem() -> ResponseReturnValue:
     if form.validate():
         code = form.code.data or ""
         if not current_user.is_authenticated:
-            return redirect(url_for(".home", **{"pass": code}))
+            return redirect(_home_with(code))
         try:
             holding = redeeming.redeem(current_actor(), current_user, code, client_address())
         except Refusal as refusal:
@@ -52,10 +54,10 @@ def _page(form: PassForm, **context: object) -> ResponseReturnValue:
         form=form,
         wallet=Wallet(current_user.id),
         catalogue=catalogue(),
-        back_here=url_for(".home", **{"pass": form.code.data or None}),
+        back_here=_home_with(form.code.data),
         **context,
     )
-    return page, form.status
+    return page, form.http_status
 
 
 @blueprint.post("/<bundle_id>/request")
@@ -81,3 +83,8 @@ def give_up(bundle_id: str) -> ResponseReturnValue:
 @public
 def help_page() -> str:
     return render_template("passes/help.html", catalogue=catalogue())
+
+
+def _home_with(code: str | None) -> str:
+    query: dict[str, Any] = {"pass": code or None}
+    return url_for(".home", **query)

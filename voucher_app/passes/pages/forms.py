@@ -83,4 +83,5 @@ class CreateForm(Form):
 
     def wanted(self) -> Wanted:
         given = {field.name: field.data for field in self if field.name != "csrf_token"}
-        return Wanted(**given | {"valid_for": self._period()})
+        given["valid_for"] = self._period()
+        return Wanted(**given)

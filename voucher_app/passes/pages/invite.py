@@ -48,7 +48,7 @@ def home() -> ResponseReturnValue:
         earned_periods=rewards.free_periods_of(user_id),
         page=page,
         redemptions={each.pass_id: each for each in db.session.scalars(theirs)},
-    ), form.status
+    ), form.http_status
 
 
 @blueprint.get("/<int:pass_id>")

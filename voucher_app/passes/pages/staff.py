@@ -47,7 +47,9 @@ def _batch(batch: str) -> Select[Pass]:
 @staff_only
 def index() -> str:
     creator_id = min(abs(request.args.get("creator", 0, type=int)), LARGEST_ID)
-    found = searching.search(*map(_asked, ("q", "type", "status", "batch")), creator_id)
+    found = searching.search(
+        _asked("q"), _asked("type"), _asked("status"), _asked("batch"), creator_id
+    )
     page = paginate(found.options(joinedload(Pass.creator)))
     types = [(type_id, type_id) for type_id in catalogue().pass_types]
     return _page("index", page=page, types=types, batch=_asked("batch"))
@@ -64,7 +66,7 @@ def new() -> ResponseReturnValue:
             if others:
                 return redirect(url_for(".index", batch=first.batch), 303)
             return redirect(url_for(".show", pass_id=first.id), 303)
-    return _page("new", form=form), form.status
+    return _page("new", form=form), form.http_status
 
 
 @blueprint.get("/<int:pass_id>")

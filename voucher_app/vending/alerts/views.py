@@ -32,7 +32,7 @@ def edit() -> ResponseReturnValue:
         has_mail=mail.is_set_up(),
         has_aa=bool(AA_URL.value),
     )
-    return page, form.status
+    return page, form.http_status
 
 
 @blueprint.post("/test-mail")

@@ -65,7 +65,7 @@ def take_back(assignment_id: int) -> ResponseReturnValue:
         inline=is_htmx(),
         in_list=urlsplit(destination).path == url_for(".index"),
     )
-    return page, form.status if assignment.live else 409
+    return page, form.http_status if assignment.live else 409
 
 
 def _holder_afresh(customer_id: int, outcome: str, list_url: str) -> ResponseReturnValue:

@@ -32,7 +32,9 @@ def index() -> ResponseReturnValue:
             return _watch(syncing.sync_soon(current_actor(), form.ams_id.data or ""))
     search = Search.from_query(request.args)
     page = paginate(select(Customer).where(search.fits_buyer()).order_by(Customer.id.desc()))
-    return render("vending/office/buyers.html", page=page, search=search, form=form), form.status
+    return render(
+        "vending/office/buyers.html", page=page, search=search, form=form
+    ), form.http_status
 
 
 @blueprint.get("/buyers/export.csv")
@@ -87,7 +89,7 @@ def grant(customer_id: int) -> ResponseReturnValue:
             claims.grant(current_actor(), customer_id, product_id, reason, once=form.once.data)
             flash("The buyer has a new code.", "success")
             return redirect(url_for(".show", customer_id=customer_id))
-    return render("vending/office/grant.html", customer=customer, form=form), form.status
+    return render("vending/office/grant.html", customer=customer, form=form), form.http_status
 
 
 @blueprint.get("/buyers/waiting")
@@ -133,4 +135,4 @@ def cancel(claim_id: int) -> ResponseReturnValue:
         destination=destination,
         inline=is_htmx(),
     )
-    return page, form.status
+    return page, form.http_status

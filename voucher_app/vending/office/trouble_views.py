@@ -51,7 +51,7 @@ def flag(flag_id: int) -> ResponseReturnValue:
     if found.claimed:
         held = held.where(Claim.order_key == found.order_key)
     codes = paginate(held.order_by(*holders.NEWEST_FIRST))
-    return render("vending/office/flag.html", flag=found, form=form, codes=codes), form.status
+    return render("vending/office/flag.html", flag=found, form=form, codes=codes), form.http_status
 
 
 @blueprint.get("/syncs")

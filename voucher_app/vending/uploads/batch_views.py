@@ -65,7 +65,9 @@ def withdraw(batch_id: int) -> ResponseReturnValue:
             flash(f"{plural(count, 'code was', 'codes were')} withdrawn.", "success")
             return redirect(url_for(".show", batch_id=batch_id))
     count = batches.count_unassigned(batch)
-    return render("vending/uploads/withdraw.html", batch=batch, form=form, count=count), form.status
+    return render(
+        "vending/uploads/withdraw.html", batch=batch, form=form, count=count
+    ), form.http_status
 
 
 @blueprint.route("/<int:batch_id>/dates", methods=["GET", "POST"])
@@ -82,4 +84,4 @@ def dates(batch_id: int) -> ResponseReturnValue:
             flash("The dates were corrected.", "success")
             return redirect(url_for(".show", batch_id=batch_id))
     page = render("vending/uploads/dates.html", batch=batch, form=form, shared=shared, lot=lot_id)
-    return page, form.status
+    return page, form.http_status

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 from voucher_app.core import audit, sealing
 from voucher_app.core.database import db, get
@@ -149,7 +150,7 @@ def _insert(rows: list[bulk.CodeRow]) -> None:
         raise Refusal("already_in_pool", message, status=409)
 
 
-def _open(actor: audit.Actor, batch: Batch, **details: int) -> None:
+def _open(actor: audit.Actor, batch: Batch, **details: Any) -> None:
     pool.open_batch(batch)
     audit.record(
         actor, "batch.stocked", batch, product_id=batch.product_id, count=batch.size, **details

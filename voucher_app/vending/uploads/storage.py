@@ -47,5 +47,6 @@ def as_json(choices: Choices) -> dict[str, Any]:
 
 
 def choices_of(upload: Upload) -> Choices:
-    stored = upload.choices
-    return Choices(**stored | {n: date.fromisoformat(stored[n]) for n in DATES if stored[n]})
+    stored = dict(upload.choices)
+    stored.update({name: date.fromisoformat(stored[name]) for name in DATES if stored[name]})
+    return Choices(**stored)

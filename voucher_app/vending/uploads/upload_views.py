@@ -51,7 +51,7 @@ def new() -> ResponseReturnValue:
         has_products=bool(options),
         unfinished=db.session.scalars(unfinished.limit(5)).all(),
     )
-    return page, form.status
+    return page, form.http_status
 
 
 @blueprint.get("/<int:upload_id>")
@@ -110,4 +110,4 @@ def _preview(upload: Upload, choices: ChoicesForm) -> ResponseReturnValue:
         confirmation=ConfirmForm(formdata=None, revision=upload.revision),
         **pending.outcome_of(upload),
     )
-    return page, choices.status
+    return page, choices.http_status

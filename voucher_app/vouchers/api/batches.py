@@ -40,7 +40,7 @@ def _identify() -> None:
     issuers_only.check()
     if "api_key" not in g:
         raise Unauthenticated("Send a valid key.")
-    throttles.CALLS.spend(cashier.device_name(g.api_key.id))
+    throttles.count_call(cashier.device_name(g.api_key.id))
 
 
 issuer_key_only = Rule("a key of staff or of a merchant's admin", _identify)

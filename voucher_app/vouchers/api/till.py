@@ -40,7 +40,7 @@ def _identify() -> None:
 
 def _identify_admin() -> None:
     _identify()
-    throttles.CALLS.spend(g.cashier.till)
+    throttles.count_call(g.cashier.till)
     if g.cashier.own_branch:
         raise Forbidden("Only the merchant's admins may do that.")
 
@@ -59,9 +59,9 @@ def redeem(sent: dict[str, Any]) -> Response:
 
     `meta` has its `amount` and `currency`.
     """
-    key = request.headers.get(idempotency.HEADER)
-    attempt = idempotency.attempt(f"redeem {g.cashier.till}", key, request.get_json())
-    receipt = counter.redeem(g.cashier, sent["code_or_link"], sent["branch_id"], attempt)
+    caller, key = g.cashier, request.headers.get(idempotency.HEADER)
+    attempt = idempotency.attempt(f"redeem {caller.till}", key, request.json) if key else None
+    receipt = counter.redeem(caller, sent["code_or_link"], sent["branch_id"], attempt)
     return reply("vendor.vouchers.redeemed", words.REDEEMED, receipt["voucher"], receipt["worth"])
 
 

@@ -123,7 +123,7 @@ def _is_early(voucher: Voucher) -> bool:
 
 def _ask_details(voucher: Voucher, form: RedeemerForm, *, early: bool) -> ResponseReturnValue:
     page = _step("details", voucher, form, early=early)
-    return _refusing(page, NotReady()) if early else (page, form.status)
+    return _refusing(page, NotReady()) if early else (page, form.http_status)
 
 
 def _refusing(page: str, refusal: Refusal) -> ResponseReturnValue:

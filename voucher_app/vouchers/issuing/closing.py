@@ -93,7 +93,7 @@ def close(batch: Batch, voucher_ids: Sequence[int], outcome: State) -> int:
     if batch.kind == Kind.CASH:
         ledger.release_unused(batch, ready, outcome.capitalize())
     if ready:
-        tallies.add(batch.merchant_id, outcome, batch.money, len(ready))
+        tallies.add(batch, outcome, len(ready))
     if unsold := [voucher.id for voucher in closed if voucher.unsold]:
         product_id = db.session.get_one(PoolBatch, batch.pool_batch_id).product_id
         codes = db.session.scalars(select(Voucher.code).where(Voucher.id.in_(unsold))).all()

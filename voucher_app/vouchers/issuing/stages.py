@@ -135,7 +135,7 @@ def stamp(chunk: Chunk) -> None:
         update(Voucher).where(Voucher.id.in_(chunk.voucher_ids)).values(processed_on=now),
         execution_options={"synchronize_session": False},
     )
-    tallies.add(batch.merchant_id, State.READY, batch.money, len(chunk.voucher_ids))
+    tallies.add(batch, State.READY, len(chunk.voucher_ids))
     batch.prepared += len(chunk.voucher_ids)
     if chunk.is_last:
         batch.ready_at = now

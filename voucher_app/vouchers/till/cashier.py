@@ -7,9 +7,11 @@ from sqlalchemy import Row, bindparam, select
 
 from voucher_app.accounts.api_keys import key_digest
 from voucher_app.accounts.models import ApiKey, User
+from voucher_app.core import pause
 from voucher_app.core.audit import Actor
 from voucher_app.core.columns import LARGEST_ID
 from voucher_app.core.database import db
+from voucher_app.core.preferences import StoredPreference
 from voucher_app.core.refusals import Forbidden, Unauthenticated
 from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant
 from voucher_app.vouchers import refusals
@@ -24,6 +26,7 @@ class Cashier:
     person: Named
     brand: Named
     own_branch: Named | None  # a merchant's admin has none
+    site_is_paused: bool
 
     @property
     def merchant_id(self) -> int:
@@ -48,6 +51,7 @@ _BRANCH_NAME = select(Branch.name).where(
     Branch.merchant_id == bindparam("brand"),
     Branch.closed_at.is_(None),
 )
+_PAUSE = select(StoredPreference.value).filter_by(key=pause.RESTORED_FROM.key).scalar_subquery()
 _BY_USER = (
     select(
         Member.user_id,
@@ -58,6 +62,7 @@ _BY_USER = (
         Merchant.name.label("merchant_name"),
         Merchant.suspended_at,
         Branch.name.label("branch_name"),
+        _PAUSE.label("restored_from"),
     )
     .select_from(User)
     .outerjoin(Member, (Member.user_id == User.id) & AT_WORK)
@@ -100,4 +105,5 @@ def _cashier(row: Row[*tuple[Any, ...]], via: str, till: str) -> Cashier:
         person={"id": row.user_id, "name": row.name, "phone": row.phone},
         brand={"id": row.merchant_id, "name": row.merchant_name},
         own_branch={"id": row.branch_id, "name": row.branch_name} if row.branch_id else None,
+        site_is_paused=row.restored_from is not None,
     )

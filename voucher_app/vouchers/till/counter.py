@@ -28,7 +28,8 @@ def _answer(
     cashier: Cashier, text: str, branch_id: int | None, attempt: idempotency.Attempt | None
 ) -> Receipt | str:
     """A receipt, or the name of a final refusal. That is committed too: it may record an expiry."""
-    pause.require_running()
+    if cashier.site_is_paused:
+        raise pause.Paused
     with transaction():
         answer: Receipt | str | None = attempt.recall() if attempt else None
         if answer:
@@ -61,7 +62,7 @@ def _try(cashier: Cashier, code: str, branch: Named) -> Receipt | None:
     spent = spending.try_to_spend(
         digest, cashier.merchant_id, Kind.TILL, cashier.actor, branch["id"]
     )
-    return spent and receipts.of_redemption(spent, code, cashier, branch)
+    return receipts.of_redemption(spent, code, cashier, branch) if spent else None
 
 
 def _lock_for_till(cashier: Cashier, text: str) -> Voucher:
@@ -84,7 +85,7 @@ def _record_expiry(voucher: Voucher, cashier: Cashier) -> None:
         voucher.outcome, voucher.closed_at = State.EXPIRED, clock.now()
         db.session.flush()
         if voucher.processed_on:
-            tallies.add(voucher.merchant_id, State.EXPIRED, voucher.money)
+            tallies.add(voucher, State.EXPIRED)
 
 
 def find_own(cashier: Cashier, text: str) -> Voucher:

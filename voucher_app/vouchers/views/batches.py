@@ -48,7 +48,7 @@ def new() -> ResponseReturnValue:
             )
             return _to_batch(issued.batch.id)
     held = wallets.wallets_of(own) if own else []
-    return render_for_issuer("issue", form=form, wallets=held), form.status
+    return render_for_issuer("issue", form=form, wallets=held), form.http_status
 
 
 @blueprint.get("/<int:batch_id>")

@@ -25,7 +25,7 @@ from voucher_app.vouchers.listing import Filters
 from voucher_app.vouchers.models import Kind
 from voucher_app.vouchers.money import PLACES
 
-_CURRENCIES = sorted(PLACES)
+_CURRENCIES = [(currency, currency) for currency in sorted(PLACES)]
 _A_LIMIT = (InputRequired(), NumberRange(1, 10**12))
 
 

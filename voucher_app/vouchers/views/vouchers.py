@@ -34,7 +34,7 @@ def index() -> ResponseReturnValue:
     elif form.validate():
         page = paginate(listing.of_merchant(merchant.id, form.filters()))
     context = {"merchant": merchant, "merchants": merchant_choices(), "form": form, "page": page}
-    return render_for_issuer("vouchers", **context), form.status
+    return render_for_issuer("vouchers", **context), form.http_status
 
 
 @blueprint.post("/issuing/vouchers/find")
@@ -91,7 +91,7 @@ def dashboard() -> ResponseReturnValue:
                 "outstanding": tallies.outstanding(merchant.id),
             }
     context = {"merchant": merchant, "merchants": merchant_choices(), "branches": branches}
-    return render_for_issuer("dashboard", form=form, **context, **figures), form.status
+    return render_for_issuer("dashboard", form=form, **context, **figures), form.http_status
 
 
 def _branch_names(merchant: Merchant | None) -> dict[int, str]:

@@ -53,7 +53,7 @@ def top_up() -> ResponseReturnValue:
             )
             flash(f"Added {money}.", "success")
             return redirect(url_for(".show", wallet_id=wallet.id), 303)
-    return render_for_issuer("top_up", form=form), form.status
+    return render_for_issuer("top_up", form=form), form.http_status
 
 
 @blueprint.route("/limits", methods=["GET", "POST"])
@@ -64,4 +64,4 @@ def edit_limits() -> ResponseReturnValue:
         limits.change({name: form[name].data for name in limits.ALL}, current_actor())
         flash("The limits are saved.", "success")
         return redirect(url_for(".edit_limits"), 303)
-    return render_for_issuer("limits", form=form), form.status
+    return render_for_issuer("limits", form=form), form.http_status
