@@ -6,7 +6,6 @@ import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -94,8 +93,7 @@ def _fill(environ: dict[str, str], sample: samples.Sample) -> None:
 
 def add_samples(sample: samples.Sample) -> None:
     for name in SAMPLES:
-        if find_spec(f"{samples.__name__}.{name}"):
-            import_module(f"{samples.__name__}.{name}").add(sample)
+        import_module(f"{samples.__name__}.{name}").add(sample)
 
 
 def _greet(base_url: str, sample: samples.Sample) -> None:
