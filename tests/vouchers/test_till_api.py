@@ -7,11 +7,11 @@ import time_machine
 from sqlalchemy import select
 
 from tests.support import on_both_databases
+from voucher_app.accounts.models import ApiKey
 from voucher_app.core import clock, metrics, pause
 from voucher_app.core.audit import COMMAND, AuditEntry
 from voucher_app.core.database import db, transaction
-from voucher_app.merchants import devices
-from voucher_app.merchants.models import Merchant
+from voucher_app.merchants import devices, lifecycle
 from voucher_app.vouchers import invariants
 from voucher_app.vouchers.issuing import closing
 from voucher_app.vouchers.issuing.preparing import prepare
@@ -189,9 +189,9 @@ def test_all_of_a_devices_calls_count_toward_its_rate_limit(site, brand, till, t
 
 def test_a_revoked_key_or_a_suspended_merchant_redeems_nothing(brand, till, till_voucher):
     code = till_voucher().code
-    with transaction():
-        devices.revoke_all_of(brand.admin_id, COMMAND)
-        db.session.get(Merchant, brand.id).suspended_at = clock.now()
+    owners = devices.live_devices(brand.id).where(ApiKey.user_id == brand.admin_id)
+    devices.revoke_device(brand.id, db.session.scalar(owners).id, COMMAND)
+    lifecycle.suspend(brand.id, None, COMMAND)
     assert said(till(code, key=brand.admin_key)) == (401, "auth.unauthenticated")
     assert said(till(code)) == (403, "auth.forbidden")
 
