@@ -1,20 +1,14 @@
 """Scratch sites on either database, with real processes and full durability."""
 
-import os
-import subprocess
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import httpx
-
+from tests.support._programs import running, running_site
 from tests.support._servers import (
-    free_port,
     running_postgres,
     running_valkey,
     short_folder,
-    wait_until,
 )
 from tests.support.site import Site
 from voucher_app.app import create_app, create_unopened_app
@@ -52,11 +46,8 @@ def scratch_site(database: str, **settings: str) -> Iterator[Site]:
 @contextmanager
 def served(site: Site, *flags: str) -> Iterator[str]:
     """`voucher serve` with 2 web workers, logging as a live site does. Yields its address."""
-    port = free_port()
-    url = f"http://127.0.0.1:{port}"
-    command = [sys.executable, "-m", "voucher_app", "serve", "--port", str(port), *flags]
-    environ = site.environ | {"VOUCHER_BASE_URL": url, "VOUCHER_LOG_LEVEL": "info"}
-    with _running(command, environ, site.instance / "serve.log", f"{url}/healthz"):
+    settings = site.environ | {"VOUCHER_LOG_LEVEL": "info"}
+    with running_site(settings, site.instance / "serve.log", *flags) as url:
         yield url
 
 
@@ -67,31 +58,6 @@ def served_floor(site: Site, app: str) -> Iterator[str]:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         environ = site.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
         command = gunicorn_command(listener, 2, app)
-        with _running(command, environ, site.instance / "floor.log", url, [listener.fileno()]):
+        log = site.instance / "floor.log"
+        with running(command, environ, log, url, pass_fds=[listener.fileno()]):
             yield url
-
-
-@contextmanager
-def _running(
-    command: list[str], settings: Mapping[str, str], log: Path, url: str, files: Sequence[int] = ()
-) -> Iterator[None]:
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("VOUCHER_")}
-    with (
-        log.open("ab") as output,
-        subprocess.Popen(
-            command, env={**inherited, **settings}, stdout=output, stderr=output, pass_fds=files
-        ) as process,
-    ):
-        try:
-            wait_until(lambda: _answers(url) or process.poll() is not None, url, seconds=90)
-            assert process.poll() is None, log.read_text()
-            yield
-        finally:
-            process.terminate()
-
-
-def _answers(url: str) -> bool:
-    try:
-        return httpx.get(url, timeout=2, trust_env=False).status_code < 500
-    except httpx.TransportError:
-        return False

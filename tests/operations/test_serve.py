@@ -4,18 +4,12 @@ import runpy
 import signal
 import socket
 import sys
-from contextlib import suppress
 
-import httpx
 import psutil
 
 from tests.support import free_port, wait_until
+from tests.support._programs import answers
 from voucher_app.core import sweep
-
-
-def is_serving(url):
-    with suppress(httpx.TransportError):
-        return httpx.get(f"{url}/healthz", trust_env=False).status_code == 200
 
 
 def has_ended(process):
@@ -36,14 +30,14 @@ def test_serve_runs_everything_restarts_what_dies_and_leaves_nothing_behind(site
         psutil.Popen(command, env=os.environ | site.environ, cwd=tmp_path, stderr=log) as server,
     ):
         try:
-            wait_until(lambda: is_serving(url), "the site", 60)
+            wait_until(lambda: answers(f"{url}/healthz"), "the site", 60)
             wait_until(sweep.worker_is_alive, "the worker", 60)
             first = server.children()
             assert len(first) == 3
             for child in first:
                 child.kill()
             wait_until(lambda: len(set(server.children()) - set(first)) == 3, "new processes")
-            wait_until(lambda: is_serving(url), "the site again", 60)
+            wait_until(lambda: answers(f"{url}/healthz"), "the site again", 60)
             wait_until(lambda: site.run("check").exit_code == 0, "a passing check", 60)
             everything = server.children(recursive=True)
         finally:

@@ -1,44 +1,21 @@
 """The whole purchase, through the real `voucher demo`."""
 
-import re
-import signal
-import subprocess
-import sys
 from pathlib import Path
-from types import SimpleNamespace
 
-import httpx
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import free_port, wait_until
+from tests.support import wait_until
+from tests.support._programs import running_demo
+from tests.support._purchase import buy_two_vouchers
 from tests.support.browser import DESKTOP, PHONE
 from voucher_app.demo.samples import PASSWORD
 
 
-def answers(url):
-    try:
-        return httpx.get(url, trust_env=False).is_success
-    except httpx.TransportError:
-        return False
-
-
 @pytest.fixture(scope="module")
 def demo(chromium, tmp_path_factory):
-    port, log = free_port(), tmp_path_factory.mktemp("demo") / "output"
-    url = f"http://127.0.0.1:{port}"
-    command = [sys.executable, "-m", "voucher_app", "demo", "--port", str(port)]
-    with (
-        log.open("wb") as output,
-        subprocess.Popen(command, stdout=output, stderr=output) as process,
-    ):
-        try:
-            wait_until(lambda: process.poll() or answers(f"{url}/healthz"), "the demo", 120)
-            assert process.poll() is None, log.read_text()
-            hints = dict(re.findall(r"^  (\S.*?)  +(\S.*)$", log.read_text(), re.MULTILINE))
-            yield SimpleNamespace(url=url, hints=hints, log=log)
-        finally:
-            process.send_signal(signal.SIGINT)
+    with running_demo(tmp_path_factory.mktemp("demo") / "output") as demo:
+        yield demo
 
 
 @pytest.mark.parametrize(
@@ -48,20 +25,7 @@ def test_a_newcomer_buys_two_vouchers_and_gets_two_codes(
     demo, new_page, username, javascript, viewport
 ):
     page = new_page(demo.url, java_script_enabled=javascript, viewport=viewport)
-    page.goto(demo.hints["Buy a voucher"])
-    page.get_by_role("link", name="Log in to purchase").click()
-    page.fill("[name=username]", username)
-    page.fill("[name=password]", PASSWORD)
-    page.get_by_role("button", name="Sign in", exact=True).click()
-
-    store = page.frame_locator("iframe")
-    store.get_by_label("Quantity").fill("2")
-    store.get_by_role("button", name="Check out").click()
-    expect(store.get_by_text("Thank you for your order")).to_be_visible()
-    page.get_by_role("link", name="Return to your vouchers").click()
-
-    expect(page.locator("main code")).to_have_count(2)
-    codes = page.locator("main code").all_inner_texts()
+    codes = buy_two_vouchers(page, demo.hints["Buy a voucher"], username)
     assert len(set(codes)) == 2
     if javascript:
         page.context.grant_permissions(["clipboard-read", "clipboard-write"])
