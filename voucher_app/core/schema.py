@@ -2,19 +2,25 @@
 
 from typing import Any
 
-from flask import current_app
+from flask import Flask, current_app
 from sqlalchemy import Engine
 
 from voucher_app.core.database import Model, db
 from voucher_app.core.instance import MIGRATIONS
 
 
-def upgrade_schema(revision: str = "head", engine: Engine | None = None) -> None:
+def init_migrations(app: Flask) -> Any:
+    """Also gives the app `flask db`, with which a developer drafts the next migration."""
     # Imported here: Alembic takes a tenth of a second that other commands need not spend.
-    from alembic import command
     from flask_migrate import Migrate
 
-    config = Migrate(current_app, db, directory=str(MIGRATIONS)).get_config()
+    return Migrate(app, db, directory=str(MIGRATIONS))
+
+
+def upgrade_schema(revision: str = "head", engine: Engine | None = None) -> None:
+    from alembic import command
+
+    config = init_migrations(current_app).get_config()
     config.attributes["engine"] = engine
     command.upgrade(config, revision)
 
