@@ -3,26 +3,19 @@
 import itertools
 import statistics
 import time
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from re import search
 
 import httpx
 from playwright.sync_api import sync_playwright
-from sqlalchemy import text
 
 from benchmarks.office_seed import seed
-from benchmarks.report import Row, median_seconds
-from benchmarks.sites import scratch_site, served
+from benchmarks.report import Cost, Row, compare_sizes, cost_of, median_seconds
+from benchmarks.sites import served, site_and_store
 from tests.support import wait_until
 from tests.support.browser import launch_chromium
-from tests.support.site import Site
 from tests.support.vending import Shop
 from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import db, transaction
-from voucher_app.demo import aa
-from voucher_app.demo.aa_store import Store
 from voucher_app.vending.holdings import codes_owed
 from voucher_app.vending.syncing import sync_now
 
@@ -33,7 +26,7 @@ COOKIE = "voucher_session"
 
 
 def run(database: str) -> list[Row]:
-    with _site_and_store(database) as (site, store):
+    with site_and_store(database) as (site, store):
         shop = Shop(site, store)
         shop.stock(*(f"SAMPLE-{number}" for number in range(100)))
         with served(site) as url:
@@ -42,14 +35,6 @@ def run(database: str) -> list[Row]:
         with served(site, "--no-worker") as url:
             rows.append(_return_click(shop, url, ", with no worker", 3))
     return [*rows, _sync_at_scale(database)]
-
-
-@contextmanager
-def _site_and_store(database: str) -> Iterator[tuple[Site, Store]]:
-    with aa.running() as store:
-        vendor = {"AA_VENDOR_ID": store.vendor_id, "AA_VENDOR_PASSWORD": store.vendor_password}
-        with scratch_site(database, AA_URL=store.url, **vendor) as site:
-            yield site, store
 
 
 def _new_buyer(shop: Shop) -> str:
@@ -122,28 +107,17 @@ def _slow_store(shop: Shop, url: str) -> Row:
 
 
 def _sync_at_scale(database: str) -> Row:
-    (small, few), (large, many) = (_time_a_sync(database, size) for size in (10_000, 1_000_000))
-    return Row(
-        "A sync that hands out a code, at 1,000,000 codes against 10,000",
-        f"{large * 1000:.0f} ms and {many} queries, against {small * 1000:.0f} ms and {few}",
-        "the same queries; at most 2 ×",
-        many == few and large <= 2 * small,
-    )
+    small, large = (_time_a_sync(database, size) for size in (10_000, 1_000_000))
+    return compare_sizes("A sync that hands out a code", small, large, is_page=False)
 
 
-def _time_a_sync(database: str, codes: int) -> tuple[float, int]:
-    with _site_and_store(database) as (site, store):
+def _time_a_sync(database: str, codes: int) -> Cost:
+    with site_and_store(database) as (site, store):
         seed(codes)
-        # The seed chose its own ids, which PostgreSQL's sequences do not notice.
-        with transaction():
-            for table in ("customers", "claims") if database == "postgresql" else ():
-                db.session.execute(
-                    text(f"SELECT setval('{table}_id_seq', (SELECT max(id) FROM {table}))")
-                )
         ams_ids = (f"B{number}" for number in itertools.count())
 
         def sync() -> None:
             store.buy(ams_id := next(ams_ids), "1")
             assert not codes_owed([sync_now(COMMAND, ams_id).customer_id])
 
-        return median_seconds(sync, times=21), len(site.queries(sync))
+        return cost_of(site, sync)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from benchmarks.office_seed import KNOWN_CODE, seed
-from benchmarks.report import Row, median_seconds
+from benchmarks.report import Cost, Row, compare_sizes, cost_of
 from benchmarks.sites import scratch_site
 from voucher_app.core.features import STAFF_PREFIX
 
@@ -29,19 +29,10 @@ PAGES = {
 
 def run(database: str) -> list[Row]:
     small, full = _measure(database, FULL_SIZE // 100), _measure(database, FULL_SIZE)
-    return [_compare(name, *small[name], *full[name]) for name in PAGES]
+    return [compare_sizes(name, small[name], full[name]) for name in PAGES]
 
 
-def _compare(name: str, small_ms: float, small_queries: int, ms: float, queries: int) -> Row:
-    return Row(
-        name,
-        f"{ms:.0f} ms and {queries} queries, against {small_ms:.0f} ms and {small_queries}",
-        "the same queries; under 100 ms or at most 2 ×",
-        queries == small_queries and (ms < 100 or ms <= 2 * small_ms),
-    )
-
-
-def _measure(database: str, codes: int) -> dict[str, tuple[float, int]]:
+def _measure(database: str, codes: int) -> dict[str, Cost]:
     with scratch_site(database) as site:
         seed(codes)
         staff = site.client("staff")
@@ -50,6 +41,5 @@ def _measure(database: str, codes: int) -> dict[str, tuple[float, int]]:
             send = partial(staff.post, data={"code": KNOWN_CODE}) if "find" in path else staff.get
             load = partial(send, STAFF_PREFIX + path)
             assert expected in load().text, name
-            # Enough runs for psycopg to start preparing its statements, which can change a plan.
-            results[name] = median_seconds(load, times=21) * 1000, len(site.queries(load))
+            results[name] = cost_of(site, load)
         return results

@@ -1,8 +1,9 @@
 """Fills an empty site with sample buyers and codes, by a few set-based statements."""
 
-from sqlalchemy import case, cast, func, insert, literal, literal_column, select, text, update
-from sqlalchemy.types import BigInteger, LargeBinary, Text
+from sqlalchemy import case, cast, func, insert, literal, literal_column, select, update
+from sqlalchemy.types import LargeBinary, Text
 
+from benchmarks.multiplying import numbers, settle
 from voucher_app.core import clock, sealing
 from voucher_app.core.database import db, is_sqlite, transaction
 from voucher_app.vending import pool
@@ -20,18 +21,7 @@ def seed(codes: int) -> None:
         _add_stock(codes, assigned=codes * 4 // 5)
         _add_buyers(codes // 10)
         _assign(codes * 4 // 5, buyers=codes // 10)
-    # Autovacuum would have done this by now. The product never analyses SQLite, so nor does this.
-    if not is_sqlite():
-        with db.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-            connection.execute(text("VACUUM ANALYZE"))
-
-
-def _numbers(count):
-    if not is_sqlite():
-        series = func.generate_series(1, cast(count, BigInteger), type_=BigInteger)
-        return select(series.label("n")).subquery().c.n
-    first = select(literal(1).label("n")).cte(recursive=True)
-    return first.union_all(select(first.c.n + 1).where(first.c.n < count)).c.n
+    settle()
 
 
 def _fill(model, **columns):
@@ -63,14 +53,14 @@ def _product_of(batch):
 
 
 def _add_stock(count, assigned):
-    n = _numbers(PRODUCTS)
+    n = numbers(PRODUCTS)
     url = literal("https://exams.example.org")
     _fill(Product, id=n, title=_words("Sample exam ", n), serno=_words("", n), registration_url=url)
-    n = _numbers(BATCHES)
+    n = numbers(BATCHES)
     size, stocked_at = literal(count // BATCHES), _spread(n, BATCHES)
     _fill(Batch, id=n, product_id=_product_of(n), size=size, stocked_at=stocked_at)
     _fill(Lot, id=n, batch_id=n, product_id=_product_of(n))
-    n = _numbers(count)
+    n = numbers(count)
     _fill(
         PoolCode,
         id=n,
@@ -90,7 +80,7 @@ def _add_stock(count, assigned):
 
 
 def _add_buyers(count):
-    n = _numbers(count)
+    n = numbers(count)
     shown = {
         "ams_id": _words("", n + 1_000_000),
         "name": _words("Sample Buyer ", n, "x"),
@@ -100,7 +90,7 @@ def _add_buyers(count):
 
 
 def _assign(count, buyers):
-    n = _numbers(count)
+    n = numbers(count)
     at = _spread(n, count)
     whose = {"customer_id": (n - 1) * buyers // count + 1, "product_id": _product_of(_batch_of(n))}
     order = {"order_key": _words("order:", n), "order_serno": _words("", n)}

@@ -13,6 +13,8 @@ from tests.support._servers import (
 from tests.support.site import Site
 from voucher_app.app import create_app, create_unopened_app
 from voucher_app.core.database import db
+from voucher_app.demo import aa
+from voucher_app.demo.aa_store import Store
 from voucher_app.operations.migrate import migrate
 from voucher_app.operations.serve import gunicorn_command, listen
 
@@ -41,6 +43,15 @@ def scratch_site(database: str, **settings: str) -> Iterator[Site]:
                 site.stop_processes()
                 db.session.close()
                 db.engine.dispose()
+
+
+@contextmanager
+def site_and_store(database: str, **settings: str) -> Iterator[tuple[Site, Store]]:
+    """A scratch site, pointed at a stand-in AA."""
+    with aa.running() as store:
+        vendor = {"AA_VENDOR_ID": store.vendor_id, "AA_VENDOR_PASSWORD": store.vendor_password}
+        with scratch_site(database, AA_URL=store.url, **vendor, **settings) as site:
+            yield site, store
 
 
 @contextmanager

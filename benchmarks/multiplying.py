@@ -1,0 +1,91 @@
+"""Makes a large site of a small one, by copying its rows in one statement a table."""
+
+from sqlalchemy import (
+    BigInteger,
+    LargeBinary,
+    Table,
+    Text,
+    UniqueConstraint,
+    case,
+    cast,
+    func,
+    insert,
+    literal,
+    null,
+    select,
+    text,
+)
+
+from voucher_app.core.database import Model, db, is_sqlite, transaction
+
+_FIRST_COPY = 10_000
+
+
+def numbers(count: int):
+    """A column of 1 to `count`."""
+    if not is_sqlite():
+        series = func.generate_series(1, cast(count, BigInteger), type_=BigInteger)
+        return select(series.label("n")).subquery().c.n
+    first = select(literal(1).label("n")).cte(recursive=True)
+    return first.union_all(select(first.c.n + 1).where(first.c.n < count)).c.n
+
+
+def multiply(counts: dict[str, int]) -> None:
+    """Adds that many copies to each table, of its rows in turn.
+
+    A copy belongs where its original does, so a few merchants and people own nearly everything:
+    the hard case for their pages. Only what must be unique differs.
+    """
+    for table in Model.metadata.sorted_tables:
+        if table.name in counts:
+            with transaction():
+                _add_copies(table, counts)
+    settle()
+
+
+def _add_copies(table: Table, counts: dict[str, int]) -> None:
+    ids = db.session.scalars(select(table.c.id).order_by(table.c.id)).all()
+    assert 0 < len(ids) < _FIRST_COPY, f"The samples give {table.name} {len(ids)} rows"
+    place = (func.row_number().over(order_by=table.c.id) - 1).label("place")
+    originals = select(table, place).cte("originals").prefix_with("MATERIALIZED")
+    n = numbers(counts[table.name])
+    values = {column.name: originals.c[column.name] for column in table.columns}
+    values["id"] = n + _FIRST_COPY
+    for column in _unique_columns(table):
+        parents = {key.column.table.name for key in column.foreign_keys}
+        original = values[column.name]
+        if parents & counts.keys():
+            values[column.name] = case((original.is_not(None), n + _FIRST_COPY))
+        elif parents:
+            values[column.name] = null()
+        elif isinstance(column.type, LargeBinary):
+            values[column.name] = cast(cast(n, Text), LargeBinary)
+        elif isinstance(column.type, Text):
+            values[column.name] = _distinct(column.name, original, n)
+    copies = select(*values.values()).where(originals.c.place == n % len(ids)).order_by(n)
+    db.session.execute(insert(table).from_select(list(values), copies))
+
+
+def _distinct(name: str, original, n):
+    # Beside a parent of its own, a bundle's name is unique as it is.
+    return original if name == "bundle_id" else cast(n, Text) + "-" + original
+
+
+def _unique_columns(table: Table):
+    groups = [each for each in table.constraints if isinstance(each, UniqueConstraint)]
+    groups += [index for index in table.indexes if index.unique]
+    return {column for group in groups for column in group.columns}
+
+
+def settle() -> None:
+    """After rows were added with ids of their own."""
+    if is_sqlite():
+        return  # the product never analyses SQLite, so nor does this
+    with db.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        for table in Model.metadata.sorted_tables:
+            if table.autoincrement_column is not None:
+                key = table.autoincrement_column
+                sequence = func.pg_get_serial_sequence(table.name, key.name)
+                connection.execute(select(func.setval(sequence, func.max(key))))
+        # Autovacuum would have done this by now.
+        connection.execute(text("VACUUM ANALYZE"))

@@ -1,0 +1,98 @@
+"""A redemption and the list pages beyond vending's, at 1,000,000 rows a table against 10,000."""
+
+from functools import partial
+
+from sqlalchemy import select
+
+from benchmarks.multiplying import multiply
+from benchmarks.report import Cost, Row, compare_sizes, cost_of
+from benchmarks.sites import site_and_store
+from voucher_app.accounts.models import User
+from voucher_app.app import start_features
+from voucher_app.core.audit import COMMAND
+from voucher_app.core.database import db
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.demo.run import add_samples, copy_sample_files
+from voucher_app.demo.samples import Sample
+from voucher_app.merchants.models import Member
+from voucher_app.vouchers import tallies
+from voucher_app.vouchers.issuing.issue import issue
+from voucher_app.vouchers.issuing.order import Order
+from voucher_app.vouchers.issuing.preparing import prepare
+
+FULL_SIZE = 1_000_000
+# The tables that grow with use.
+GROWING = (
+    *("users", "audit_entries", "mails", "syncs"),
+    *("activation_codes", "activation_code_usages", "signups"),
+    *("vouchers", "ledger_entries", "payouts", "deliveries"),
+    *("passes", "pass_redemptions", "bundle_holdings", "token_uses"),
+)
+OWNER = "owner@sample-coffee.test"
+PAGES = {
+    "admin@example.org": (
+        *(
+            STAFF_PREFIX + path
+            for path in (
+                *("", "/audit", "/audit?action=voucher.redeemed", "/users", "/work"),
+                *("/batches", "/buyers/syncs", "/buyers/waiting", "/buyers/flagged", "/buyers/1"),
+                *("/passes", "/passes?status=revoked", "/passes/1", "/passes/holders"),
+                "/passes/figures",
+            )
+        ),
+        *("/admin/activation-codes", "/admin/activation-codes?status=expired"),
+        *("/admin/activation-codes/1", "/admin/activation-codes/overview"),
+        *("/admin/signups", "/admin/merchants", "/admin/payouts", "/admin/notifications"),
+        *("/issuing/batches", "/issuing/vouchers", "/issuing/wallets", "/issuing/wallets/1"),
+    ),
+    OWNER: (
+        *("/issuing/batches", "/issuing/vouchers", "/issuing/vouchers?status=redeemed"),
+        *("/issuing/vouchers?status=ready", "/issuing/vouchers?branch_id=1"),
+        *("/vendor/dashboard", "/vendor/payouts", "/vendor/notifications"),
+    ),
+    "ambassador@example.org": ("/bundles", "/bundles/activities/submit"),
+}
+REDEMPTION = "A redemption"
+
+
+def run(database: str) -> list[Row]:
+    small, full = _measure(database, FULL_SIZE // 100), _measure(database, FULL_SIZE)
+    return [
+        compare_sizes(name, small[name], full[name], is_page=name != REDEMPTION) for name in full
+    ]
+
+
+def _measure(database: str, rows: int) -> dict[str, Cost]:
+    with site_and_store(database, API_RATE_LIMIT="1000000/minute") as (site, store):
+        copy_sample_files(site.instance)
+        start_features()
+        add_samples(Sample(store))
+        site.work()
+        tallies.add_up_redemptions()
+        multiply(dict.fromkeys(GROWING, rows) | {"voucher_batches": rows // 100})
+        costs = {REDEMPTION: _redemption(site)}
+        for email, paths in PAGES.items():
+            client = site.client(_user(email))
+            for path in paths:
+                assert client.get(path).status_code == 200, path
+                name = f"`{path.replace(STAFF_PREFIX, '…')}`, as {email.partition('@')[0]}"
+                costs[name] = cost_of(site, partial(client.get, path))
+        return costs
+
+
+def _user(email: str) -> User:
+    return db.session.scalars(select(User).filter_by(login_email=email)).one()
+
+
+def _redemption(site) -> Cost:
+    cashier = _user("cashier@sample-coffee.test")
+    merchant_id = db.session.scalar(select(Member.merchant_id).filter_by(user_id=cashier.id))
+    issued = issue(merchant_id, Order(500), COMMAND)
+    prepare(issued.batch.id)
+    till, codes = site.api(cashier), iter(issued.codes)
+
+    def redeem() -> None:
+        sent = {"code_or_link": next(codes)}
+        assert till.post("/api/v1/vendor/vouchers/redeem", json=sent).status_code == 200
+
+    return cost_of(site, redeem, times=400)
