@@ -167,7 +167,7 @@ def wake(due: list[tuple[str, int]]) -> None:
 
     def tell(redis: Redis) -> None:
         for name, subject_id in due:
-            if redis.set(_queued_mark(name, subject_id), 1, nx=True, ex=30):
+            if redis.set(_queued_mark(name, subject_id), 1, nx=True, px=outbox.LEASE):
                 enqueue(redis, registry[name].lane, perform, name, subject_id)
 
     try_redis(tell)
@@ -181,7 +181,8 @@ def perform(name: str, subject_id: int) -> None:
 
 
 def _queued_mark(name: str, subject_id: int) -> str:
-    # Keeps the sweep from queueing the same work over and over behind a backlog.
+    # Keeps the sweep from queueing the same work over and over behind a backlog. It lasts
+    # no longer than a lease, since a worker can be killed between taking a job and clearing this.
     return f"voucher:queued:{name}:{subject_id}"
 
 
