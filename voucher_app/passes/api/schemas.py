@@ -36,7 +36,7 @@ class NewPass(_CamelCase):
     valid_for = PeriodField(
         data_key="validityPeriod",
         allow_none=True,
-        metadata={"type": ["string", "null"], "description": "An ISO 8601 duration, such as P7D."},
+        metadata={"type": "string", "description": "An ISO 8601 duration, such as P7D."},
     )
     valid_from = fields.DateTime(allow_none=True)
     notes = _text(LONGEST_NOTES, allow_none=True)
