@@ -7,14 +7,14 @@ import pytest
 from sqlalchemy import select
 
 from tests.support import meeting_point, on_both_databases, race, wait_until
-from voucher_app.core import outbox
+from voucher_app.core import outbox, sweep
 from voucher_app.core.audit import COMMAND
 from voucher_app.core.database import db, release
 from voucher_app.demo.paypal import Fault
 from voucher_app.vouchers import ledger, spending
 from voucher_app.vouchers.cashout import paying, redeeming, settling
 from voucher_app.vouchers.cashout.models import Payout
-from voucher_app.vouchers.issuing.closing import cancel_voucher
+from voucher_app.vouchers.issuing import closing
 from voucher_app.vouchers.models import Voucher
 
 
@@ -62,16 +62,28 @@ def test_control_without_the_voucher_guards_only_the_unique_payout_stops_the_oth
     assert any("IntegrityError" in (crash or "") for crash in crashes)
 
 
+@pytest.fixture
+def cancelling_race(brand, issue_vouchers, monkeypatch):
+    """The holder cashes out just after the issuer, who is cancelling, has found it unused."""
+    voucher_id, close = issue_vouchers(brand, kind="cash")[0].id, closing.close
+    found_unused, cashed_out = meeting_point(2, seconds=30), meeting_point(2)
+    monkeypatch.setattr(closing, "close", lambda *a: (found_unused(), cashed_out(), close(*a))[2])
+    return partial(
+        race,
+        lambda: (found_unused(), redeem(voucher_id), cashed_out()),
+        lambda: closing.cancel_voucher(db.session.get(Voucher, voucher_id), COMMAND).id,
+    )
+
+
 @on_both_databases
-def test_a_voucher_is_cashed_out_or_cancelled_never_both(site, brand, issue_vouchers):
-    for voucher_id in [voucher.id for voucher in issue_vouchers(brand, 2, kind="cash")]:
+def test_a_voucher_is_cashed_out_or_cancelled_never_both(site, cancelling_race):
+    assert [outcome.ok for outcome in cancelling_race()] == [False, True]
+    assert db.session.scalar(select(Payout)) is None and site.violations() == []
 
-        def cancel(voucher_id=voucher_id):
-            cancel_voucher(db.session.get(Voucher, voucher_id), COMMAND)
 
-        cashed, cancelled = race(partial(redeem, voucher_id), cancel)
-        assert cashed.ok != cancelled.ok
-    assert site.violations() == []
+@on_both_databases
+def test_control_without_the_lock_both_are_told_that_they_won(cancelling_race, without_locks):
+    assert [outcome.ok for outcome in cancelling_race()] == [True, True]
 
 
 @pytest.fixture
@@ -103,7 +115,7 @@ def test_control_without_the_lock_both_of_the_staff_settle_it(staff_race, withou
 def workers_race(paypal, cash_out, monkeypatch):
     """Two workers on one payout, as when a stalled one has lost its lease."""
     payout_id, client = cash_out().id, paying.find_paypal()
-    monkeypatch.setattr(client, "pay", then(client.pay, meeting_point(2, seconds=5)))
+    monkeypatch.setattr(client, "pay", then(client.pay, meeting_point(2, seconds=30)))
     return lambda: race(*[partial(paying.pay, payout_id)] * 2, crashes_allowed=True)
 
 
@@ -136,6 +148,7 @@ def test_a_worker_killed_around_the_paypal_call_pays_once(
     site, brand, paypal, cash_out, monkeypatch, call, taken
 ):
     monkeypatch.setattr(outbox, "LEASE", timedelta(seconds=1))
+    monkeypatch.setattr(sweep, "SWEEP_SECONDS", 0.25)
     stall = paypal.expect(Fault("hang", after=taken, call=call))
     payout = cash_out()
     worker = site.start_worker()

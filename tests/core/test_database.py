@@ -85,7 +85,7 @@ def test_a_held_name_keeps_other_processes_out(site):
 
 @on_both_databases
 def test_control_without_locks_counts_are_lost(site, without_locks):
-    assert count_from_three_processes() < 3
+    assert count_from_three_processes() == 1
 
 
 @on_both_databases

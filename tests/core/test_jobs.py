@@ -115,9 +115,9 @@ def test_of_many_workers_one_gets_the_work(site):
     assert workers_that_ran() == 1
 
 
-def test_control_without_leases_many_workers_get_it(site, monkeypatch):
+def test_control_without_leases_many_workers_get_it(site, monkeypatch, patiently):
     monkeypatch.setattr(outbox, "is_due", lambda: outbox.OwedWork.id > 0)
-    assert workers_that_ran() > 1
+    assert workers_that_ran() == 3
 
 
 def test_the_real_worker_finishes_work_that_a_wiped_redis_forgot(site):
@@ -129,20 +129,33 @@ def test_the_real_worker_finishes_work_that_a_wiped_redis_forgot(site):
     assert sweep.worker_is_alive()
 
 
+def be_a_worker():
+    sweep.sweep()
+    jobs.perform("core.tick", 0)
+
+
 @on_both_databases
 def test_periodic_work_runs_once_an_interval_however_many_sweep(site):
     jobs.periodic("core.tick", every=timedelta(hours=6))(count_run)
-
-    def be_a_worker():
-        sweep.sweep()
-        jobs.perform("core.tick", 0)
-
     race(be_a_worker, be_a_worker, be_a_worker)
     assert RUNS.get() == 1
     with later(hours=7):
         be_a_worker()
     db.session.expire_all()
     assert RUNS.get() == 2
+
+
+def test_control_without_leases_each_sweeper_runs_it(site, monkeypatch):
+    monkeypatch.setattr(outbox, "is_due", lambda: outbox.OwedWork.id > 0)
+    jobs.periodic("core.tick", every=timedelta(hours=6))(count_run)
+    race(be_a_worker, be_a_worker, be_a_worker)
+    assert RUNS.get() == 3
+
+
+def test_a_job_lost_with_its_worker_is_queued_again_within_a_lease(site):
+    owed(count_run)
+    [mark] = redis.client().keys("voucher:queued:*")
+    assert 0 < redis.client().ttl(mark) <= outbox.LEASE.total_seconds()
 
 
 def test_work_of_a_feature_that_is_off_rests(site):

@@ -1,21 +1,22 @@
 import shutil
 import sqlite3
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 
 import pytest
 from click.testing import CliRunner
 from sqlalchemy import select
 
-from tests.support import fork, on_both_databases, wait_until
+from tests.support import fork, on_both_databases, on_postgresql, wait_until
 from tests.support.site import Site
 from voucher_app.app import create_app
 from voucher_app.cli import voucher
-from voucher_app.core import audit
+from voucher_app.core import audit, jobs
 from voucher_app.core.database import db, transaction
 from voucher_app.core.pause import is_paused
 from voucher_app.core.preferences import Preference
 from voucher_app.core.schema import upgrade_schema
 from voucher_app.core.sealing import new_key
+from voucher_app.operations import backup, tables
 from voucher_app.operations.tables import holds_rows
 from voucher_app.operations.tables import opened as opened_database
 
@@ -101,10 +102,33 @@ def test_a_backup_taken_during_writes_is_of_one_moment(site, tmp_path):
     finally:
         writer.kill()
         writer.join()
-    with closing(sqlite3.connect(tmp_path / "backup")) as backup:
-        [(counted,)] = backup.execute("SELECT value FROM preferences WHERE key = 'test.count'")
-        [(entries,)] = backup.execute("SELECT count(*) FROM audit_entries WHERE via = 'system'")
+    with closing(sqlite3.connect(tmp_path / "backup")) as copy:
+        [(counted,)] = copy.execute("SELECT value FROM preferences WHERE key = 'test.count'")
+        [(entries,)] = copy.execute("SELECT count(*) FROM audit_entries WHERE via = 'system'")
     assert int(counted) == entries > 0
+
+
+@on_postgresql
+@pytest.mark.parametrize("guarded", [True, False], ids=["guarded", "control"])
+def test_a_write_in_the_middle_of_a_backup_does_not_spoil_it(site, tmp_path, monkeypatch, guarded):
+    """SQLite makes its own copy, in one step, so it has neither a middle nor a guard to remove."""
+    site.user("staff")
+    fingerprint = tables._fingerprint
+    if not guarded:
+        monkeypatch.setattr(backup, "snapshot", nullcontext)
+
+    def write():
+        with transaction():
+            audit.record(audit.SYSTEM, "test.counted")
+
+    def after_a_write(connection, raw):
+        if raw.name == "audit_entries":
+            jobs.in_background(write).join()
+        return fingerprint(connection, raw)
+
+    monkeypatch.setattr(tables, "_fingerprint", after_a_write)
+    ended = site.run("backup", tmp_path / "backup")
+    assert (ended.exit_code == 0, "differs" in ended.stderr) == (guarded, not guarded)
 
 
 @on_both_databases

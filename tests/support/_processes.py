@@ -16,6 +16,8 @@ from voucher_app.core.database import db, release
 from voucher_app.core.refusals import Refusal
 
 _forks = multiprocessing.get_context("fork")
+# How many seconds a contender waits for the others at a meeting point.
+PATIENCE = 0.4
 
 
 @dataclass
@@ -82,16 +84,17 @@ def race(*contenders, crashes_allowed=False):
     return outcomes
 
 
-def meeting_point(parties, seconds=0.4):
+def meeting_point(parties, seconds=None):
     """A function that waits, briefly, until all contenders have called it.
 
     Patch it in between a use case's read and its write. A guard keeps the others from arriving,
     so the wait runs out; without the guard all arrive, and the race is lost every time.
+    In a control, `without_locks` or `patiently` makes the wait outlast a slow machine.
     """
     barrier = _forks.Barrier(parties)
 
     def meet():
         with suppress(BrokenBarrierError):
-            barrier.wait(seconds)
+            barrier.wait(seconds or PATIENCE)
 
     return meet

@@ -233,7 +233,13 @@ def site(request, database):
 
 
 @pytest.fixture
-def without_locks(site):
+def patiently(monkeypatch):
+    """For controls: with the guard gone, all contenders reach a meeting point, however late."""
+    monkeypatch.setattr("tests.support._processes.PATIENCE", 30)
+
+
+@pytest.fixture
+def without_locks(site, patiently):
     """For controls: `lock`, `lock_name` and SQLite's writer lock hold nothing in this test."""
 
     def unlock(_connection, _cursor, statement, parameters, *_):

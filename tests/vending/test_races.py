@@ -8,7 +8,7 @@ from sqlalchemy import text
 from tests.support import meeting_point, on_both_databases, on_postgresql, race
 from voucher_app.core.audit import COMMAND
 from voucher_app.core.database import db, transaction
-from voucher_app.vending import dispense, pool, revoke
+from voucher_app.vending import dispense, pool, revoke, syncing
 from voucher_app.vending.models import Batch, Claim
 
 
@@ -34,17 +34,34 @@ def syncs(shop, *ams_ids):
     return [partial(lambda ams_id: shop.sync(ams_id).outcome, ams_id) for ams_id in ams_ids]
 
 
-@on_both_databases
-def test_many_syncs_against_a_short_pool_give_each_code_and_each_unit_once(shop):
+def oversell(shop):
     shop.stock(*"ABCDE")
     for ams_id in "123":
         shop.aa.buy(ams_id, shop.serno, 3)
+
+
+@on_both_databases
+def test_many_syncs_against_a_short_pool_give_each_code_and_each_unit_once(shop):
+    oversell(shop)
     outcomes = race(*syncs(shop, *"112233"), lambda: shop.stock("F", "G").id)
 
     assert [outcome.value for outcome in outcomes[:6]] == ["ok"] * 6
     assert sorted(code for ams_id in "123" for code in shop.held(ams_id)) == list("ABCDEFG")
     assert len(shop.waiting()) == 2
     assert shop.site.violations() == []
+
+
+@on_both_databases
+def test_control_without_lock_and_index_two_syncs_give_the_same_code(
+    shop, monkeypatch, without_locks
+):
+    oversell(shop)
+    drop("uq_assignments_code")
+    # On PostgreSQL this write would happen to make the two take turns.
+    monkeypatch.setattr(syncing, "_remember_products", lambda _: None)
+    meet_after(monkeypatch, pool, "_first_in_stock", 2)
+    race(*syncs(shop, *"12"))
+    assert "A" in shop.held("1") and "A" in shop.held("2")
 
 
 def contest_the_last_code(shop, monkeypatch):
@@ -87,18 +104,18 @@ def replace_twice(shop, monkeypatch):
     shop.buy("1")
     shop.stock("B", "C")
     replace = partial(revoke.replace, COMMAND, shop.assignment("A").id)
-    finished = multiprocessing.get_context("fork").Event()
+    finished = meeting_point(2)
     meet_after(monkeypatch, revoke, "lock", 2)
 
     def first():
         try:
             replace()
         finally:
-            finished.set()
+            finished()
 
     def second():
         # Having read the assignment, it lets the first finish, and so finds another code free.
-        monkeypatch.setattr(revoke.hooks, "archiving", lambda *_: finished.wait(0.5))
+        monkeypatch.setattr(revoke.hooks, "archiving", lambda *_: finished())
         replace()
 
     race(first, second)

@@ -126,7 +126,9 @@ def test_of_racing_imports_of_the_same_codes_exactly_one_adds_them(shop, rows_in
 
 
 @on_both_databases
-def test_control_without_turns_two_products_get_the_same_codes(shop, rows_in, monkeypatch):
+def test_control_without_turns_two_products_get_the_same_codes(
+    shop, rows_in, monkeypatch, patiently
+):
     monkeypatch.setattr(staging, "_is_taken", lambda: False)
     other = shop.add_product("5002", "CVI exam")
     outcomes = racing_imports(monkeypatch, shop.product.id, shop.product.id, other.id)

@@ -155,15 +155,24 @@ def test_a_second_click_shows_the_first_ones_result(staff, upload, rows_in):
 def test_clicks_at_once_add_it_once_and_report_that(shop, monkeypatch, rows_in, guarded):
     upload = pending.begin(COMMAND, shop.product.id, LINES.encode(), "a.txt", Choices())
     upload_id, revision = upload.id, upload.revision
-    meet, read = meeting_point(2), processing.read
+    meet, read = meeting_point(2, seconds=30), processing.read
     monkeypatch.setattr(processing, "read", lambda *given: (read(*given), meet())[0])
     # Each click runs the job itself, as after a lost lease.
     monkeypatch.setattr(type(pending.process), "run_now", lambda job, id_: job(id_))
     if not guarded:
         monkeypatch.setattr(processing._Run, "_held", lambda run: processing.lock(Upload, run.id))
-    race(*[lambda: pending.confirm(COMMAND, upload_id, revision, Consent(True))] * 2)
+    reported, finish = [], processing._Run.finish
+    monkeypatch.setattr(
+        processing._Run, "finish", lambda run, r: (finish(run, r), reported.append(r.added))
+    )
+
+    def click():
+        pending.confirm(COMMAND, upload_id, revision, Consent(True))
+        return reported
+
+    assert sorted(each.value for each in race(click, click)) == [[] if guarded else [0], [3]]
     assert rows_in(PoolCode) == 3
-    assert db.session.get(Upload, upload_id).result["added"] == (3 if guarded else 0)
+    assert not guarded or db.session.get(Upload, upload_id).result["added"] == 3
 
 
 def test_a_large_upload_shows_progress_and_is_finished_by_the_worker(
