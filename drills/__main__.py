@@ -1,6 +1,7 @@
 """`python -m drills`: see docs/drills.md."""
 
 import multiprocessing
+import signal
 import sys
 import tempfile
 import time
@@ -13,11 +14,14 @@ from drills import faults
 from drills.drill import Drill
 from drills.rig import running_rig
 
+ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 DATABASES = ("sqlite", "postgresql")
+# With fewer operations, a round may hold no call for its fault to spoil.
+SMALLEST_ROUND = 30
 
 
 @click.command()
-@click.option("--short", is_flag=True, help="300 operations and 8 faults, for CI.")
+@click.option("--short", is_flag=True, help="Each kind of fault once, for CI.")
 @click.option("--database", type=click.Choice(DATABASES), help="Only this one.")
 @click.option("--operations", type=click.IntRange(100, 20_000), help="[default: 10000]")
 @click.option("--faults", "fault_count", type=click.IntRange(0), help="[default: 54]")
@@ -26,20 +30,34 @@ def main(
     short: bool, database: str | None, operations: int | None, fault_count: int | None, seed: int
 ) -> None:
     """Break a running site, on both databases side by side, and check what it promised."""
-    operations = operations or (300 if short else 10_000)
     if fault_count is None:
-        fault_count = 8 if short else 54
-    if operations < 30 * fault_count:
-        raise click.UsageError("Give each fault at least 30 operations to meet.")
+        fault_count = len(faults.KINDS) * (1 if short else 3)
+    operations = operations or (SMALLEST_ROUND * max(fault_count, 4) if short else 10_000)
+    if operations < SMALLEST_ROUND * fault_count:
+        raise click.UsageError(f"Give each fault at least {SMALLEST_ROUND} operations to meet.")
+    forks = multiprocessing.get_context("fork")
     drills = [
-        multiprocessing.Process(target=drill_on, args=(each, operations, fault_count, seed))
+        forks.Process(target=drill_on, args=(each, operations, fault_count, seed))
         for each in ([database] if database else DATABASES)
     ]
-    for each in drills:
-        each.start()
-    for each in drills:
-        each.join()
+    for ending in ENDINGS:
+        signal.signal(ending, _clean_up_and_exit)
+    try:
+        for each in drills:
+            each.start()
+        for each in drills:
+            each.join()
+    finally:
+        for each in multiprocessing.active_children():
+            each.terminate()
     sys.exit(any(each.exitcode for each in drills))
+
+
+def _clean_up_and_exit(number: int, _frame: object) -> None:
+    """Unwinding stops every process of the rig. A second signal must not cut that short."""
+    for ending in ENDINGS:
+        signal.signal(ending, signal.SIG_IGN)
+    sys.exit(128 + number)
 
 
 def drill_on(database: str, operations: int, fault_count: int, seed: int) -> None:

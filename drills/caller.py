@@ -1,6 +1,7 @@
 """A client that does what people and tills do: asks again until it gets an answer."""
 
 import ssl
+import threading
 import time
 from collections import Counter
 from typing import Any
@@ -62,7 +63,8 @@ class Caller:
 
     def _insist(self, method: str, path: str, **request: Any) -> Answer:
         deadline, tries = time.monotonic() + _PATIENCE, 0
-        while time.monotonic() < deadline:
+        # The main thread ends first when a drill is interrupted.
+        while time.monotonic() < deadline and threading.main_thread().is_alive():
             tries += 1
             try:
                 response = self._http.request(method, path, **request)

@@ -83,12 +83,14 @@ def spoil_aa(how: aa_store.Fault, rig: Rig) -> Iterator[None]:
 
 @contextmanager
 def spoil_smtp(how: inbox.Fault, rig: Rig) -> Iterator[None]:
-    rig.inbox.misbehave(how)
+    """One mail hangs until its sender gives up or the next such fault. Others last a moment."""
+    rig.inbox.misbehave(how, times=1 if how == "hang" else None)
     offered = rig.inbox.offered
     yield
     wait_until(lambda: rig.inbox.offered > offered, "a mail", _PATIENCE)
-    time.sleep(2 if how == "hang" else 0.5)
-    rig.inbox.behave()
+    if how != "hang":
+        time.sleep(0.5)
+        rig.inbox.behave()
 
 
 @contextmanager
@@ -108,9 +110,9 @@ TRAPS: dict[str, Callable[[Rig], AbstractContextManager[None]]] = {
     "AA hangs": partial(spoil_aa, "hang"),
     "AA fails": partial(spoil_aa, "fail"),
     "AA cuts replies short": partial(spoil_aa, "cut_short"),
-    "SMTP hangs": partial(spoil_smtp, "hang"),
     "SMTP fails": partial(spoil_smtp, "refuse"),
     "SMTP cuts replies short": partial(spoil_smtp, "drop_after_keeping"),
+    "SMTP hangs": partial(spoil_smtp, "hang"),
 }
 # A blow falls in the middle of a round's load.
 BLOWS: dict[str, Callable[[Rig, Random], None]] = {
@@ -123,24 +125,16 @@ BLOWS: dict[str, Callable[[Rig, Random], None]] = {
     "restart PostgreSQL": partial(stop_postgres, "fast"),
     "crash PostgreSQL": partial(stop_postgres, "immediate"),
 }
-# A short run's faults. The kill leads, so that its leases run out while the rest goes on.
-_FIRST = (
-    "SIGKILL both workers in a PayPal call",
-    "crash PostgreSQL",
-    "PayPal cuts replies short",
-    "AA fails",
-    "SMTP cuts replies short",
-    "SIGKILL a web worker",
-    "wipe Redis",
-    "stop Redis",
-)
+KINDS = [*TRAPS, *BLOWS]
 
 
 def plan(database: str, count: int, chance: Random) -> list[str]:
-    """Every kind once before any kind twice."""
-    kinds = [name for name in TRAPS | BLOWS if database == "postgresql" or "Postgre" not in name]
-    names = [name for name in _FIRST if name in kinds]
-    names += [name for name in chance.sample(kinds, len(kinds)) if name not in names]
+    """Every kind once before any kind twice.
+
+    The first pass is in the order above, so that leases and hangs run out while the rest goes on.
+    """
+    kinds = [name for name in KINDS if database == "postgresql" or "PostgreSQL" not in name]
+    names = list(kinds)
     while len(names) < count:
         names += chance.sample(kinds, len(kinds))
     return names[:count]
