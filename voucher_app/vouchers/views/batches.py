@@ -38,7 +38,7 @@ def index() -> str:
 def new() -> ResponseReturnValue:
     own = own_merchant_id()
     form = IssueForm(merchant_id=request.args.get("merchant_id", type=int))
-    form.merchant_id.choices = merchant_choices()
+    form.offer(merchant_choices())
     if own:
         del form.merchant_id
     if form.validate_on_submit():

@@ -1,6 +1,5 @@
 """The forms parse; the use cases check."""
 
-import re
 import secrets
 
 from wtforms import (
@@ -9,13 +8,14 @@ from wtforms import (
     HiddenField,
     IntegerField,
     RadioField,
+    SelectChoice,
     SelectField,
     StringField,
     TelField,
     TextAreaField,
     URLField,
 )
-from wtforms.validators import InputRequired, NumberRange, Optional
+from wtforms.validators import DataRequired, InputRequired, NumberRange, Optional
 
 from voucher_app.accounts.access import current_user
 from voucher_app.core import idempotency, sealing
@@ -25,14 +25,29 @@ from voucher_app.vouchers.listing import Filters
 from voucher_app.vouchers.models import Kind
 from voucher_app.vouchers.money import PLACES
 
-_CURRENCIES = [(currency, currency) for currency in sorted(PLACES)]
+_CURRENCIES = [SelectChoice(currency, currency) for currency in sorted(PLACES)]
+_STATES = ("created", "processing", "ready", "verified", "redeemed", "expired", "cancelled")
 _A_LIMIT = (InputRequired(), NumberRange(1, 10**12))
 
 
-class _OnceForm(Form):
-    """Sent twice, by a double click or a reload, it still acts once."""
+def _choices(names: list[tuple[int, str]]) -> list[SelectChoice]:
+    return [SelectChoice(str(row_id), name) for row_id, name in names]
+
+
+def _id_or_zero(given: str) -> int:
+    return int(given or 0)
+
+
+class _MerchantForm(Form):
+    """Acts for one merchant, and only once when a double click or a reload sends it twice."""
 
     once = HiddenField(default=secrets.token_urlsafe)
+    merchant_id = SelectField("Merchant", [DataRequired("Choose a merchant.")], coerce=_id_or_zero)
+
+    def offer(self, merchants: list[tuple[int, str]]) -> None:
+        """None of several is chosen beforehand, or a slip would go to the first in the list."""
+        blank = [SelectChoice("", "Choose a merchant")] if len(merchants) > 1 else []
+        self.merchant_id.choices = [*blank, *_choices(merchants)]
 
     def attempt(self) -> idempotency.Attempt | None:
         typed = {name: value for name, value in self.data.items() if name != "csrf_token"}
@@ -41,13 +56,14 @@ class _OnceForm(Form):
         return idempotency.attempt(f"{type(self).__name__} {current_user.id}", key, None)
 
 
-class IssueForm(_OnceForm):
-    merchant_id = SelectField("Merchant", coerce=int)
+class IssueForm(_MerchantForm):
     kind = RadioField(
         "Kind",
         choices=[
-            (Kind.TILL.value, "Till: redeemed at one of the merchant's branches"),
-            (Kind.CASH.value, "Cash: paid out to its holder, from the merchant's wallet"),
+            SelectChoice(Kind.TILL.value, "Till: redeemed at one of the merchant's branches"),
+            SelectChoice(
+                Kind.CASH.value, "Cash: paid out to its holder, from the merchant's wallet"
+            ),
         ],
         default=Kind.TILL.value,
     )
@@ -76,15 +92,14 @@ class IssueForm(_OnceForm):
             description=self.description.data or "",
             expires_on=self.expires_on.data,
             metadata=read_metadata(self.metadata.data or ""),
-            inputs=re.split("[\n,]", self.inputs.data or ""),
+            inputs=(self.inputs.data or "").splitlines(),
             notify_email=self.notify_email.data,
             notify_phone=self.notify_phone.data,
             webhook_url=self.webhook_url.data,
         )
 
 
-class TopUpForm(_OnceForm):
-    merchant_id = SelectField("Merchant", coerce=int)
+class TopUpForm(_MerchantForm):
     amount = StringField("Amount", [InputRequired()])
     currency = SelectField("Currency", choices=_CURRENCIES, default="USD", validate_choice=False)
     reference = StringField("Reference", description="Such as the number of the bank transfer.")
@@ -101,25 +116,21 @@ class _Filter(Form):
     class Meta:
         csrf = False
 
-    branch_id = SelectField("Branch", coerce=lambda given: int(given or 0), default=0)
+    branch_id = SelectField(
+        "Branch",
+        coerce=_id_or_zero,
+        default=0,
+        invalid_choice_message="Choose one of this merchant's branches.",
+    )
+
+    def offer(self, branches: dict[int, str]) -> None:
+        self.branch_id.choices = _choices([(0, "All"), *branches.items()])
 
 
 class VoucherFilter(_Filter):
     status = SelectField(
         "State",
-        choices=[("", "Any")]
-        + [
-            (s, s.capitalize())
-            for s in (
-                "created",
-                "processing",
-                "ready",
-                "verified",
-                "redeemed",
-                "expired",
-                "cancelled",
-            )
-        ],
+        choices=[SelectChoice("", "Any"), *(SelectChoice(s, s.capitalize()) for s in _STATES)],
         default="",
     )
     issued_from = DateField("Issued from", [Optional()])

@@ -28,7 +28,7 @@ USUAL_SPAN = timedelta(days=29)
 @issuers_only
 def index() -> ResponseReturnValue:
     merchant, form, page = chosen_merchant(), VoucherFilter(request.args), None
-    form.branch_id.choices = [(0, "Any"), *_branch_names(merchant).items()]
+    form.offer(_branch_names(merchant))
     if merchant is None:
         page = paginate(listing.newest())
     elif form.validate():
@@ -77,7 +77,7 @@ def cancel(voucher_id: int) -> ResponseReturnValue:
 def dashboard() -> ResponseReturnValue:
     merchant, form = chosen_merchant(), HistoryFilter(request.args)
     branches = _branch_names(merchant)
-    form.branch_id.choices = [(0, "All"), *branches.items()]
+    form.offer(branches)
     figures: dict[str, object] = {}
     if merchant and form.validate():
         last = form.used_to.data = form.used_to.data or clock.today()

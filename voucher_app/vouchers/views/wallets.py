@@ -43,7 +43,7 @@ def top_up() -> ResponseReturnValue:
         merchant_id=request.args.get("merchant_id", type=int),
         currency=request.args.get("currency", "USD"),
     )
-    form.merchant_id.choices = merchant_choices()
+    form.offer(merchant_choices())
     if form.validate_on_submit():
         with form.showing_refusals():
             money = Money.parse(form.amount.data or "", form.currency.data or "")
