@@ -1,11 +1,14 @@
 """Selling our own vouchers through a vending product's pool, and keeping the two in step."""
 
+from datetime import date
+
 from sqlalchemy import exists, select, update
 
 from voucher_app.core import audit, clock
 from voucher_app.core.database import db, get, lock, transaction
+from voucher_app.core.filters import plural
 from voucher_app.core.refusals import Refusal
-from voucher_app.vending import hooks
+from voucher_app.vending import hooks, pool
 from voucher_app.vending.models import Batch as PoolBatch
 from voucher_app.vending.models import PoolCode, Product
 from voucher_app.vending.uploads.stocking import insert_batch
@@ -21,10 +24,8 @@ def stock_pool(batch_id: int, product_id: int, actor: audit.Actor) -> int:
     with transaction():
         batch = closing.lock_batch(batch_id)
         product = get(Product, product_id)
-        if batch.pool_batch_id:
-            raise Refusal("already_stocked", "This batch already stocks a product.", status=409)
-        if batch.state != State.READY:
-            raise Refusal("not_ready", "Only a ready batch can stock a product.", status=409)
+        last_day = batch.expires_at and clock.local(batch.expires_at).date()
+        _require_sellable(batch, last_day, product)
         unused = update(Voucher).where(
             Voucher.batch_id == batch_id, OPEN, Voucher.verified_at.is_(None)
         )
@@ -32,11 +33,24 @@ def stock_pool(batch_id: int, product_id: int, actor: audit.Actor) -> int:
         texts = db.session.scalars(taken, execution_options=_NO_SYNC).all()
         if not texts:
             raise Refusal("nothing_to_stock", "This batch has no unused voucher left.", status=409)
-        last_day = batch.expires_at and clock.local(batch.expires_at).date()
         stocked = insert_batch(actor, product, texts, last_day, f"Voucher batch {batch_id}")
         batch.pool_batch_id = stocked.id
         audit.record(actor, "vouchers.stocked", batch, product_id=product_id, count=len(texts))
     return len(texts)
+
+
+def _require_sellable(batch: Batch, last_day: date | None, product: Product) -> None:
+    if batch.pool_batch_id:
+        raise Refusal("already_stocked", "This batch already stocks a product.", status=409)
+    if batch.state != State.READY:
+        raise Refusal("not_ready", "Only a ready batch can stock a product.", status=409)
+    if batch.merchant.suspended_at:
+        message = "The merchant is suspended, so buyers could not redeem these vouchers."
+        raise Refusal("merchant_suspended", message, status=409)
+    if last_day and last_day < pool.earliest_expiry(product):
+        days = plural(product.min_days_left, "day")
+        message = f"These vouchers expire too soon: {product.title} needs {days} left on a code."
+        raise Refusal("expires_too_soon", message, status=409)
 
 
 def connect() -> None:
