@@ -22,9 +22,9 @@ def cancel_voucher(voucher: Voucher, actor: audit.Actor, reason: str = "") -> Vo
     with transaction():
         batch = lock_batch(batch_id)
         voucher = lock(Voucher, voucher_id)
-        if voucher.outcome:
-            message = f"This voucher is already {voucher.outcome}, so it cannot be cancelled."
-            raise Refusal(f"already_{voucher.outcome}", message)
+        if voucher.outcome or voucher.overdue:
+            message = f"This voucher is already {voucher.state}, so it cannot be cancelled."
+            raise Refusal(f"already_{voucher.state}", message)
         close(batch, [voucher_id], State.CANCELLED)
         audit.record(actor, "voucher.cancelled", voucher, reason=reason)
         db.session.refresh(voucher)
@@ -34,7 +34,7 @@ def cancel_voucher(voucher: Voucher, actor: audit.Actor, reason: str = "") -> Vo
 def cancel_batch(batch_id: int, actor: audit.Actor, reason: str = "") -> None:
     with transaction():
         batch = lock(Batch, batch_id)
-        if batch.cancelled_at or batch.closed_at:
+        if batch.cancelled_at or batch.closed_at or batch.overdue:
             raise Refusal(f"already_{batch.state}", f"This batch is already {batch.state}.")
         batch.cancelled_at = clock.now()
         audit.record(actor, "vouchers.cancelled", batch, reason=reason)
