@@ -1,11 +1,15 @@
 """Vouchers of our own, and a till to redeem them at."""
 
+from datetime import timedelta
+
 import pytest
+import time_machine
 from sqlalchemy import select
 
+from voucher_app.core import clock
 from voucher_app.core.audit import COMMAND
 from voucher_app.core.database import db
-from voucher_app.vouchers import wallets
+from voucher_app.vouchers import ledger, wallets
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
@@ -49,3 +53,28 @@ def till(site, brand):
         return site.api(key=key).post(path, json={"code_or_link": code, **body}, headers=headers)
 
     return call
+
+
+@pytest.fixture
+def later():
+    """`with later(days=2):` moves the clock on."""
+    return lambda **span: time_machine.travel(clock.now() + timedelta(**span or {"days": 2}))
+
+
+@pytest.fixture
+def purse(site):
+    """`purse(merchant)`: its wallet's balance and escrow, in minor units."""
+
+    def read(merchant, currency="USD"):
+        wallet = ledger.find_wallet(merchant.id, currency)
+        return (wallet.balance, wallet.escrow) if wallet else None
+
+    return read
+
+
+@pytest.fixture
+def top_up(site):
+    def add(merchant, amount, currency="USD"):
+        return wallets.top_up(merchant.id, Money.parse(amount, currency), COMMAND)
+
+    return add

@@ -25,10 +25,6 @@ def said(reply):
     return reply.status_code, reply.json["message"].removeprefix("vendor.vouchers.")
 
 
-def later(days=2):
-    return time_machine.travel(clock.now() + timedelta(days=days))
-
-
 @on_both_databases
 def test_a_redemption_answers_with_where_when_and_who(site, brand, till, till_voucher):
     voucher = till_voucher(expires_on=clock.today())
@@ -116,7 +112,9 @@ def test_an_admin_must_name_a_branch_of_the_brand(brand, make_shop, till, till_v
 
 
 @pytest.mark.parametrize("swept", [False, True])
-def test_the_first_attempt_past_expiry_differs_from_later_ones(site, till, till_voucher, swept):
+def test_the_first_attempt_past_expiry_differs_from_later_ones(
+    site, till, till_voucher, later, swept
+):
     voucher = till_voucher(expires_on=clock.today())
     with later():
         if swept:
@@ -145,7 +143,7 @@ def test_a_repeated_call_gets_its_first_answer(brand, till, till_voucher):
     assert said(another_device) == (200, "redeemed")
 
 
-def test_a_repeated_call_gets_its_first_refusal(till, till_voucher):
+def test_a_repeated_call_gets_its_first_refusal(till, till_voucher, later):
     code = till_voucher(expires_on=clock.today()).code
     with later():
         for _ in range(2):
@@ -215,7 +213,7 @@ def test_redemptions_are_counted_by_result(till, till_voucher):
 
 @on_both_databases
 def test_the_list_filters_by_status_branch_and_dates(
-    site, brand, make_shop, till, till_voucher, issue_vouchers
+    site, brand, make_shop, till, till_voucher, issue_vouchers, later
 ):
     valid, verified, here, there, cancelled = issue_vouchers(brand, 5, "till")
     expired, created = till_voucher(expires_on=clock.today()), till_voucher(ready=False)
