@@ -2,6 +2,7 @@
 
 import hashlib
 import sqlite3
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,7 +14,9 @@ from flask import Flask
 from flask_sqlalchemy import SQLAlchemy
 from sqlalchemy import JSON, Engine, MetaData, Table, Text, event, func, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import DisconnectionError
 from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
+from sqlalchemy.pool import ConnectionPoolEntry, Pool
 
 from voucher_app.core.columns import LARGEST_ID, BigId, Sealed, UtcDateTime
 from voucher_app.core.config import Config
@@ -39,6 +42,7 @@ __all__ = [
 ]
 
 WRITER_WAIT_SECONDS = 30
+_RESTED_SECONDS = 0.5
 M = TypeVar("M", bound="Model")
 
 
@@ -88,7 +92,7 @@ def engine_options(url: str) -> dict[str, Any]:
             **options,
             "connect_args": {"timeout": WRITER_WAIT_SECONDS, "isolation_level": None},
         }
-    return {**options, "pool_pre_ping": True, "connect_args": {"connect_timeout": 5}}
+    return {**options, "connect_args": {"connect_timeout": 5}}
 
 
 def init_database(app: Flask, config: Config) -> None:
@@ -102,6 +106,20 @@ def _prepare_sqlite(connection: Any, _record: Any) -> None:
     if isinstance(connection, sqlite3.Connection):
         for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
             connection.execute(f"PRAGMA {pragma}")
+
+
+@event.listens_for(Pool, "checkout")
+def _test_after_a_rest(connection: Any, record: ConnectionPoolEntry, _proxy: Any) -> None:
+    """PostgreSQL may have restarted meanwhile. A busy connection is spared the round trip."""
+    now, before = time.monotonic(), record.info.get("taken_at")
+    record.info["taken_at"] = now
+    if before and now - before > _RESTED_SECONDS and not isinstance(connection, sqlite3.Connection):
+        try:
+            connection.autocommit = True
+            connection.execute("SELECT 1")
+            connection.autocommit = False
+        except Exception as error:
+            raise DisconnectionError from error
 
 
 def is_sqlite() -> bool:

@@ -3,14 +3,16 @@
 import hashlib
 import logging
 import os
+import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 from flask import current_app
-from redis import Redis, RedisError
+from redis import ConnectionError, Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
@@ -23,6 +25,7 @@ log = logging.getLogger(__name__)
 _LONGEST_SOCKET_PATH = 100
 # A hung Redis costs one request a time-out every so often, not every request.
 _REST_SECONDS = 2.0
+_own = threading.local()
 
 
 def embedded_socket(config: Config) -> Path:
@@ -47,6 +50,23 @@ def client() -> Redis:
         current_app.extensions["redis"] = connect(current_config())
     connection: Redis = current_app.extensions["redis"]
     return connection
+
+
+def command(redis: Redis, *words: str | int) -> Any:
+    """For the hottest calls: on a connection of this thread's own, at half the pool's cost."""
+    pool = redis.connection_pool
+    if getattr(_own, "of", None) != (os.getpid(), pool):
+        _own.of = (os.getpid(), pool)
+        _own.connection = pool.connection_class(**pool.connection_kwargs)
+    # A connection that fails closes itself, and opens again when it is next used.
+    with suppress(ConnectionError):
+        return _exchange(words)
+    return _exchange(words)
+
+
+def _exchange(words: tuple[str | int, ...]) -> Any:
+    _own.connection.send_command(*words)
+    return _own.connection.read_response()
 
 
 def try_redis(action: Callable[[Redis], T]) -> T | None:

@@ -97,8 +97,9 @@ def limit_input() -> None:
     require_storable(request.path)
     if is_api() and (body := request.get_data()):
         _limit_json(body)
-    for values in chain(request.args.listvalues(), request.form.listvalues()):
-        require_storable("".join(values))
+    for fields in (request.args,) if request.is_json else (request.args, request.form):
+        for values in fields.listvalues():
+            require_storable("".join(values))
 
 
 def client_address() -> str:

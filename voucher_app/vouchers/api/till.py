@@ -51,7 +51,7 @@ admin_device_only = Rule("a device of a merchant's admin", _identify_admin)
 
 @api.post("/redeem")
 @device_only
-@api.arguments(schemas.Redemption)
+@api.arguments(schemas.Redemption())  # a class would be built anew for every call
 @api.doc(parameters=[IDEMPOTENCY_KEY])
 @answers(api, 200, _ONE, 404, 409)
 def redeem(sent: dict[str, Any]) -> Response:

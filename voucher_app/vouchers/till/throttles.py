@@ -7,7 +7,7 @@ cost, so one script asks here, and the throttles stand in only while Redis is aw
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from voucher_app.core.redis import try_redis
+from voucher_app.core.redis import command, try_redis
 from voucher_app.core.refusals import TooMany
 from voucher_app.core.throttle import Throttle
 from voucher_app.vouchers.refusals import UnknownCode
@@ -47,7 +47,7 @@ def _spend(till: str, counted: Throttle, *checked: Throttle) -> None:
     keys = [f"voucher:till:{till}:{throttle.name}" for throttle in (counted, *checked)]
     limit = counted.limit
     numbers = [limit.amount, limit.get_expiry(), *(each.limit.amount for each in checked)]
-    wait = try_redis(lambda redis: redis.eval(_SPEND, len(keys), *keys, *numbers))
+    wait = try_redis(lambda redis: command(redis, "EVAL", _SPEND, len(keys), *keys, *numbers))
     if wait is None:
         for throttle in checked:
             throttle.check(till)
