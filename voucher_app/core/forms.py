@@ -6,14 +6,15 @@ from typing import Any
 
 from flask import flash
 from flask_wtf import FlaskForm
-from wtforms import Field, PasswordField, ValidationError
+from wtforms import Field, IntegerField, PasswordField, ValidationError
 
 from voucher_app.core.addresses import clean_address
+from voucher_app.core.columns import LARGEST_ID
 from voucher_app.core.refusals import Forbidden, NotFound, Refusal, Unauthenticated
 
 
 class Form(FlaskForm):
-    """Trims what is typed, but for passwords."""
+    """Trims what is typed, but for passwords, and refuses numbers that no column could hold."""
 
     # The HTTP status for showing the form again: that of its refusal, if it met one.
     refusal_status: int | None = None
@@ -24,6 +25,10 @@ class Form(FlaskForm):
         for field in self:
             if isinstance(field.data, str) and not isinstance(field, PasswordField):
                 field.data = field.data.strip()
+            elif isinstance(field, IntegerField) and abs(field.data or 0) > LARGEST_ID:
+                # Before the validators: NumberRange makes a float of it, which can overflow.
+                field.data = None
+                field.process_errors = ["This number has too many digits."]
 
     @property
     def http_status(self) -> int:

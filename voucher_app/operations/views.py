@@ -41,7 +41,8 @@ def audit_log() -> ResponseReturnValue:
         (form.action, AuditEntry.action),
         (form.subject_type, AuditEntry.subject_type),
     ):
-        field.choices = [("", "Any"), *((name, name.replace("_", " ")) for name in known(column))]
+        names = {name: name.replace("_", " ") for name in known(column)}
+        field.choices = {"": "Any", **names}
     page = paginate(search.query(), per_page=50)
     return render_template("operations/audit.html", form=form, page=page)
 

@@ -66,11 +66,11 @@ class CreateForm(Form):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         bundles = catalogue().bundles.values()
-        self.type_id.choices = [(type_id, type_id) for type_id in catalogue().pass_types]
-        self.bundle_id.choices = [
-            ("", "As the type says"),
-            *((bundle.id, bundle.name) for bundle in bundles if bundle.by_pass),
-        ]
+        self.type_id.choices = {type_id: type_id for type_id in catalogue().pass_types}
+        self.bundle_id.choices = {
+            "": "As the type says",
+            **{bundle.id: bundle.name for bundle in bundles if bundle.by_pass},
+        }
 
     def validate_valid_for(self, field: StringField) -> None:
         try:

@@ -25,7 +25,7 @@ class ReasonForm(Form):
 
 
 class GrantForm(Form):
-    product_id = SelectField("Product", coerce=int, choices=product_choices)
+    product_id = SelectField("Product", coerce=int)
     reason = StringField(
         "Reason",
         [DataRequired("Say why this code is granted."), Length(max=LONGEST_REASON)],
@@ -33,6 +33,10 @@ class GrantForm(Form):
     )
     # Names this copy of the form, so that a double click grants one code.
     once = HiddenField(validators=[Length(max=64)], default=secrets.token_hex)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.product_id.choices = {str(key): title for key, title in product_choices()}
 
 
 class SyncForm(Form):
