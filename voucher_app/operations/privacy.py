@@ -13,6 +13,7 @@ from voucher_app.core.database import db, transaction
 from voucher_app.core.features import Person, installed
 from voucher_app.core.mail import Mail, deliver
 from voucher_app.core.refusals import Refusal
+from voucher_app.vending import people as buyers
 
 LONGEST_NAME = 254
 
@@ -29,7 +30,8 @@ def find_people(typed: str) -> list[Person]:
     else:
         match, unknown = User.ams_id == typed, Person(None, (), typed)
     users = db.session.scalars(select(User).where(match).order_by(User.id).limit(20))
-    return [_person(user) for user in users] or [unknown]
+    found = [_person(user) for user in users] or [unknown]
+    return [buyers.with_order_addresses(person) for person in found]
 
 
 def get_person(typed: str) -> Person:
@@ -90,6 +92,7 @@ def _mails_of(person: Person) -> Sequence[Mail]:
     recipients = func.lower(cast(Mail.recipients, Text))
     theirs = [recipients.contains(json.dumps(email), autoescape=True) for email in person.emails]
     theirs.append(Mail.user_id == person.user_id if person.user_id else false())
+    theirs.append(buyers.mails_of_codes(person))
     return db.session.scalars(select(Mail).where(or_(*theirs)).order_by(Mail.id)).all()
 
 

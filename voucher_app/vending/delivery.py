@@ -17,6 +17,7 @@ from voucher_app.core.settings import BASE_URL
 from voucher_app.vending import customers, pool, preferences
 from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product
 
+CODES_MAIL = "vending/mail/codes"
 MOST_CODES_IN_A_MAIL = 1000
 DOUBLE_CLICK = timedelta(seconds=30)
 
@@ -33,7 +34,7 @@ def mail_codes(customer: Customer, assignments: Sequence[Assignment]) -> None:
     subject = "Your exam voucher" if len(assignments) == 1 else "Your exam vouchers"
     user = customers.user_of(customer)
     mail.send(
-        "vending/mail/codes",
+        CODES_MAIL,
         to=customer.email,
         subject=f"{subject}: {', '.join(product.title for product in groups)}",
         user_id=user.id if user else None,
@@ -89,7 +90,7 @@ def forward(actor: audit.Actor, user: User, assignment_id: int, address: str) ->
         assignment.forwarded_to, assignment.forwarded_at = address, clock.now()
         assignment.mailed_at = clock.now()
         mail.send(
-            "vending/mail/codes",
+            CODES_MAIL,
             to=address,
             subject=f"An exam voucher for you: {assignment.product.title}",
             user_id=user.id,

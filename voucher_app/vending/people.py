@@ -1,5 +1,6 @@
 """Exporting and erasing what vending knows of one person."""
 
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import ColumnElement, false, select, update
@@ -7,8 +8,9 @@ from sqlalchemy import ColumnElement, false, select, update
 from voucher_app.core import clock
 from voucher_app.core.database import db
 from voucher_app.core.features import Person
+from voucher_app.core.mail import Mail
 from voucher_app.core.refusals import Refusal
-from voucher_app.vending import pool
+from voucher_app.vending import delivery, pool, preferences
 from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Sync
 
 
@@ -22,6 +24,18 @@ def _customers(person: Person) -> list[Customer]:
     if not (person.ams_id or person.user_id):
         which = Customer.email_folded.in_([email.casefold() for email in person.emails])
     return list(db.session.scalars(select(Customer).where(which)))
+
+
+def with_order_addresses(person: Person) -> Person:
+    """A buyer who has never signed in has an address only here, taken from their orders."""
+    known = {customer.email.lower() for customer in _customers(person) if customer.email}
+    return replace(person, emails=tuple(sorted({*person.emails, *known})))
+
+
+def mails_of_codes(person: Person) -> ColumnElement[bool]:
+    """Those to an address that the buyer had earlier, and to their colleagues, too."""
+    theirs = [f"customer:{customer.id}" for customer in _customers(person)]
+    return Mail.about.in_(theirs) & (Mail.template == delivery.CODES_MAIL)
 
 
 def _fields(row: object, names: str) -> dict[str, Any]:
@@ -75,3 +89,6 @@ def erase_person(person: Person) -> None:
         .values(forwarded_to=None)
     )
     db.session.execute(update(Sync).where(Sync.customer_id.in_(ids)).values(message=None))
+    recipients = preferences.URGENT_RECIPIENTS.get()
+    if (others := [each for each in recipients if each not in person.emails]) != recipients:
+        preferences.URGENT_RECIPIENTS.set(others)
