@@ -37,6 +37,19 @@ def test_one_mail_names_every_active_product_at_or_below_its_threshold(shop, inb
     assert history.last_alert().titles == ["ASCS exam", "CVI <exam>"]
 
 
+def test_the_dashboard_shows_the_last_alert_and_whether_it_went_out(shop, inbox):
+    staff = shop.site.client("staff")
+
+    def card():
+        return staff.get("/admin/voucher-vending-machine").words.partition("Last alert")[2]
+
+    assert "No alert has been sent" in card()
+    news()
+    assert "just now Not delivered For ASCS exam" in card()
+    shop.site.work()
+    assert "just now For ASCS exam" in card()
+
+
 def test_a_product_is_reported_again_only_after_a_day_or_a_further_fall(shop):
     assert (news(), news(), news(23)) == ([("low", 3)], [], [])
     shop.buy("100")

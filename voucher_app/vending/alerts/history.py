@@ -15,6 +15,7 @@ from voucher_app.vending.models import Product
 class LastAlert(NamedTuple):
     at: datetime
     titles: Sequence[str]
+    delivered: bool
 
 
 def last_alert() -> LastAlert | None:
@@ -22,7 +23,8 @@ def last_alert() -> LastAlert | None:
     if alert is None:
         return None
     titles = select(Product.title).where(Product.id.in_(alert.product_ids)).order_by(Product.title)
-    return LastAlert(alert.at, db.session.scalars(titles).all())
+    sent_at = db.session.scalar(select(Mail.sent_at).where(Mail.id == alert.mail_id))
+    return LastAlert(alert.at, db.session.scalars(titles).all(), sent_at is not None)
 
 
 def undelivered_mail_ids() -> Sequence[int]:

@@ -13,6 +13,7 @@ from voucher_app.accounts.models import User
 from voucher_app.core import features, mail
 from voucher_app.core.database import db
 from voucher_app.core.pages import render
+from voucher_app.vending.alerts.history import last_alert
 from voucher_app.vending.models import Batch
 from voucher_app.vending.office import exports, stock
 
@@ -47,7 +48,7 @@ def index() -> ResponseReturnValue:
         uploads=uploads,
         checklist=[] if uploads else _checklist(has_product=bool(stocks)),
         attention=features.attention(),
-        last_alert=None,
+        last_alert=last_alert(),
     )
 
 
