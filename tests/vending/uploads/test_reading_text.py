@@ -112,6 +112,19 @@ def test_a_code_is_opaque_and_never_passes_for_a_header(listed):
     assert codes("\n".join(listed.split())) == listed.split()
 
 
+@pytest.mark.parametrize(
+    "text", ["{a} {b} {c}", "1. {a}\n2. {b}", "- {a}\n- {b}", "{a} 2037-06-30\n{b} 2037-06-30"]
+)
+def test_a_line_that_seems_to_hold_more_than_a_code_is_pointed_out(text):
+    assert reading(text).warnings.count == len(text.splitlines())
+
+
+@pytest.mark.parametrize("text", ["Your codes: {a}, {b}", "{a},{b}\n{c},{b}"])
+def test_nothing_pasted_between_commas_is_dropped_unasked(text):
+    with pytest.raises(Question, match="Which column"):
+        reading(text, pasted=True)
+
+
 def test_codes_may_have_spaces_between_their_groups():
     result = reading("ABCD EFGH 1234\nJKLM NPQR 5678")
     assert (result.codes, result.warnings.count) == (["ABCD EFGH 1234", "JKLM NPQR 5678"], 0)

@@ -25,6 +25,8 @@ from voucher_app.vending.uploads.reader.table import Table, cell_at
 Spelt = tuple[str, str]
 
 UNUSUAL = re.compile(r"[ ,;<>*\"'`]|\.0$|^[^\w]+$|^n/a$", re.I)
+# The one way in which a code ordinarily has spaces: ABCD EFGH 1234.
+GROUPED = re.compile(r"\w{2,5}( \w{2,5})+")
 # A file this broken will not be mended row by row, so the rest is not worth the wait.
 ENOUGH_PROBLEMS = 50 * MAX_LISTED
 
@@ -103,7 +105,7 @@ class Collector:
         if self.code_page and not code.isascii():
             message = f"The file does not name its encoding and was read as {self.code_page}."
             self._warn(number, code, f"{message} Check these letters, or save it as CSV UTF-8.")
-        elif UNUSUAL.search(code.replace(" ", "") if codes_have_spaces else code):
+        elif UNUSUAL.search(code) and not (codes_have_spaces and GROUPED.fullmatch(code)):
             self._warn(number, code, "Unusual for a code. It is taken exactly as it stands.")
         return code
 

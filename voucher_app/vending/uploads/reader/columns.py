@@ -80,7 +80,10 @@ def _guess(table: Table, pasted: bool) -> int | None:
     elif not table.header and _is_list(table, filled, likely, pasted):
         return None
     elif len(likely) == 1 and (not named or likely[0] in named):
-        return likely[0]
+        # Among pasted codes, whatever stands beyond a comma may be a code too, unless it is a date.
+        between_commas = pasted and not table.header and table.sheet.separator != "\t"
+        if not between_commas or set(filled) <= {*likely, *dated_columns(table)}:
+            return likely[0]
     raise Question("column", "Which column holds the codes?", options(table))
 
 
