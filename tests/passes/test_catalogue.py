@@ -53,7 +53,7 @@ def test_the_demos_catalogue_differs_only_in_its_products():
     ("old", "new", "said"),
     [
         ("cap = 10", "cap = ", r"Invalid value \(at line 21"),
-        ("cap = 10", 'cap = "ten"', r"bundles.day-guest.cap \(line 21\): Not a valid integer"),
+        ("cap = 10", 'cap = "ten"', r"bundles.day-guest.cap \(line 21\): Must be a whole"),
         ("cap = 10", "kap = 10", r"bundles.day-guest.kap \(line 21\): Unknown field"),
         ("cap = 10", "cap = -1", r"bundles.day-guest.cap .*greater than or equal to 0"),
         ('name = "Day guest"', "", r"bundles.day-guest.name \(line 16\): Missing"),
@@ -90,6 +90,23 @@ def test_a_mistake_is_reported_with_its_place(tmp_path, old, new, said):
 def test_a_file_that_is_no_catalogue_is_named(tmp_path, content):
     (tmp_path / "catalogue.toml").write_bytes(content)
     with pytest.raises(Misconfigured, match=r"catalogue\.toml"):
+        read_catalogue(tmp_path / "catalogue.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_catalogue_saved_on_windows_reads_the_same(tmp_path, encoding):
+    path = tmp_path / "catalogue.toml"
+    path.write_text(SHIPPED.read_text(), encoding=encoding, newline="\r\n")
+    assert read_catalogue(path) == read_catalogue(SHIPPED)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [(b"", "It is empty"), (b'[bundles.a]\nname = "Acc\xe8s"', "Line 2 .* Save it as UTF-8")],
+)
+def test_an_emptied_or_wrongly_saved_catalogue_says_what_to_do(tmp_path, content, said):
+    (tmp_path / "catalogue.toml").write_bytes(content)
+    with pytest.raises(Misconfigured, match=said):
         read_catalogue(tmp_path / "catalogue.toml")
 
 

@@ -9,7 +9,7 @@ from voucher_app.core.commands import json_option, report
 from voucher_app.core.refusals import NotFound
 from voucher_app.passes.api.schemas import CreatedPass
 from voucher_app.passes.catalogue import source
-from voucher_app.passes.catalogue.reading import read_catalogue
+from voucher_app.passes.catalogue.reading import read_catalogue, text_of
 from voucher_app.passes.invitations import creating, lookup, revoking
 from voucher_app.passes.invitations.models import Pass
 
@@ -49,7 +49,7 @@ def catalogue(whole: bool) -> None:
     """Check the catalogue, and list what it defines."""
     checked = read_catalogue(source())
     if whole:
-        click.echo(source().read_text(encoding="utf-8-sig"), nl=False)
+        click.echo(text_of(source()), nl=False)
         return
     click.echo(f"{source()} has no mistakes.")
     click.echo(f"Bundles: {', '.join(checked.bundles)}")

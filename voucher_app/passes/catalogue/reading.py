@@ -9,6 +9,7 @@ from typing import Any
 from marshmallow import ValidationError
 
 from voucher_app.core.refusals import Misconfigured
+from voucher_app.core.text_files import Unreadable, decode
 from voucher_app.passes.catalogue.entries import Catalogue
 from voucher_app.passes.catalogue.rules import Mistake, mistakes_in
 from voucher_app.passes.catalogue.shape import CatalogueFile
@@ -20,11 +21,9 @@ _NOT_KEYS = ("key", "value", "_schema")
 
 def read_catalogue(path: Path) -> Catalogue:
     try:
-        if path.stat().st_size > LARGEST_FILE:
-            raise Misconfigured(f"The catalogue {path} is larger than 1 MB.")
-        text = path.read_text(encoding="utf-8-sig")
+        text = text_of(path)
         tables = tomllib.loads(text)
-    except (OSError, ValueError, RecursionError) as problem:
+    except (OSError, ValueError, RecursionError, Unreadable) as problem:
         raise Misconfigured(f"The catalogue {path} cannot be read: {problem}") from None
     try:
         catalogue: Catalogue = CatalogueFile().load(tables)
@@ -35,6 +34,23 @@ def read_catalogue(path: Path) -> Catalogue:
         lines = [f"  {place}{_line_of(place, text)}: {words}" for place, words in mistakes]
         raise Misconfigured("\n".join([f"The catalogue {path} needs mending:", *lines]))
     return catalogue
+
+
+def text_of(path: Path) -> str:
+    """UTF-8, or the UTF-16 that a redirection in PowerShell writes. A code page is not guessed."""
+    if path.stat().st_size > LARGEST_FILE:
+        raise ValueError("It is larger than 1 MB.")
+    data = path.read_bytes()
+    text, code_page = decode(data)
+    if code_page:
+        text = data.decode(errors="replace")
+    before, broken, _ = text.partition("\ufffd")
+    if broken:
+        line = before.count("\n") + 1
+        raise ValueError(f"Line {line} has a character in another encoding. Save it as UTF-8.")
+    if not text.strip():
+        raise ValueError("It is empty. Delete it to go back to the shipped one.")
+    return text
 
 
 def _flattened(messages: Any, *keys: str) -> Iterator[Mistake]:

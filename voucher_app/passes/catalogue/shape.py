@@ -33,7 +33,9 @@ class _Serno(fields.String):
 
 
 def _whole(least: int, **options: Any) -> fields.Integer:
-    return fields.Integer(strict=True, validate=validate.Range(least, MOST), **options)
+    said: dict[str, Any] = {"invalid": "Must be a whole number, without quotation marks."}
+    within = validate.Range(least, MOST)
+    return fields.Integer(strict=True, validate=within, error_messages=said, **options)
 
 
 def _name() -> fields.String:
