@@ -69,3 +69,13 @@ def test_the_list_runs_as_many_queries_for_many_batches_as_for_one(shop, staff):
         shop.stock(f"A-{number}", product=shop.add_product(str(number), f"Exam {number}"))
     assert len(shop.site.queries(lambda: staff.get(URL))) == for_one
     assert len(staff.get(f"{URL}?product={shop.product.id}").page.css("tbody tr")) == 1
+
+
+def test_the_list_of_batches_exports_under_its_filter(shop, staff):
+    other = shop.add_product("2", "=Other exam")
+    shop.stock("X1", "X2", product=other)
+    shop.stock("Y1")
+    link = staff.get(f"{URL}?product={other.id}").page.css_first('a[href*="export.csv"]')
+    _header, row = staff.get(link.attributes["href"]).text.splitlines()
+    assert "'=Other exam" in row
+    assert row.endswith(",2,2,")

@@ -7,9 +7,9 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.accounts.models import User
-from voucher_app.core import clock
+from voucher_app.core import audit, clock
 from voucher_app.core.columns import LARGEST_ID
-from voucher_app.core.database import db, get
+from voucher_app.core.database import db, get, transaction
 from voucher_app.core.exports import csv_response
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.filters import plural
@@ -120,6 +120,8 @@ def export(batch: str) -> Response:
         "status",
     ]
     rows = [[getattr(each, name) for name in columns] for each in db.session.scalars(_batch(batch))]
+    with transaction():
+        audit.record(current_actor(), "passes.exported", batch=batch, count=len(rows))
     return csv_response("passes.csv", columns, rows)
 
 

@@ -2,12 +2,13 @@
 
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
-from sqlalchemy import func, select
+from sqlalchemy import Select, func, select
 
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.database import db, find
+from voucher_app.core.exports import csv_response
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.filters import plural
 from voucher_app.core.pages import render
@@ -23,9 +24,7 @@ blueprint = Blueprint("pool_batches", __name__, url_prefix=f"{STAFF_PREFIX}/batc
 UNASSIGNED = select(func.sum(Lot.free)).where(Lot.batch_id == Batch.id).scalar_subquery()
 
 
-@blueprint.get("")
-@staff_only
-def index() -> str:
+def _listed() -> Select[Batch, Product, User, int]:
     query = (
         select(Batch, Product, User, UNASSIGNED)
         .join(Product)
@@ -35,8 +34,28 @@ def index() -> str:
     )
     if product := find(Product, request.args.get("product", 0, type=int)):
         query = query.where(Batch.product_id == product.id)
+    return query
+
+
+@blueprint.get("")
+@staff_only
+def index() -> str:
     products = db.session.execute(select(Product.id, Product.title).order_by(Product.title)).all()
-    return render("vending/uploads/batches.html", page=paginate(query), products=products)
+    return render("vending/uploads/batches.html", page=paginate(_listed()), products=products)
+
+
+@blueprint.get("/export.csv")
+@staff_only
+def export() -> ResponseReturnValue:
+    header = ["Batch", "Product", "Added", "By", "From", "Codes", "Unassigned", "Withdrawn"]
+    rows = [
+        [
+            *(batch.id, product.title, batch.stocked_at, uploader and uploader.display_name),
+            *(batch.source, batch.size, unassigned, batch.withdrawn_at),
+        ]
+        for batch, product, uploader, unassigned in db.session.execute(_listed())
+    ]
+    return csv_response(f"batches-{clock.today()}.csv", header, rows)
 
 
 @blueprint.get("/<int:batch_id>")
