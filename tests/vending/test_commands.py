@@ -50,3 +50,8 @@ def test_a_failed_command_names_the_cause(shop, command, complaint):
     shop.stock("A")
     result = shop.site.run(*command)
     assert (result.exit_code, complaint in result.stderr) == (1, True)
+
+
+def test_a_sync_says_which_orders_wait_for_staff(shop):
+    order = shop.aa.buy("100", shop.serno, 1001)
+    assert f"ASCS exam. AA lists 1,001 for order {order}." in shop.site.run("sync", "100").stdout

@@ -14,8 +14,8 @@ from voucher_app.core.database import db
 from voucher_app.core.filters import plural
 from voucher_app.core.pages import absolute_url
 from voucher_app.core.refusals import Refusal
-from voucher_app.vending import holdings, listing, pool, products, revoke, syncing
-from voucher_app.vending.models import Outcome, Product
+from voucher_app.vending import flags, holdings, listing, pool, products, revoke, syncing
+from voucher_app.vending.models import Flag, Outcome, Product
 
 product_option = click.option(
     "--product", "serno", required=True, metavar="SERNO", help="The product's serno in AA."
@@ -123,3 +123,6 @@ def sync(ams_id: str) -> None:
         raise Refusal("sync_failed", f"The sync failed, and the worker will retry it. {cause}")
     waiting = sum(owed.codes for owed in holdings.codes_owed([done.customer_id]))
     click.echo(f"Synced: {plural(done.new_claims, 'new claim')}, {waiting:,} waiting for a code.")
+    open_flags = select(Flag).filter_by(customer_id=done.customer_id, closed_at=None)
+    for flag in db.session.scalars(open_flags.order_by(Flag.id)):
+        click.echo(f"Flagged for staff: {flag.product.title}. {flags.describe(flag)}")

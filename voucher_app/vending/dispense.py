@@ -59,6 +59,12 @@ def ready(product: Product) -> ColumnElement[bool]:
     return _within_reach(product) & confirmed()
 
 
+def buyers_unconfirmed(product: Product) -> int:
+    """How many have codes kept for them until AA confirms their orders."""
+    buyers = select(func.count(Claim.customer_id.distinct())).join(Customer)
+    return db.session.scalar(buyers.where(_within_reach(product), ~confirmed())) or 0
+
+
 def is_open(product: Product) -> bool:
     return product.active and not pause.is_paused()
 

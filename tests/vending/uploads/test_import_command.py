@@ -1,8 +1,11 @@
 import json
+from datetime import timedelta
 
 import pytest
+import time_machine
 
 from tests.vending.uploads.files import CODES, xlsx
+from voucher_app.core import clock
 from voucher_app.core.database import transaction
 from voucher_app.vending.uploads.preferences import DAY_FIRST
 
@@ -79,3 +82,14 @@ def test_one_bad_row_adds_nothing(run, pooled):
 def test_codes_can_be_piped_in(shop, pooled):
     result = shop.site.run("codes", "import", "-", "--product", shop.serno, "--json", input=LINES)
     assert (json.loads(result.stdout)["added"], pooled()) == (3, CODES)
+
+
+def test_an_import_says_who_is_served_only_once_aa_has_confirmed_their_order(shop):
+    shop.buy("100")
+    with time_machine.travel(clock.now() + timedelta(hours=25)):
+        said = shop.site.run("codes", "import", "-", "--product", shop.serno, input="A1").stdout
+        assert "served: 0. Codes are kept for 1 more buyer," in said
+        staff = shop.site.client("staff")
+        form = staff.get("/admin/voucher-vending-machine/upload")
+        result = staff.submit(staff.submit(form, "Preview", codes="B2"), "Confirm")
+        assert "Codes are kept for 1 more buyer." in result.words

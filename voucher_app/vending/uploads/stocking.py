@@ -33,6 +33,7 @@ class Stocked:
     skipped: int
     available: int = 0
     buyers_served: int = 0
+    buyers_unconfirmed: int = 0
 
 
 class Watcher:
@@ -92,7 +93,12 @@ def stock(
 
 def serve_buyers(product: Product, result: Stocked) -> Stocked:
     served = dispense.serve_waiting(product.id)
-    return replace(result, available=pool.available(product), buyers_served=served.buyers)
+    return replace(
+        result,
+        available=pool.available(product),
+        buyers_served=served.buyers,
+        buyers_unconfirmed=dispense.buyers_unconfirmed(product),
+    )
 
 
 def insert_batch(
