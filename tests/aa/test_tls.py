@@ -16,6 +16,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 from voucher_app.aa import transport
 from voucher_app.aa.results import Unreachable
+from voucher_app.core import outside
 
 
 @pytest.fixture
@@ -33,9 +34,9 @@ def certificate(tmp_path, monkeypatch):
     private = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
     file.write_bytes(private + signed.public_bytes(Encoding.PEM))
     monkeypatch.setenv("no_proxy", "*")
-    transport._tls.cache_clear()
+    outside._tls.cache_clear()
     yield file
-    transport._tls.cache_clear()
+    outside._tls.cache_clear()
 
 
 def call(certificate, *, seconds=20, pause=0.0):

@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from standardwebhooks import Webhook, WebhookVerificationError
 
+from voucher_app.core.outside import Declined, NoAnswer
 from voucher_app.vouchers.notifications import webhooks
 from voucher_app.vouchers.notifications.addresses import check_addresses
 from voucher_app.vouchers.notifications.targets import read_contact
 from voucher_app.vouchers.notifications.twilio import Twilio
 from voucher_app.vouchers.notifications.webhooks import new_secret, send_webhook
-from voucher_app.vouchers.outside import Declined, NoAnswer
 
 LOOPBACK = [ip_network("127.0.0.1/32")]
 KEY = new_secret()

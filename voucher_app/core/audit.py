@@ -5,16 +5,15 @@ from datetime import date, datetime
 from enum import Enum
 from typing import Any
 
-from sqlalchemy import Index, insert, text
+from sqlalchemy import Index, insert
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
 from voucher_app.core.database import Model, before_commit, db
-from voucher_app.core.guards import append_only
+from voucher_app.core.guards import append_only, index_where
 from voucher_app.core.refusals import Refusal
 
 LONGEST_REASON = 1000
-_HAS_REASON = text("reason IS NOT NULL")
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class AuditEntry(Model):
         Index(None, "action", "id"),
         Index(None, "actor_id", "id"),
         Index(None, "at"),
-        Index(None, "id", sqlite_where=_HAS_REASON, postgresql_where=_HAS_REASON),
+        index_where("reason IS NOT NULL", None, "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)

@@ -6,9 +6,11 @@ from typing import Any
 
 from flask import flash
 from flask_wtf import FlaskForm
-from wtforms import Field, IntegerField, PasswordField, ValidationError
+from wtforms import Field, IntegerField, PasswordField, StringField, ValidationError
+from wtforms.validators import Length
 
 from voucher_app.core.addresses import clean_address
+from voucher_app.core.audit import LONGEST_REASON
 from voucher_app.core.columns import LARGEST_ID
 from voucher_app.core.refusals import Forbidden, NotFound, Refusal, Unauthenticated
 
@@ -52,6 +54,12 @@ class Form(FlaskForm):
             raise
         except Refusal as refusal:
             self.refuse(refusal)
+
+
+class ReasonForm(Form):
+    reason = StringField(
+        "Reason (optional)", [Length(max=LONGEST_REASON)], description="Kept in the audit log."
+    )
 
 
 @contextmanager

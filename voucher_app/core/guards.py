@@ -1,11 +1,19 @@
-"""Parts of the schema that SQLAlchemy cannot express, such as triggers, declared by the models.
+"""Partial indexes and triggers, declared once by a model for both databases.
 
-Migrations hold their own copy of these statements; a test compares the two.
+Migrations hold their own copy of the triggers; a test compares the two.
 """
 
 from collections.abc import Sequence
 
+from sqlalchemy import Index, text
+
 from voucher_app.core.database import Model
+
+
+def index_where(condition: str, name: str | None, *columns: str, unique: bool = False) -> Index:
+    """An index of only the rows that meet the condition."""
+    where = text(condition)
+    return Index(name, *columns, unique=unique, sqlite_where=where, postgresql_where=where)
 
 
 def extra_ddl(

@@ -3,12 +3,13 @@
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.database import Model
+from voucher_app.core.guards import index_where
 
 TRIAL_PLAN = "trial_unlimited"
 NAME_LENGTH = 200
@@ -62,7 +63,7 @@ class Branch(Model):
     closed_at: Mapped[datetime | None]
 
 
-_AT_WORK = text("joined_at IS NOT NULL AND removed_at IS NULL")
+_AT_WORK = "joined_at IS NOT NULL AND removed_at IS NULL"
 
 
 class Member(Model):
@@ -76,13 +77,7 @@ class Member(Model):
         UniqueConstraint("user_id", "merchant_id"),
         Index("ix_merchant_members_merchant", "merchant_id", "id"),
         # Several merchants may invite one address, so that none can reserve it. One can employ it.
-        Index(
-            "uq_merchant_members_at_work",
-            "user_id",
-            unique=True,
-            sqlite_where=_AT_WORK,
-            postgresql_where=_AT_WORK,
-        ),
+        index_where(_AT_WORK, "uq_merchant_members_at_work", "user_id", unique=True),
         CheckConstraint(
             "(role = 'VENDOR_ADMIN' AND branch_id IS NULL)"
             " OR (role = 'BRANCH_STAFF' AND branch_id IS NOT NULL)",

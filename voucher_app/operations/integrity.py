@@ -6,6 +6,7 @@ from itertools import islice
 
 from voucher_app.accounts.users import admin_addresses
 from voucher_app.core import clock, mail, sealing
+from voucher_app.core.counting import MOST_NAMED
 from voucher_app.core.database import db, is_sqlite, snapshot, transaction
 from voucher_app.core.features import installed
 from voucher_app.core.filters import plural
@@ -13,8 +14,6 @@ from voucher_app.core.jobs import periodic
 from voucher_app.core.preferences import Preference
 from voucher_app.core.refusals import Misconfigured
 from voucher_app.operations.sealed_columns import chunks_of, sealed_columns
-
-MOST_PER_INVARIANT = 20
 
 # What the last audit found.
 VIOLATIONS = Preference[list[str]]("audit.violations", [])
@@ -25,9 +24,9 @@ def find_violations() -> list[str]:
     with snapshot():
         for feature in installed():
             for invariant in feature.invariants:
-                sentences = list(islice(invariant(), MOST_PER_INVARIANT + 1))
-                found += sentences[:MOST_PER_INVARIANT]
-                if len(sentences) > MOST_PER_INVARIANT:
+                sentences = list(islice(invariant(), MOST_NAMED + 1))
+                found += sentences[:MOST_NAMED]
+                if len(sentences) > MOST_NAMED:
                     found.append("There are more of this last kind.")
     return found
 

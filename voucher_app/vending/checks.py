@@ -1,11 +1,11 @@
 """What must always hold, for `voucher check`, and the figures for Prometheus."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from sqlalchemy import CompoundSelect, Select, func, select, true
+from sqlalchemy import func, select, true
 
 from voucher_app.core import clock
+from voucher_app.core.counting import name_each
 from voucher_app.core.database import db
 from voucher_app.core.metrics import Metric
 from voucher_app.vending import dispense, pool
@@ -22,14 +22,9 @@ from voucher_app.vending.models import (
     Sync,
 )
 
-MOST_NAMED = 20
 HOLDS_CODE = Assignment.recycled_at.is_(None)
 # A claim keeps the assignment that was recycled or archived, but not one that was replaced.
 SETTLES_CLAIM = ~Assignment.replaced
-
-
-def _name(query: Select[Any] | CompoundSelect[Any], sentence: str) -> Iterator[str]:
-    return map(sentence.format, db.session.scalars(query.limit(MOST_NAMED)).all())
 
 
 def claims_match_codes() -> Iterator[str]:
@@ -37,24 +32,28 @@ def claims_match_codes() -> Iterator[str]:
         (Assignment.code_id, HOLDS_CODE, "Pool code {} was given out more than once."),
         (Assignment.claim_id, SETTLES_CLAIM, "Claim {} was given more than one code."),
     ):
-        yield from _name(select(key).where(counts).group_by(key).having(func.count() > 1), sentence)
+        yield from name_each(
+            select(key).where(counts).group_by(key).having(func.count() > 1), sentence
+        )
 
     settled = select(Assignment.claim_id).where(SETTLES_CLAIM)
     filled = select(Claim.id).where(Claim.filled_at.is_not(None))
-    yield from _name(filled.except_(settled), "Claim {} counts as filled, but has no code.")
-    yield from _name(settled.except_(filled), "Claim {} has a code, but does not count as filled.")
+    yield from name_each(filled.except_(settled), "Claim {} counts as filled, but has no code.")
+    yield from name_each(
+        settled.except_(filled), "Claim {} has a code, but does not count as filled."
+    )
 
     held = select(Assignment.code_id).where(HOLDS_CODE)
     gone = select(PoolCode.id).where(~PoolCode.in_stock, PoolCode.withdrawn_at.is_(None))
-    yield from _name(gone.except_(held), "Pool code {} left the pool, but nobody holds it.")
-    yield from _name(held.except_(gone), "Pool code {} is held, yet in stock or withdrawn.")
+    yield from name_each(gone.except_(held), "Pool code {} left the pool, but nobody holds it.")
+    yield from name_each(held.except_(gone), "Pool code {} is held, yet in stock or withdrawn.")
 
     crossed = (
         (Assignment.customer_id != Claim.customer_id)
         | (Assignment.product_id != Claim.product_id)
         | (Assignment.product_id != PoolCode.product_id)
     )
-    yield from _name(
+    yield from name_each(
         select(Assignment.id).join(Claim).join(PoolCode).where(crossed),
         "Assignment {} joins a claim and a code that do not belong together.",
     )
@@ -66,11 +65,11 @@ def lots_match_their_codes() -> Iterator[str]:
     first = select(func.min(PoolCode.position)).where(in_stock).scalar_subquery()
     selling = Batch.stocked_at.is_not(None) & Batch.withdrawn_at.is_(None)
     lots = select(Lot.batch_id).join(Batch).distinct()
-    yield from _name(
+    yield from name_each(
         lots.where(selling, (Lot.free != count) | Lot.next_position.is_distinct_from(first)),
         "The stock count of batch {} does not match its codes.",
     )
-    yield from _name(
+    yield from name_each(
         lots.where(~selling, Lot.next_position.is_not(None)),
         "Batch {} is on sale, though it is staged or withdrawn.",
     )
@@ -79,7 +78,7 @@ def lots_match_their_codes() -> Iterator[str]:
 def nobody_waits_beside_a_free_code() -> Iterator[str]:
     for product in db.session.scalars(select(Product)).all():
         if dispense.is_open(product) and not dispense.serve_later.owed(product.id):
-            yield from _name(
+            yield from name_each(
                 select(Claim.id).join(Customer).where(dispense.ready(product)),
                 "Claim {} waits, though its pool has a code for it.",
             )

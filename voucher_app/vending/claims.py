@@ -6,19 +6,18 @@ from sqlalchemy import select
 
 from voucher_app.accounts.models import User
 from voucher_app.core import audit, clock, pause
+from voucher_app.core.audit import LONGEST_REASON
 from voucher_app.core.database import db, lock, transaction
 from voucher_app.core.refusals import Refusal
 from voucher_app.vending import customers, dispense, flagging, pool
 from voucher_app.vending.models import Assignment, Claim, Customer, Product, Source
 from voucher_app.vending.orders import Purchase
 
-LONGEST_REASON = 500
-
 
 def tidy_reason(reason: str | None) -> str | None:
     reason = " ".join((reason or "").split())
     if len(reason) > LONGEST_REASON or not reason.isprintable():
-        message = f"A reason is at most {LONGEST_REASON} printable characters."
+        message = f"A reason is at most {LONGEST_REASON:,} printable characters."
         raise Refusal("bad_reason", message, field="reason")
     return reason or None
 

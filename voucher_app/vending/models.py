@@ -13,15 +13,11 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from voucher_app.core import clock
 from voucher_app.core.database import Model, Sealed
+from voucher_app.core.guards import index_where
 
 
 def _one_of(words: type[StrEnum]) -> Enum:
     return Enum(words, native_enum=False, length=20, values_callable=lambda w: list(map(str, w)))
-
-
-def _index_where(condition: str, name: str, *columns: str, unique: bool = False) -> Index:
-    where = text(condition)
-    return Index(name, *columns, unique=unique, sqlite_where=where, postgresql_where=where)
 
 
 class Product(Model):
@@ -110,7 +106,7 @@ class PoolCode(Model):
 
     __tablename__ = "pool_codes"
     __table_args__ = (
-        _index_where(
+        index_where(
             "withdrawn_at IS NULL", "uq_pool_codes_digest", "digest", "product_id", unique=True
         ),
         Index("ix_pool_codes_lot", "lot_id", "in_stock", "position"),
@@ -171,7 +167,7 @@ class Claim(Model):
     __tablename__ = "claims"
     __table_args__ = (
         UniqueConstraint("customer_id", "product_id", "order_key", "unit"),
-        _index_where(
+        index_where(
             "filled_at IS NULL AND cancelled_at IS NULL", "ix_claims_waiting", "product_id", "id"
         ),
     )
@@ -207,9 +203,9 @@ class Assignment(Model):
 
     __tablename__ = "assignments"
     __table_args__ = (
-        _index_where("recycled_at IS NULL", "uq_assignments_code", "code_id", unique=True),
-        _index_where("archived_at IS NULL", "uq_assignments_claim", "claim_id", unique=True),
-        _index_where("recycled_at IS NOT NULL", "ix_assignments_recycled", "code_id"),
+        index_where("recycled_at IS NULL", "uq_assignments_code", "code_id", unique=True),
+        index_where("archived_at IS NULL", "uq_assignments_claim", "claim_id", unique=True),
+        index_where("recycled_at IS NOT NULL", "ix_assignments_recycled", "code_id"),
         Index("ix_assignments_customer", "customer_id", "id"),
         CheckConstraint("recycled_at IS NULL OR archived_at IS NULL", name="one_ending"),
     )
@@ -257,7 +253,7 @@ class Flag(Model):
     __tablename__ = "flags"
     __table_args__ = (
         UniqueConstraint("customer_id", "product_id", "order_key"),
-        _index_where("closed_at IS NULL", "ix_flags_open", "id"),
+        index_where("closed_at IS NULL", "ix_flags_open", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)

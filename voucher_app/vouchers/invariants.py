@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from sqlalchemy import case, exists, func, select
 
+from voucher_app.core.counting import name_each
 from voucher_app.core.database import db
 from voucher_app.core.metrics import Metric
 from voucher_app.vouchers.ledger import ROUTES, Account
@@ -19,8 +20,6 @@ from voucher_app.vouchers.models import (
     Wallet,
 )
 from voucher_app.vouchers.tallies import COUNTED
-
-_MOST_NAMED = 20
 
 
 def wallets_match_the_ledger() -> Iterator[str]:
@@ -58,8 +57,8 @@ def escrow_matches_the_vouchers() -> Iterator[str]:
         ),
         else_=(held == 0) & ~paid,
     )
-    for voucher_id in db.session.scalars(select(Voucher.id).where(~right).limit(_MOST_NAMED)):
-        yield f"The ledger does not hold in escrow what voucher {voucher_id} calls for."
+    wrong = select(Voucher.id).where(~right)
+    return name_each(wrong, "The ledger does not hold in escrow what voucher {} calls for.")
 
 
 def batches_match_their_vouchers() -> Iterator[str]:
@@ -70,8 +69,7 @@ def batches_match_their_vouchers() -> Iterator[str]:
         .group_by(Batch.id)
         .having((total != Batch.count) | (prepared != Batch.prepared))
     )
-    for batch_id in db.session.scalars(wrong.limit(_MOST_NAMED)):
-        yield f"The counts of voucher batch {batch_id} differ from its vouchers."
+    return name_each(wrong, "The counts of voucher batch {} differ from its vouchers.")
 
 
 def tallies_match_the_vouchers() -> Iterator[str]:

@@ -16,6 +16,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core import clock, guards
 from voucher_app.core.database import Model, Sealed
+from voucher_app.core.guards import index_where
 from voucher_app.merchants.models import Branch, Merchant
 from voucher_app.vouchers.money import Money
 
@@ -35,10 +36,6 @@ class State(StrEnum):
     # Of batches only.
     HELD = "held"
     FAILED = "failed"
-
-
-def _index_where(condition: str, name: str, *columns: str) -> Index:
-    return Index(name, *columns, sqlite_where=sql(condition), postgresql_where=sql(condition))
 
 
 class Terms:
@@ -69,11 +66,9 @@ class Batch(Terms, Model):
         ),
         Index("ix_voucher_batches_merchant", "merchant_id", "id"),
         Index("ix_voucher_batches_issued", "merchant_id", "created_at"),
-        _index_where("ready_at IS NULL AND closed_at IS NULL", "ix_voucher_batches_waiting", "id"),
-        _index_where("closed_at IS NULL", "ix_voucher_batches_expiry", "expires_at"),
-        _index_where(
-            "webhook_secret IS NOT NULL", "ix_voucher_batches_signed", "merchant_id", "id"
-        ),
+        index_where("ready_at IS NULL AND closed_at IS NULL", "ix_voucher_batches_waiting", "id"),
+        index_where("closed_at IS NULL", "ix_voucher_batches_expiry", "expires_at"),
+        index_where("webhook_secret IS NOT NULL", "ix_voucher_batches_signed", "merchant_id", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -145,18 +140,18 @@ class Voucher(Terms, Model):
             "outcome <> 'redeemed' OR (processed_on IS NOT NULL AND NOT unsold)",
             name="redeemed_only_when_ready",
         ),
-        _index_where("to_tally_on IS NOT NULL", "ix_vouchers_to_tally", "to_tally_on"),
+        index_where("to_tally_on IS NOT NULL", "ix_vouchers_to_tally", "to_tally_on"),
         Index("ix_vouchers_batch", "batch_id", "id"),
         Index("ix_vouchers_merchant", "merchant_id", "created_at", "id"),
         Index("ix_vouchers_outcome", "merchant_id", "outcome", "closed_at", "id"),
-        _index_where("branch_id IS NOT NULL", "ix_vouchers_branch", "branch_id", "closed_at", "id"),
-        _index_where(
+        index_where("branch_id IS NOT NULL", "ix_vouchers_branch", "branch_id", "closed_at", "id"),
+        index_where(
             "verified_at IS NOT NULL AND outcome IS NULL",
             "ix_vouchers_verified",
             "merchant_id",
             "id",
         ),
-        _index_where(
+        index_where(
             "processed_on IS NULL AND outcome IS NULL", "ix_vouchers_unprepared", "batch_id", "id"
         ),
     )

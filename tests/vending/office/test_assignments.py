@@ -188,9 +188,9 @@ def test_bad_input_is_refused_by_name_and_changes_nothing(shop, staff):
         (staff.post(revoke_url(held, "delete")), 400, "Choose recycle, archive or replace"),
         (staff.post(f"{LIST}/99/revoke?op=archive"), 404, "no assignment"),
         (
-            staff.submit(staff.get(revoke_url(held, "archive")), "Archive", reason="x" * 501),
+            staff.submit(staff.get(revoke_url(held, "archive")), "Archive", reason="x" * 1001),
             422,
-            "500",
+            "1000",
         ),
     ]:
         assert (reply.status_code, words in reply.words) == (status, True), words

@@ -1,17 +1,13 @@
 from datetime import datetime
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.database import Model, Sealed
+from voucher_app.core.guards import index_where
 from voucher_app.core.pages import absolute_url
-
-
-def _index_where(condition: str, name: str, *columns: str, unique: bool = False) -> Index:
-    where = text(condition)
-    return Index(name, *columns, unique=unique, sqlite_where=where, postgresql_where=where)
 
 
 class Pass(Model):
@@ -22,8 +18,8 @@ class Pass(Model):
         Index(None, "batch", "id"),
         Index(None, "created_by", "created_at"),
         Index(None, "referrer_id", "created_at"),
-        _index_where("revoked_at IS NOT NULL", "ix_passes_revoked", "id"),
-        _index_where("uses < max_uses AND revoked_at IS NULL", "ix_passes_unused", "valid_until"),
+        index_where("revoked_at IS NOT NULL", "ix_passes_revoked", "id"),
+        index_where("uses < max_uses AND revoked_at IS NULL", "ix_passes_unused", "valid_until"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -81,7 +77,7 @@ class Redemption(Model):
     __table_args__ = (
         UniqueConstraint("pass_id", "user_id"),
         CheckConstraint("referrer_id <> user_id", name="no_self_referral"),
-        _index_where("campaign", "uq_pass_redemptions_campaign", "user_id", unique=True),
+        index_where("campaign", "uq_pass_redemptions_campaign", "user_id", unique=True),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)

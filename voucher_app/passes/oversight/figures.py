@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Any
 
 from sqlalchemy import Select, distinct, exists, func, select
 from sqlalchemy.orm import aliased
 
 from voucher_app.core import clock, filters
+from voucher_app.core.counting import MOST_COUNTED, count_some
 from voucher_app.core.database import db
 from voucher_app.core.metrics import Metric
 from voucher_app.passes.bundles import holders, levels
@@ -17,9 +17,6 @@ from voucher_app.passes.catalogue import Bundle, catalogue
 from voucher_app.passes.counts import Event, totals
 from voucher_app.passes.invitations import searching
 from voucher_app.passes.invitations.models import Pass, Redemption
-
-# Figures that have no running count stop here, which keeps the page quick at any size.
-MOST_COUNTED = 10_000
 
 
 @dataclass(frozen=True)
@@ -60,20 +57,15 @@ def over_last(days: int) -> Figures:
     return Figures(
         created=totals(Event.CREATED, hour),
         redeemed=totals(Event.REDEEMED, hour),
-        expired=_count(expired),
+        expired=count_some(expired),
         refused=totals(Event.REFUSED, hour),
         granted=totals(Event.GRANTED, hour),
         cap_refused=totals(Event.CAP_REFUSED, hour),
         occupancy=[_occupancy(bundle, each_day, now) for bundle in levels.capped()],
-        out_of_tokens=_count(_out_of_tokens(now)),
+        out_of_tokens=count_some(_out_of_tokens(now)),
         funnel=_funnel(redemptions),
         campaign_funnel=_funnel(redemptions.where(Redemption.campaign)),
     )
-
-
-def _count(query: Select[Any]) -> int:
-    rows = query.limit(MOST_COUNTED).subquery()
-    return db.session.scalar(select(func.count()).select_from(rows)) or 0
 
 
 def _out_of_tokens(now: datetime) -> Select[int]:

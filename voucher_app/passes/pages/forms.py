@@ -13,7 +13,6 @@ from wtforms import (
 )
 from wtforms.validators import DataRequired, InputRequired, Length, NumberRange, Optional
 
-from voucher_app.core.audit import LONGEST_REASON
 from voucher_app.core.forms import Form
 from voucher_app.core.idempotency import LONGEST_KEY
 from voucher_app.passes import words
@@ -42,10 +41,6 @@ class InviteForm(SpendForm):
         [Length(max=LONGEST_NOTES)],
         description="A note for you and for staff. Your guest does not see it.",
     )
-
-
-class ReasonForm(Form):
-    reason = StringField("Reason (optional)", [Length(max=LONGEST_REASON)])
 
 
 class CreateForm(Form):

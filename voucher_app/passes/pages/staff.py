@@ -9,11 +9,12 @@ from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.accounts.models import User
 from voucher_app.core import audit, clock
 from voucher_app.core.columns import LARGEST_ID
+from voucher_app.core.counting import MOST_COUNTED
 from voucher_app.core.database import db, get, transaction
 from voucher_app.core.exports import csv_response
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.filters import plural
-from voucher_app.core.forms import flashing_refusals
+from voucher_app.core.forms import ReasonForm, flashing_refusals
 from voucher_app.core.paging import paginate
 from voucher_app.passes import words
 from voucher_app.passes.bundles import asking
@@ -21,8 +22,8 @@ from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.catalogue import catalogue
 from voucher_app.passes.invitations import creating, revoking, searching
 from voucher_app.passes.invitations.models import Pass, Redemption
-from voucher_app.passes.oversight.figures import MOST_COUNTED, over_last
-from voucher_app.passes.pages.forms import CreateForm, ReasonForm
+from voucher_app.passes.oversight.figures import over_last
+from voucher_app.passes.pages.forms import CreateForm
 from voucher_app.passes.pages.qr import ImageKind, qr_download
 
 blueprint = Blueprint("passes_staff", __name__, url_prefix=f"{STAFF_PREFIX}/passes")

@@ -8,12 +8,13 @@ from flask.typing import ResponseReturnValue
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core.database import get
 from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.forms import ReasonForm
 from voucher_app.core.pages import is_htmx, render, safe_destination
 from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.vending import pool, revoke
 from voucher_app.vending.models import Assignment, PoolCode
 from voucher_app.vending.office import exports, history, holders
-from voucher_app.vending.office.forms import ReasonForm, product_choices
+from voucher_app.vending.office.forms import product_choices
 from voucher_app.vending.office.search import Search
 
 blueprint = Blueprint("assignments", __name__, url_prefix=STAFF_PREFIX)

@@ -8,7 +8,7 @@ from sqlalchemy.orm import joinedload
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core.database import get
 from voucher_app.core.features import STAFF_PREFIX
-from voucher_app.core.forms import flashing_refusals
+from voucher_app.core.forms import ReasonForm, flashing_refusals
 from voucher_app.core.pages import is_htmx, render, safe_destination
 from voucher_app.core.paging import paginate
 from voucher_app.core.refusals import Refusal
@@ -16,7 +16,7 @@ from voucher_app.vending import claims, delivery, syncing
 from voucher_app.vending.models import Claim, Customer, Sync
 from voucher_app.vending.office import dossier, exports
 from voucher_app.vending.office.attention import buyer_name
-from voucher_app.vending.office.forms import GrantForm, ReasonForm, SyncForm, product_choices
+from voucher_app.vending.office.forms import GrantForm, SyncForm, product_choices
 from voucher_app.vending.office.search import Search
 
 blueprint = Blueprint("buyers", __name__, url_prefix=STAFF_PREFIX)

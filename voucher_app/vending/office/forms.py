@@ -6,9 +6,9 @@ from sqlalchemy import select
 from wtforms import HiddenField, SelectField, StringField
 from wtforms.validators import DataRequired, Length
 
+from voucher_app.core.audit import LONGEST_REASON
 from voucher_app.core.database import db
 from voucher_app.core.forms import Form
-from voucher_app.vending.claims import LONGEST_REASON
 from voucher_app.vending.customers import LONGEST_AMS_ID
 from voucher_app.vending.models import Product
 
@@ -16,12 +16,6 @@ from voucher_app.vending.models import Product
 def product_choices() -> list[tuple[int, str]]:
     products = db.session.execute(select(Product.id, Product.title).order_by(Product.title))
     return [(product_id, title) for product_id, title in products]
-
-
-class ReasonForm(Form):
-    reason = StringField(
-        "Reason (optional)", [Length(max=LONGEST_REASON)], description="Kept in the audit log."
-    )
 
 
 class GrantForm(Form):

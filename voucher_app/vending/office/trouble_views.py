@@ -6,14 +6,13 @@ from flask.typing import ResponseReturnValue
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core.database import get
 from voucher_app.core.features import STAFF_PREFIX
-from voucher_app.core.forms import flashing_refusals
+from voucher_app.core.forms import ReasonForm, flashing_refusals
 from voucher_app.core.pages import render, safe_destination
 from voucher_app.core.paging import paginate
 from voucher_app.core.refusals import Refusal
 from voucher_app.vending import flags, syncing
 from voucher_app.vending.models import LIVE, Assignment, Claim, Flag
 from voucher_app.vending.office import attention, holders
-from voucher_app.vending.office.forms import ReasonForm
 
 blueprint = Blueprint("troubles", __name__, url_prefix=f"{STAFF_PREFIX}/buyers")
 blueprint.add_app_template_filter(flags.describe, "describe_flag")

@@ -11,12 +11,13 @@ from voucher_app.core.database import db, find
 from voucher_app.core.exports import csv_response
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.filters import plural
+from voucher_app.core.forms import ReasonForm
 from voucher_app.core.pages import render
 from voucher_app.core.paging import paginate
 from voucher_app.vending import pool
 from voucher_app.vending.models import LAST_DAY, Batch, Lot, Product
 from voucher_app.vending.uploads import batches
-from voucher_app.vending.uploads.forms import CorrectionForm, WithdrawForm
+from voucher_app.vending.uploads.forms import CorrectionForm
 from voucher_app.vending.uploads.reader.dates import spell
 
 blueprint = Blueprint("pool_batches", __name__, url_prefix=f"{STAFF_PREFIX}/batches")
@@ -77,7 +78,7 @@ def show(batch_id: int) -> str:
 @blueprint.route("/<int:batch_id>/withdraw", methods=["GET", "POST"])
 @staff_only
 def withdraw(batch_id: int) -> ResponseReturnValue:
-    batch, form = batches.get_batch(batch_id), WithdrawForm()
+    batch, form = batches.get_batch(batch_id), ReasonForm()
     if form.validate_on_submit():
         with form.showing_refusals():
             count = batches.withdraw(current_actor(), batch_id, form.reason.data)

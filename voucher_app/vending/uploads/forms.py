@@ -18,8 +18,7 @@ from wtforms import (
 )
 from wtforms.validators import InputRequired, Length, Optional
 
-from voucher_app.core.audit import LONGEST_REASON
-from voucher_app.core.forms import Form
+from voucher_app.core.forms import Form, ReasonForm
 from voucher_app.core.refusals import Refusal
 from voucher_app.vending.uploads.reader.dates import YEARS
 from voucher_app.vending.uploads.reader.limits import MAX_BYTES
@@ -96,9 +95,5 @@ class ConfirmForm(Form):
     )
 
 
-class WithdrawForm(Form):
-    reason = StringField("Reason (optional)", [Length(max=LONGEST_REASON)])
-
-
-class CorrectionForm(DatesForm, WithdrawForm):
+class CorrectionForm(DatesForm, ReasonForm):
     pass

@@ -9,16 +9,15 @@ import json
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core import clock
 from voucher_app.core.database import Model, Sealed
+from voucher_app.core.guards import index_where
 from voucher_app.vouchers.models import Voucher
 from voucher_app.vouchers.money import Money
 from voucher_app.vouchers.notifications.targets import digest_of
-
-_UNSETTLED = text("paid_at IS NULL AND returned_at IS NULL")
 
 
 class PayoutState(StrEnum):
@@ -38,7 +37,7 @@ class Payout(Model):
         CheckConstraint("returned_at IS NULL OR failed_at IS NOT NULL", name="returned_if_failed"),
         Index(None, "merchant_id", "id"),
         Index(None, "batch_id", "id"),
-        Index("ix_payouts_unsettled", "id", sqlite_where=_UNSETTLED, postgresql_where=_UNSETTLED),
+        index_where("paid_at IS NULL AND returned_at IS NULL", "ix_payouts_unsettled", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)

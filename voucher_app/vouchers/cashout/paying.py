@@ -9,11 +9,11 @@ from functools import cache
 from voucher_app.core import audit, clock, pause, sealing
 from voucher_app.core.database import db, get, lock, release, transaction
 from voucher_app.core.jobs import Setback, TryLater, job
+from voucher_app.core.outside import Declined, NoAnswer, NotConnected, is_set_up
 from voucher_app.vouchers.cashout import endings, settings
 from voucher_app.vouchers.cashout.models import Payout, PayoutState
 from voucher_app.vouchers.cashout.paypal import Outcome, PayPal, Progress
 from voucher_app.vouchers.models import Voucher
-from voucher_app.vouchers.outside import Declined, NoAnswer, NotConnected, is_set_up
 
 # PayPal forgets a sender's batch id after 30 days, and would then pay it again.
 SAFE_TO_SEND = timedelta(days=25)

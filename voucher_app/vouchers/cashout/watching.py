@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from flask import url_for
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, select
 
 from voucher_app.accounts.users import admin_addresses
 from voucher_app.core import clock, mail
-from voucher_app.core.database import db, transaction
+from voucher_app.core.counting import count_some
+from voucher_app.core.database import transaction
 from voucher_app.core.features import Attention
 from voucher_app.core.filters import plural
 from voucher_app.core.jobs import periodic
@@ -16,7 +17,6 @@ from voucher_app.core.metrics import Metric
 from voucher_app.vouchers.cashout.models import FOR_STAFF, UNDER_WAY, Payout
 
 SLOW_AFTER = timedelta(minutes=15)
-_MOST_COUNTED = 10_000
 
 
 def attention() -> Iterator[Attention]:
@@ -64,5 +64,4 @@ def _not_taken_in_time() -> ColumnElement[bool]:
 
 
 def _count(condition: ColumnElement[bool]) -> int:
-    some = select(Payout.id).where(condition).limit(_MOST_COUNTED).subquery()
-    return db.session.execute(select(func.count()).select_from(some)).scalar_one()
+    return count_some(select(Payout.id).where(condition))

@@ -6,6 +6,7 @@ from datetime import timedelta
 from voucher_app.core import audit, clock, mail
 from voucher_app.core.database import get, lock, release, transaction
 from voucher_app.core.jobs import GiveUp, Job, Setback, TryLater, job
+from voucher_app.core.outside import CutOff, Declined, NoAnswer, is_set_up
 from voucher_app.core.refusals import Refusal, TooMany
 from voucher_app.core.throttle import Throttle
 from voucher_app.vouchers.models import Batch
@@ -14,7 +15,6 @@ from voucher_app.vouchers.notifications.models import Delivery
 from voucher_app.vouchers.notifications.targets import Channel
 from voucher_app.vouchers.notifications.twilio import Twilio
 from voucher_app.vouchers.notifications.webhooks import send_webhook
-from voucher_app.vouchers.outside import CutOff, Declined, NoAnswer, is_set_up
 
 NO_SMS = "SMS is not set up on this site."
 

@@ -10,8 +10,8 @@ from ipaddress import ip_address
 import httpx
 from standardwebhooks import Webhook
 
+from voucher_app.core.outside import Declined, NoAnswer, NotConnected, Reply, exchange
 from voucher_app.vouchers.notifications.addresses import Address, Network, check_addresses
-from voucher_app.vouchers.outside import Declined, NoAnswer, NotConnected, Reply, exchange
 
 SECONDS = 15
 ADDRESSES_TRIED = 3
