@@ -6,7 +6,7 @@ PORT ?= 8000
 # The tests start many processes, and each would compile the whole package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint drills bench install-check
+.PHONY: demo test lint walk drills bench install-check
 
 demo: .venv/runtime.stamp
 	@exec $(BIN)/voucher demo --port $(PORT)
@@ -19,6 +19,9 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+walk: .venv/dev.stamp
+	$(BIN)/python -m walk $(ARGS)
 
 drills: .venv/dev.stamp
 	$(BIN)/python -m drills $(ARGS)
