@@ -11,6 +11,7 @@ from typing import IO, Any
 
 from flask import Request, current_app, request
 from flask.json.provider import DefaultJSONProvider
+from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.routing import IntegerConverter
 
 from voucher_app.core.pages import is_api
@@ -94,6 +95,10 @@ def limit_input() -> None:
     view = current_app.view_functions[request.endpoint or ""]
     largest = getattr(view, "largest_body", LARGEST_BODY)
     request.max_content_length = request.max_form_memory_size = largest
+    # Werkzeug would silently cut a chunked body off at the limit, unless it comes in parts.
+    chunked = not request.content_length and request.mimetype != "multipart/form-data"
+    if chunked and len(request.get_data()) >= largest:
+        raise RequestEntityTooLarge
     require_storable(request.path)
     if is_api() and (body := request.get_data()):
         _limit_json(body)
