@@ -21,7 +21,7 @@ SMALLEST_ROUND = 30
 
 
 @click.command()
-@click.option("--short", is_flag=True, help="Each kind of fault once, for CI.")
+@click.option("--short", is_flag=True, help="300 operations and 10 faults, for CI.")
 @click.option("--database", type=click.Choice(DATABASES), help="Only this one.")
 @click.option("--operations", type=click.IntRange(100, 20_000), help="[default: 10000]")
 @click.option("--faults", "fault_count", type=click.IntRange(0), help="[default: 54]")
@@ -31,7 +31,7 @@ def main(
 ) -> None:
     """Break a running site, on both databases side by side, and check what it promised."""
     if fault_count is None:
-        fault_count = len(faults.KINDS) * (1 if short else 3)
+        fault_count = faults.SHORT_RUN if short else 3 * len(faults.KINDS)
     operations = operations or (SMALLEST_ROUND * max(fault_count, 4) if short else 10_000)
     if operations < SMALLEST_ROUND * fault_count:
         raise click.UsageError(f"Give each fault at least {SMALLEST_ROUND} operations to meet.")

@@ -126,15 +126,20 @@ BLOWS: dict[str, Callable[[Rig, Random], None]] = {
     "crash PostgreSQL": partial(stop_postgres, "immediate"),
 }
 KINDS = [*TRAPS, *BLOWS]
+# Between them, the two halves of a short run meet every kind. The kill leads in both, so that its
+# leases run out while the rest goes on.
+_FIRST = {
+    "sqlite": [KINDS[0], *KINDS[1::2]],
+    "postgresql": [*KINDS[::2], *(name for name in KINDS if "PostgreSQL" in name)],
+}
+SHORT_RUN = len(set(_FIRST["postgresql"]))
 
 
 def plan(database: str, count: int, chance: Random) -> list[str]:
-    """Every kind once before any kind twice.
-
-    The first pass is in the order above, so that leases and hangs run out while the rest goes on.
-    """
+    """Every kind once before any kind twice."""
     kinds = [name for name in KINDS if database == "postgresql" or "PostgreSQL" not in name]
-    names = list(kinds)
+    first_pass = dict.fromkeys(_FIRST[database] + chance.sample(kinds, len(kinds)))
+    names = [name for name in first_pass if name in kinds]
     while len(names) < count:
         names += chance.sample(kinds, len(kinds))
     return names[:count]
