@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from voucher_app.aa import documents
-from voucher_app.aa.replies import parse_purchases, parse_sign_in
+from voucher_app.aa.replies import MAX_KEY, parse_purchases, parse_sign_in
 from voucher_app.aa.results import Errors, Failure, Nonsense, Purchases, Rejected, SignedIn
 
 quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)
@@ -134,6 +134,18 @@ def test_any_bytes_give_a_typed_result(body):
     assert isinstance(reply, Rejected | Errors | Nonsense) or (
         isinstance(reply, SignedIn) and reply.ams_id.strip()
     )
+
+
+@quick
+@given(
+    st.sampled_from(["productSerno", "orderSerno", "orderDate", "quantity"]),
+    st.text(max_size=80) | st.text("0129/-.:e+ T²٣", max_size=24) | st.just("9" * 5000),
+)
+def test_any_text_in_a_field_gives_a_sound_line_or_nonsense(name, text):
+    reply = parse_purchases(history(order(**{name: text})))
+    assert isinstance(reply, Purchases | Nonsense)
+    for line in getattr(reply, "lines", ()):
+        assert 0 < len(line.product_serno) <= MAX_KEY and len(line.order_serno or "") <= MAX_KEY
 
 
 def test_a_reply_cut_at_any_byte_is_never_a_shorter_history():

@@ -46,6 +46,12 @@ def test_whatever_was_typed_matches_the_code_kept_for_it(typed):
     assert as_matched(typed) == as_matched(as_kept(typed))
 
 
+@given(st.text() | st.text("aßŉǰİıﬁ①½Ａ٣۴‑－ \u0301\u200f\u00ad"))
+def test_anything_typed_is_matched_without_spaces_hyphens_or_foreign_digits(typed):
+    matched = as_matched(typed)
+    assert not re.search(r"[\s\-a-z]|(?![0-9])\d", matched)
+
+
 def test_arabic_digits_match_western_ones():
     assert as_matched("expo ٢٠٢٧") == "EXPO2027"
 

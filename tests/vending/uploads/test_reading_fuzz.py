@@ -1,10 +1,11 @@
 import csv
 import io
+import re
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.vending.uploads.files import CODES, xls
+from tests.vending.uploads.files import CODES, with_sheet_xml, xls
 from voucher_app.core.refusals import Refusal
 from voucher_app.vending.uploads.reader.read import read
 from voucher_app.vending.uploads.reader.reading import Choices
@@ -50,6 +51,17 @@ def test_any_bytes_give_sound_codes_or_a_refusal(data, choices):
 @given(st.integers(8, len(WORKBOOK) - 1), st.binary(min_size=4, max_size=4))
 def test_a_corrupted_workbook_gives_sound_codes_or_a_refusal(at, noise):
     assert_sound_or_refused(WORKBOOK[:at] + noise + WORKBOOK[at + 4 :], Choices())
+
+
+@settings(seeded, max_examples=6)
+@given(st.randoms(use_true_random=True), st.sampled_from([b"", b"0", b"-1", b"9" * 30, b"\xff<"]))
+def test_a_sheet_damaged_inside_its_archive_gives_sound_codes_or_a_refusal(chance, noise):
+    def damage(xml):
+        # A checksum would catch damage to the archive itself before any cell was parsed.
+        value = chance.choice(list(re.finditer(rb'(?<= [rt]=")[^"]+|(?<=<v>)[^<]+', xml)))
+        return xml[: value.start()] + noise + xml[value.end() :]
+
+    assert_sound_or_refused(with_sheet_xml(damage), Choices())
 
 
 @settings(seeded, max_examples=60)
