@@ -4,13 +4,13 @@ from itertools import repeat
 
 import pytest
 from flask import Response
+from voucher_app.vouchers.outside import NoAnswer
 
 from tests.limits.bombs import deflated, laughs
 from voucher_app.aa import documents
 from voucher_app.aa.client import Client
 from voucher_app.demo.loopback import serving
 from voucher_app.vouchers.cashout.paypal import PayPal
-from voucher_app.vouchers.outside import NoAnswer
 
 
 def endless():

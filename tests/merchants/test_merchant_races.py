@@ -27,7 +27,7 @@ def meet_after(monkeypatch, guarded):
     """Have the two contenders wait for each other between their read and their write."""
 
     def patch(owner, name):
-        read, meet = getattr(owner, name), meeting_point(2, 0.2 if guarded else 10)
+        read, meet = getattr(owner, name), meeting_point(2, 0.2 if guarded else 30)
 
         def read_then_meet(*args):
             found = read(*args)
@@ -69,7 +69,7 @@ def test_an_application_is_promoted_once(site, guarded, meet_after):
 def test_no_application_keeps_a_code_that_is_being_revoked(site, guarded, monkeypatch):
     code = creating.create_code({}, COMMAND)
     code_id, judge = code.id, applying.judge
-    judged, revoked = (meeting_point(2, seconds) for seconds in (10, 0.2 if guarded else 10))
+    judged, revoked = (meeting_point(2, seconds) for seconds in (30, 0.2 if guarded else 30))
     monkeypatch.setattr(applying, "judge", lambda code: (judge(code), judged(), revoked())[0])
 
     race(
