@@ -79,3 +79,20 @@ def test_the_list_of_batches_exports_under_its_filter(shop, staff):
     _header, row = staff.get(link.attributes["href"]).text.splitlines()
     assert "'=Other exam" in row
     assert row.endswith(",2,2,")
+
+
+@on_both_databases
+def test_a_code_sold_under_the_wrong_product_is_never_stocked_under_the_right_one(shop, staff):
+    right = shop.add_product("2", "The right exam")
+    batch = shop.stock("A1", "A2", "A3")
+    shop.buy("100")
+    staff.post(f"{URL}/{batch.id}/withdraw")
+
+    def upload(flag):
+        return shop.site.run("codes", "import", "-", "--product", "2", flag, input="A1\nA2\nA3")
+
+    refusal = upload("--allow-lookalikes").stderr
+    assert "handed out from a withdrawn batch" in refusal
+    assert "Row 1, A1: Already in the pool of ASCS exam." in refusal
+    assert upload("--skip-duplicates").exit_code == 0
+    assert [row["code"] for row in listing.list_codes(COMMAND, right)] == ["A2", "A3"]

@@ -14,7 +14,7 @@ CodeRow = tuple[int, int, int, bytes, bytes]
 COLUMNS = "pool_codes (product_id, lot_id, position, code, digest)"
 # Neither staged codes nor the unsold ones of a withdrawn batch are in a pool.
 POOLED = """
-    SELECT code.digest, code.product_id FROM pool_codes AS code
+    SELECT code.digest, code.product_id, batches.withdrawn_at IS NOT NULL FROM pool_codes AS code
     JOIN lots ON lots.id = code.lot_id JOIN batches ON batches.id = lots.batch_id
     WHERE code.withdrawn_at IS NULL AND batches.stocked_at IS NOT NULL
     AND (batches.withdrawn_at IS NULL OR NOT code.in_stock) AND code.digest {}
@@ -41,7 +41,7 @@ def insert_codes(rows: Sequence[CodeRow]) -> bool:
 
 
 def find_pooled(digests: list[bytes]) -> Sequence[Any]:
-    """The digest and product of each of these that is in some pool, in whatever state."""
+    """Of each that some pool has, in any state: its digest, product, and "batch withdrawn?"."""
     run = db.session.connection().exec_driver_sql
     if is_sqlite():
         marks = ",".join("?" * len(digests))

@@ -27,6 +27,9 @@ class Duplicates:
     in_pool: list[int] = field(default_factory=list)
     # With the id of the other product.
     elsewhere: dict[int, int] = field(default_factory=dict)
+    # Those of `in_pool` that another product handed out before their batch was withdrawn. They
+    # are the very same codes, uploaded to the wrong product, so they may be skipped but not added.
+    strays: dict[int, int] = field(default_factory=dict)
 
     def require(self, consent: Consent) -> None:
         if self.in_pool and not consent.skip_duplicates:
@@ -40,7 +43,10 @@ class AlreadyPooled(Refusal):
 
     def __init__(self, reason: str, count: int, whose: str, duplicates: Duplicates) -> None:
         found = plural(count, "code is", "codes are")
-        super().__init__(reason, f"Nothing was added: {found} already in {whose} product's pool.")
+        where = f"in {whose} product's pool"
+        if reason == "already_in_pool" and duplicates.strays:
+            where += ", or handed out from a withdrawn batch"
+        super().__init__(reason, f"Nothing was added: {found} already {where}.")
         self.duplicates = duplicates
 
 
@@ -54,17 +60,25 @@ def find_duplicates(
     product_id: int, digests: list[bytes], keep_alive: Callable[[], None] = lambda: None
 ) -> Duplicates:
     owners: dict[bytes, int] = {}
+    strays: dict[bytes, int] = {}
     # In the index's order, each of its pages is read once.
     ordered = sorted(digests)
     for start in range(0, len(ordered), LOOKED_UP_AT_ONCE):
         keep_alive()
-        for digest, owner in bulk.find_pooled(ordered[start : start + LOOKED_UP_AT_ONCE]):
+        for digest, owner, withdrawn in bulk.find_pooled(
+            ordered[start : start + LOOKED_UP_AT_ONCE]
+        ):
             if owners.get(digest) != product_id:
                 owners[digest] = owner
+            if withdrawn:
+                strays[digest] = owner
     found = Duplicates()
     for index, digest in enumerate(digests if owners else ()):
         if (owner := owners.get(digest)) == product_id:
             found.in_pool.append(index)
+        elif digest in strays:
+            found.in_pool.append(index)
+            found.strays[index] = strays[digest]
         elif owner is not None:
             found.elsewhere[index] = owner
     return found

@@ -51,6 +51,7 @@ def preview_of(reading: Reading, product: Product, duplicates: Duplicates) -> Pr
     counts = Counter(reading.dates)
     soonest = sorted(counts, key=lambda pair: [day or date.max for day in pair])
     titles = {each.id: each.title for each in db.session.scalars(select(Product))}
+    in_pool = dict.fromkeys(duplicates.in_pool, product.id) | duplicates.strays
     return Preview(
         source=reading.source,
         count=len(reading.codes),
@@ -69,7 +70,7 @@ def preview_of(reading: Reading, product: Product, duplicates: Duplicates) -> Pr
         sheet_options=reading.sheet_options,
         problems=reading.problems,
         warnings=reading.warnings,
-        in_pool=_findings(reading, dict.fromkeys(duplicates.in_pool, product.id), titles),
+        in_pool=_findings(reading, in_pool, titles),
         elsewhere=_findings(reading, duplicates.elsewhere, titles),
     )
 
