@@ -86,6 +86,7 @@ def test_a_pool_activity_spends_and_claims_together_or_does_neither(site, club, 
     guest = club.guest("resident-guest", "day-guest")
     used = guest.use("practice")
     assert used.json["code"] == "PRACTICE-1"
+    assert shop.assignment("PRACTICE-1").seen_at is not None
     assert guest.bundle("resident-guest")["tokensRemaining"] == 2
     assert (guest.use("practice").json["error"], guest.tokens) == ("out_of_stock", 5)
     assert refund(site.api("staff"), used).json["error"] == "not_refundable"

@@ -61,6 +61,8 @@ def _spend(actor: audit.Actor, user: User, activity: Activity) -> Receipt:
     if activity.product:
         assignment = _claim_code(actor, user, activity.product)
         use.assignment_id, code = assignment.id, assignment.code.code
+        # The receipt shows it, and staff are warned before they recycle a code that was seen.
+        assignment.seen_at = now
     audit.record(actor, "activity.used", use, activity=activity.id, user_id=user.id, cost=use.cost)
     remaining = holders.tokens_in(holdings, now)
     if activity.cost:
