@@ -4,11 +4,11 @@ from itertools import repeat
 
 import pytest
 from flask import Response
-from voucher_app.vouchers.outside import NoAnswer
 
 from tests.limits.bombs import deflated, laughs
 from voucher_app.aa import documents
 from voucher_app.aa.client import Client
+from voucher_app.core.outside import NoAnswer
 from voucher_app.demo.loopback import serving
 from voucher_app.vouchers.cashout.paypal import PayPal
 
