@@ -1,0 +1,62 @@
+"""python -m walk [--shots FOLDER] [--only TEXT]"""
+
+from pathlib import Path
+
+import click
+from playwright.sync_api import Error, sync_playwright
+
+from tests.support.browser import NO_CHROMIUM, launch_chromium
+from voucher_app.demo.samples.accounts import ADMIN, GUEST, STAFF
+from voucher_app.demo.samples.passes import AMBASSADOR
+from walk.crawl import Crawl
+from walk.journeys import JOURNEYS
+from walk.stage import empty_stage
+from walk.walker import Walker
+
+USERS = {
+    "buyer": "member@example.org",
+    "guest": GUEST,
+    "ambassador": AMBASSADOR,
+    "admin": ADMIN,
+    "staff": STAFF,
+    "vendor admin": "owner@sample-coffee.test",
+    "branch staff": "cashier@sample-coffee.test",
+}
+
+
+@click.command()
+@click.option("--shots", type=click.Path(file_okay=False, path_type=Path), metavar="FOLDER")
+@click.option("--only", default="", metavar="TEXT", help="Pages whose name matches this pattern.")
+def main(shots: Path | None, only: str) -> None:
+    """Check every page as each kind of user, on a phone and a desktop, light and dark."""
+    if shots:
+        shots.mkdir(parents=True, exist_ok=True)
+    with empty_stage() as stage, sync_playwright() as playwright:
+        browser = launch_chromium(playwright)
+        if not browser:
+            raise click.ClickException(NO_CHROMIUM)
+        walker = Walker(stage, browser, shots, only)
+        _walk(walker)
+    if not only:
+        walker.report("every route and page template", walker.coverage.gaps())
+    if not walker.pages:
+        raise click.ClickException(f"No page's name matches “{only}”.")
+    click.echo(f"\n{walker.pages} pages checked, {walker.faults} faults")
+    raise SystemExit(bool(walker.faults))
+
+
+def _walk(walker: Walker) -> None:
+    stage, crawl = walker.stage, Crawl(walker)
+    crawl.as_each({"new site": stage.site.user("admin", "first-admin@example.org")})
+    stage.add_samples()
+    for journey in JOURNEYS:
+        try:
+            journey(walker)
+        except Error as error:
+            walker.report(journey.__name__, [f"could not go on: {error.message}"])
+    users = {kind: stage.user(email) for kind, email in USERS.items()}
+    crawl.as_each({"signed out": None, **users})
+
+
+if __name__ == "__main__":
+    main()

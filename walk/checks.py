@@ -1,0 +1,62 @@
+"""What must hold on a page, in both sizes and both colour schemes."""
+
+from pathlib import Path
+
+from axe_playwright_python.base import AXE_SCRIPT
+from playwright.sync_api import BrowserContext, ConsoleMessage, Page
+
+from tests.support.browser import DESKTOP, PHONE
+
+# A size changes the layout and a scheme only the colours, so each needs the whole check once.
+LOOKS = (
+    ("phone", "dark", False),
+    ("phone", "light", True),
+    ("desktop", "dark", True),
+    ("desktop", "light", False),
+)
+SIZES = {"phone": PHONE, "desktop": DESKTOP}
+_COLOUR_RULES = ["color-contrast", "link-in-text-block"]
+# A date field is several stops, and so is a framed site.
+_MOST_STOPS_A_CONTROL = 6
+
+
+class Inspector:
+    """A page with the checks loaded, and with an ear on its console."""
+
+    def __init__(self, context: BrowserContext) -> None:
+        context.add_init_script(AXE_SCRIPT)
+        context.add_init_script(path=Path(__file__).with_name("measure.js"))
+        self.page: Page = context.new_page()
+        self._errors: list[str] = []
+        self.page.on("console", self._note)
+        self.page.on("pageerror", lambda error: self._errors.append(f"script: {error.message}"))
+
+    def _note(self, message: ConsoleMessage) -> None:
+        # Chromium also reports the status of a page that refuses on purpose.
+        is_refusal = "status of" in message.text and message.location["url"] == self.page.url
+        if message.type == "error" and not is_refusal:
+            self._errors.append(f"console: {message.text}")
+
+    def faults(self, shots: Path | None = None) -> list[str]:
+        """All that is wrong with the page as it stands. Screenshots are named after `shots`."""
+        found: dict[str, str] = {}
+        for size, scheme, whole in LOOKS:
+            self.page.set_viewport_size(SIZES[size])
+            self.page.emulate_media(color_scheme=scheme)
+            if shots:
+                self.page.screenshot(path=f"{shots}-{size}-{scheme}.png", full_page=True)
+            faults = self.page.evaluate("walk.violations", None if whole else _COLOUR_RULES)
+            if whole:
+                faults += self.page.evaluate("walk.cutOff()") + self._tab_through()
+            for fault in faults:
+                found.setdefault(fault, f"{size}, {scheme}: {fault}")
+        errors, self._errors = self._errors, []
+        return [*errors, *found.values()]
+
+    def _tab_through(self) -> list[str]:
+        presses_left = _MOST_STOPS_A_CONTROL * (self.page.evaluate("walk.beginTour()") + 1)
+        while presses_left > 0 and (stops := self.page.evaluate("walk.stopsLeft()")):
+            for _ in range(stops):
+                self.page.keyboard.press("Tab")
+            presses_left -= stops
+        return self.page.evaluate("walk.endTour()")

@@ -1,0 +1,20 @@
+"""Ways to the pages that no link leads to: results of forms, mailed links and work under way."""
+
+from walk.journeys import accounts, merchants, passes, vending, vouchers
+
+JOURNEYS = (
+    vending.buy,
+    vending.upload,
+    vending.settle,
+    vouchers.use_the_till,
+    vouchers.cash_out,
+    passes.redeem_and_spend,
+    passes.subscribe,
+    merchants.apply,
+    merchants.manage,
+    accounts.register,
+    accounts.accept_an_invitation,
+    accounts.reset_a_password,
+    accounts.confirm_an_address,
+    accounts.meet_errors,
+)

@@ -1,0 +1,87 @@
+"""Buying, stocking and the office's actions."""
+
+from voucher_app.demo.samples import PASSWORD
+from voucher_app.demo.samples.accounts import ADMIN, GUEST, MEMBER_ID, STAFF
+from walk.walker import Visitor, Walker
+
+OFFICE = "/admin/voucher-vending-machine"
+SOLD_OUT_SERNO = "5003"
+
+
+def buy(walker: Walker) -> None:
+    stage = walker.stage
+    landing = stage.hint("Buy a voucher")
+    with walker.visitor("buyer") as buyer:
+        buyer.open(landing)
+        buyer.check("landing page, signed out")
+        buyer.press("Log in to purchase")
+        buyer.press("Sign in", username="member", password="not the password")
+        buyer.page.get_by_role("alert").first.wait_for()
+        buyer.check("wrong password", "Sign in")
+        buyer.press("Sign in", username="member", password=PASSWORD)
+        buyer.check("store", "Return to your vouchers")
+        buyer.press("Return to your vouchers")
+        buyer.check("no codes", "No codes here yet")
+
+        stage.store.buy(MEMBER_ID, "5001", 2)
+        stage.store.buy(MEMBER_ID, SOLD_OUT_SERNO, 1)
+        buyer.press("Sync purchases")
+        buyer.check("codes", "Schedule your exam")
+        stage.store.misbehave("fail")
+        buyer.press("Sync purchases")
+        buyer.check("store down", "could not be reached")
+        stage.store.behave()
+
+    with walker.visitor("guest", stage.user(GUEST)) as guest:
+        guest.open(landing.replace("vouchers/", "vouchers/purchase/"))
+        guest.check("no store account", "Log in to purchase")
+
+
+def upload(walker: Walker) -> None:
+    with walker.visitor("staff", walker.stage.user(STAFF)) as staff:
+        _send(staff, "Code\nSAMPLE-A1\n1.23457E+15\nSAMPLE-A2\n")
+        staff.check("upload with problems", "problem")
+        _send(staff, "A1B2C3D4,Z9Y8X7W6\nE5F6G7H8,V5U4T3S2\n")
+        staff.check("upload in doubt", "Continue")
+
+        rows = [f"SAMPLE-CVI-{number:06},2037-06-30\n" for number in range(12_000)]
+        _send(staff, "".join(["Code,Expires\n", *rows[:40]]))
+        staff.check("upload preview", "Confirm and add")
+        staff.press("Confirm and add")
+        staff.check("upload result", "Now available")
+        _send(staff, "".join(["Code,Expires\n", *rows[38:45], rows[44]]))
+        staff.press("Read it another way")
+        staff.check("upload with repeats", "unless you skip them")
+
+        staff.stop_polling()
+        _send(staff, "".join(["Code,Expires\n", *rows]))
+        staff.check("upload under way", "Stop and discard")
+
+
+def _send(staff: Visitor, text: str) -> None:
+    staff.open(f"{OFFICE}/upload?product=2")
+    file = {"name": "supplier.csv", "mimeType": "text/csv", "buffer": text.encode()}
+    staff.page.locator("[name=file]").set_input_files(file)
+    staff.press("Preview")
+    staff.page.wait_for_url("**/upload/*")
+
+
+def settle(walker: Walker) -> None:
+    with walker.visitor("admin", walker.stage.user(ADMIN)) as admin:
+        admin.open(f"{OFFICE}/assignments?ams_id=90018")
+        admin.press("Return to pool")
+        admin.check("confirmation in the list", "fresh stock")
+        admin.press("Archive")
+        admin.sees("never handed out again")
+        admin.page.locator("[name=reason]").press("Enter")
+        admin.page.locator("section .banner.tone-success").wait_for()
+        admin.check("code archived")
+        admin.open(f"{OFFICE}/assignments?archived=1")
+        admin.check("archived assignments")
+
+        admin.open(f"{OFFICE}/products/1")
+        admin.press("Preview")
+        admin.check("product preview", "Preview: ")
+        admin.open(f"{OFFICE}/settings")
+        admin.press("Save settings", recipients="not an address")
+        admin.check("settings refused", "Nothing was saved")

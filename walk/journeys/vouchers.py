@@ -1,0 +1,64 @@
+"""The till and cashing out."""
+
+from sqlalchemy import select
+
+from voucher_app.core.audit import COMMAND
+from voucher_app.core.database import db
+from voucher_app.merchants.models import Merchant
+from voucher_app.vouchers import wallets
+from voucher_app.vouchers.issuing.issue import issue
+from voucher_app.vouchers.issuing.order import Order
+from voucher_app.vouchers.models import Kind
+from voucher_app.vouchers.money import Money
+from walk.walker import Walker
+
+
+def _merchant_id() -> int:
+    return db.session.scalars(select(Merchant.id).filter_by(name="Sample Coffee")).one()
+
+
+def use_the_till(walker: Walker) -> None:
+    stage = walker.stage
+    order = Order(2, Kind.TILL, "5.00", "USD", description="Sample coffee and cake")
+    code, other = issue(_merchant_id(), order, COMMAND).codes
+    cashier = stage.user("cashier@sample-coffee.test")
+    with walker.visitor("branch staff", cashier) as till:
+        till.open("/vendor/till")
+        till.press("Redeem", code_or_link=code)
+        till.check("till, not ready", "Not ready yet")
+        stage.site.work()
+        for button, typed, verdict in (
+            ("Check only", code, "Valid, not used yet"),
+            ("Redeem", code, "has been redeemed"),
+            ("Redeem", code, "Already used"),
+            ("Redeem", "NOSUCHCODE", "Unknown code"),
+        ):
+            till.press(button, code_or_link=typed)
+            till.check(f"till, {verdict.lower()}", verdict)
+    with walker.visitor("branch staff", cashier, locale="ar") as till:
+        till.open("/vendor/till")
+        till.press("استخدام", code_or_link=other)
+        till.check("till in Arabic", "تم الاستخدام")
+
+
+def cash_out(walker: Walker) -> None:
+    wallets.top_up(_merchant_id(), Money.whole(25, "USD"), COMMAND, "Sample transfer")
+    order = Order(1, Kind.CASH, "25.00", "USD", description="Sample refund", inputs=["Name"])
+    (code,) = issue(_merchant_id(), order, COMMAND).codes
+    with walker.visitor("signed out") as holder:
+        holder.open("/redeem")
+        holder.press("Continue", code="NOSUCHCODE")
+        holder.page.locator(".field-error").wait_for()
+        holder.check("cash-out, unknown code", "Continue")
+        holder.press("Continue", code=code)
+        holder.sees("still being prepared")
+        holder.page.locator("main button:enabled").wait_for()
+        holder.check("cash-out, too early")
+        walker.stage.site.work()
+        holder.press("Retry Now", destination="holder@example.org", input_name="Sample Holder")
+        holder.check("cash-out, confirmation", "Check and confirm")
+        holder.press("Change the details")
+        holder.check("cash-out, details", "Where should the money go?")
+        holder.press("Continue")
+        holder.press("Confirm and cash out")
+        holder.check("cash-out, status", "Transaction id")
