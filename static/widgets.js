@@ -48,14 +48,15 @@
     })();
   }
 
-  // On a phone each row becomes a block, and each cell then needs its column's name.
+  // On a phone each row becomes a block, and each cell under its title needs its column's name.
   function labelCells(table) {
     const names = [...table.tHead.rows[0].cells].map((heading) =>
       heading.querySelector(".visually-hidden") ? "" : heading.textContent.trim(),
     );
     for (const cell of table.querySelectorAll(":scope > tbody > tr > *")) {
       const name = names[cell.cellIndex];
-      if (name && cell.colSpan === 1) cell.dataset.label ??= name;
+      const isTitle = cell.cellIndex === 0 && cell.localName === "th";
+      if (name && cell.colSpan === 1 && !isTitle) cell.dataset.label ??= name;
     }
     table.classList.add("stacked");
   }

@@ -35,7 +35,7 @@ class Inspector:
         # Chromium also reports the status of a page that refuses on purpose.
         is_refusal = "status of" in message.text and message.location["url"] == self.page.url
         if message.type == "error" and not is_refusal:
-            self._errors.append(f"console: {message.text}")
+            self._errors.append(f"console: {message.text} {message.location['url']}")
 
     def faults(self, shots: Path | None = None) -> list[str]:
         """All that is wrong with the page as it stands. Screenshots are named after `shots`."""
@@ -50,8 +50,12 @@ class Inspector:
                 faults += self.page.evaluate("walk.cutOff()") + self._tab_through()
             for fault in faults:
                 found.setdefault(fault, f"{size}, {scheme}: {fault}")
+        return [*self.console_errors(), *found.values()]
+
+    def console_errors(self) -> list[str]:
+        """Those since the last call."""
         errors, self._errors = self._errors, []
-        return [*errors, *found.values()]
+        return errors
 
     def _tab_through(self) -> list[str]:
         presses_left = _MOST_STOPS_A_CONTROL * (self.page.evaluate("walk.beginTour()") + 1)

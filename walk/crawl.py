@@ -23,12 +23,12 @@ class Crawl:
         for kind, user in users.items():
             with self._walker.visitor(kind, user) as visitor:
                 numbers: Counter[str] = Counter()
-                for url, endpoint, reply in self._pages(user):
+                for url, subject, reply in self._pages(user):
                     if reply.status_code >= 500:
                         self._walker.report(f"{kind}: {url}", [f"status {reply.status_code}"])
-                    elif self._is_new(endpoint, reply):
-                        numbers[endpoint] += 1
-                        what = f"{endpoint} {numbers[endpoint]}"
+                    elif self._is_new(subject, reply):
+                        numbers[subject] += 1
+                        what = f"{subject} {numbers[subject]}"
                         if self._walker.wants(f"{kind}: {what}"):
                             visitor.open(url)
                             visitor.check(what)
@@ -53,14 +53,17 @@ class Crawl:
             self._walker.stage.stand_in_for_the_worker()
             reply = client.get(url)
             if reply.status_code != 302 and reply.mimetype == "text/html":
-                yield url, endpoint, reply
+                yield (
+                    url,
+                    endpoint if reply.status_code == 200 else f"error {reply.status_code}",
+                    reply,
+                )
                 links = (urljoin(url, a.attributes["href"]) for a in reply.page.css("a[href]"))
                 queue.extend(link.partition("#")[0] for link in links if link.startswith("/"))
 
-    def _is_new(self, endpoint: str, reply: Reply) -> bool:
+    def _is_new(self, subject: str, reply: Reply) -> bool:
         """Whether the page has a part, or a menu around it, that has not been checked."""
         page = reply.page
-        subject = endpoint if reply.status_code == 200 else reply.status_code
         menus = tuple(entry.text(strip=True) for entry in page.css(".menu li"))
         parts = {menus, *((subject, part) for part in _parts(page))}
         is_new = not parts <= self._seen

@@ -9,7 +9,6 @@ from sqlalchemy import select
 from benchmarks.sites import scratch_site
 from tests.support.site import Site
 from voucher_app.accounts.models import User
-from voucher_app.app import start_features
 from voucher_app.core import clock, sweep
 from voucher_app.core.config import PREFIX
 from voucher_app.core.database import db, transaction
@@ -72,7 +71,8 @@ def empty_stage() -> Iterator[Stage]:
             )
         )
         copy_sample_files(site.instance)
-        start_features()
+        # The catalogue was read at start, before the demo's own was there.
+        del site.app.extensions["catalogue"]
         url = stack.enter_context(serving(site.app))
         site.configure(BASE_URL=url)
         yield Stage(site, url, Sample(store), store, mails)

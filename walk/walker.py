@@ -88,6 +88,7 @@ class Visitor:
             self.sees(words)
         walker, name = self._walker, f"{self._kind}: {what}"
         if not walker.wants(name):
+            self._inspector.console_errors()
             return
         if self.page.evaluate("performance.getEntriesByType('navigation')[0].responseStatus") < 400:
             walker.coverage.note_page(self.page.url)

@@ -54,3 +54,19 @@ def test_a_forwarded_address_counts_only_from_a_trusted_proxy(site, proxies, for
         headers={"X-Forwarded-For": forwarded}, environ_base={"REMOTE_ADDR": "127.0.0.1"}
     ):
         assert client_address() == expected
+
+
+def test_the_home_page_offers_what_is_on_and_no_landing_page(site, shop):
+    def doors(client):
+        return [link.attributes["href"] for link in client.get("/").page.css("main a")]
+
+    assert doors(site.client()) == [
+        "/user/vouchers",
+        "/bundles",
+        "/redeem",
+        "/signup",
+        "/user/login/email",
+    ]
+    assert doors(site.client("guest")) == ["/bundles", "/redeem", "/user/account"]
+    vending_only = site.restarted(FEATURES="vending")
+    assert doors(vending_only.client()) == ["/user/vouchers", "/user/login/email"]

@@ -80,7 +80,7 @@ def test_staff_create_in_bulk_print_export_and_revoke(site, club):
     staff = site.client("staff")
     batch = staff.submit(staff.get(f"{PASSES}/new"), "Create", type_id="day-trial", quantity="3")
     links = {a.text().strip(): a.attributes["href"] for a in batch.page.css("main a")}
-    exported = staff.get(links["Download CSV"]).text.removeprefix("\ufeff")
+    exported = staff.get(links["Export CSV"]).text.removeprefix("\ufeff")
     codes = [row["code"] for row in csv.DictReader(io.StringIO(exported))]
     assert "Passes exported" in staff.get("/admin/voucher-vending-machine/audit").words
     cards = staff.get(links["Print cards"]).page.css(".pass-words")

@@ -31,4 +31,4 @@ def subscribe(walker: Walker) -> None:
     with walker.visitor("buyer", stage.user("member@example.org")) as buyer:
         buyer.open("/bundles/resident-pro/subscribe")
         buyer.press("I have paid")
-        buyer.check("subscribed", "Go to my bundles")
+        buyer.check("subscribed", "You have Resident pro")

@@ -1,5 +1,6 @@
 """Buying, stocking and the office's actions."""
 
+from tests.support.browser import PHONE
 from voucher_app.demo.samples import PASSWORD
 from voucher_app.demo.samples.accounts import ADMIN, GUEST, MEMBER_ID, STAFF
 from walk.walker import Visitor, Walker
@@ -78,6 +79,10 @@ def settle(walker: Walker) -> None:
         admin.check("code archived")
         admin.open(f"{OFFICE}/assignments?archived=1")
         admin.check("archived assignments")
+
+        admin.page.set_viewport_size(PHONE)
+        admin.page.locator("header summary").press("Enter")
+        admin.check("open menu")
 
         admin.open(f"{OFFICE}/products/1")
         admin.press("Preview")

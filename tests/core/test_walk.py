@@ -1,0 +1,60 @@
+"""Each check of `python -m walk` fails on a page that has its fault."""
+
+from flask import Flask
+
+from voucher_app.demo.loopback import serving
+from walk.checks import Inspector
+from walk.coverage import Coverage
+
+PAGE = """<!doctype html><html lang="en"><title>Faults</title><link rel="icon" href="data:,">
+<meta http-equiv="Content-Security-Policy" content="script-src 'nonce-own'">
+<style>@media (prefers-color-scheme: dark) and (width > 600px) { h1 { color: #eee } }</style>
+<main><h1>Pale in the dark</h1>
+<input name="unlabelled">
+<p style="width: 500px">Too wide for a phone</p>
+<p><button style="outline: none">No ring</button></p>
+<p><button tabindex="-1">Skipped</button></p>
+<p><button style="position: fixed; top: -5rem">Off the screen</button></p>
+<p id="clipped" style="height: 5px; overflow: hidden">Clipped</p>
+<p><button id="trap">Trap</button></p>
+</main>
+<script>"forbidden"</script>
+<script nonce="own">
+  trap.addEventListener("keydown", (event) => innerWidth > 600 && event.preventDefault());
+  throw new Error("broken script");
+</script>"""
+
+
+def test_each_check_of_a_page_can_fail(chromium):
+    app = Flask(__name__)
+    app.get("/")(lambda: PAGE)
+    with serving(app) as url, chromium.new_context() as context:
+        inspector = Inspector(context)
+        inspector.page.goto(url)
+        faults = "\n".join(inspector.faults())
+
+    for fault in (
+        "axe label",
+        "desktop, dark: axe color-contrast",
+        "Content Security Policy",
+        "script: broken script",
+        "phone, light: the page scrolls sideways",
+        "cut off below: <p> “Clipped”",
+        "no visible focus: <button> “No ring”",
+        "Tab never reaches <button> “Skipped”",
+        "focused but out of sight: <button> “Off the screen”",
+        "desktop, dark: Tab is trapped at <button> “Trap”",
+    ):
+        assert fault in faults
+
+
+def test_a_page_counts_as_visited_only_once_it_is_checked(site):
+    coverage = Coverage(site.app)
+    site.client().get("/signup")
+    site.client().get("/theme.css")
+    gaps = coverage.gaps()
+    assert {"never visited: /signup", "never visited: home.html"} <= set(gaps)
+    assert "never visited: /theme.css" not in gaps
+
+    coverage.note_page("http://localhost/signup?lang=ar")
+    assert "never visited: /signup" not in coverage.gaps()
