@@ -166,6 +166,7 @@ def test_a_used_or_expired_code_cannot_be_revoked(platform):
 def test_an_id_of_no_code_is_a_404_in_the_same_envelope(platform):
     for code_id in (7, -1, 10**30, "x"):
         assert refusal(platform.call("GET", f"activation-codes/{code_id}")) == (404, "NOT_FOUND")
+    assert refusal(platform.call("DELETE", "activation-codes/7")) == (405, "METHOD_NOT_ALLOWED")
 
 
 @pytest.mark.parametrize("path", ["activation-codes", "signups", "plans"])

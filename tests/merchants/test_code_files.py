@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.text_files import decode
+from voucher_app.merchants.activation import cells
 from voucher_app.merchants.activation.importing import COLUMNS, BadRows, read_drafts
 
 IMPORT = "/admin/activation-codes/import"
@@ -95,3 +96,10 @@ def test_an_export_is_safe_to_open_and_imports_with_the_same_terms(site, platfor
 def test_no_cell_crashes_the_reader(site, column, cell):
     with suppress(Refusal):
         assert read_drafts(f"{column}\n{cell}")
+
+
+@pytest.mark.parametrize(
+    "written", ["3 Feb 2099", "03-Feb-2099", "February 3, 2099", "Feb. 3 2099"]
+)
+def test_a_date_may_name_its_month(written):
+    assert cells.read("expires_at", written) == "2099-02-03"

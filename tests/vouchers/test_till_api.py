@@ -84,6 +84,15 @@ def test_each_refusal_has_its_status_and_key(
     assert (foreign.state, cash.state) == ("ready", "ready")
 
 
+def test_a_wrong_address_method_or_body_is_answered_in_the_envelope(site, brand):
+    api = site.api(key=brand.admin_key)
+    assert said(api.get(f"{LIST}/abc")) == (404, "not_found")
+    assert said(wrong := api.get(f"{LIST}/redeem")) == (405, "method_not_allowed")
+    assert "POST" in wrong.headers["Allow"]
+    broken = api.post(f"{LIST}/redeem", data="{", content_type="application/json")
+    assert said(broken) == (422, "invalid_input")
+
+
 def test_nothing_is_redeemed_or_verified_before_it_is_ready(till, till_voucher):
     voucher, once = till_voucher(ready=False), {"Idempotency-Key": "1"}
     early = till(voucher.code, headers=once)

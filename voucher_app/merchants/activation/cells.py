@@ -1,7 +1,9 @@
 """One cell of an imported file, as a spreadsheet may have rewritten it."""
 
 import re
+from contextlib import suppress
 from datetime import date
+from time import strptime
 
 from voucher_app.core.exports import safe_cell
 from voucher_app.merchants.refusals import Invalid
@@ -40,6 +42,9 @@ def read(column: str, text: str) -> str | None:
 
 
 def _as_iso(column: str, text: str) -> str:
+    for order in ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"):
+        with suppress(ValueError):
+            return date(*strptime(re.sub("[-,.]", " ", text), order)[:3]).isoformat()
     written = _DAY.fullmatch(text)
     if not written or not (len(written[1]) == 4 or len(written[3]) == 4):
         return text

@@ -15,7 +15,7 @@ from voucher_app.merchants.values import Text
 api = envelope.api_blueprint(
     "activation_codes_api", "/api/v1/platform/activation-codes", "Activation codes. Admins only."
 )
-api.before_app_request(envelope.answer_unknown_address)
+envelope.cover_platform(api)
 
 
 class CodeFilterSchema(envelope.PagingSchema):

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from flask import request
 from flask.typing import ResponseReturnValue
 from flask_smorest import Blueprint
 from marshmallow import Schema, fields, validate
@@ -12,14 +11,13 @@ from sqlalchemy import Select
 from voucher_app.core.errors import InvalidInput, answer_errors_with
 from voucher_app.core.language import Phrase
 from voucher_app.core.paging import LAST_PAGE, PER_PAGE, paginate
-from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.core.refusals import Refusal
 from voucher_app.core.rules import View
+from voucher_app.merchants.api.unrouted import answer_unrouted
 from voucher_app.merchants.refusals import Bilingual
 
-PLATFORM = "/api/v1/platform/"
-
 _BY_STATUS = {
-    400: Phrase("The body is not readable JSON.", "تعذّرت قراءة الطلب. تحقّق من صيغته."),
+    400: Phrase("A browser's call lacks its CSRF token.", "تعذّرت قراءة الطلب. تحقّق من صيغته."),
     401: Phrase("No valid API key was sent.", "سجّل الدخول أو أرسل مفتاح API صالحًا."),
     403: Phrase("This account may not do that.", "ليست لديك صلاحية لتنفيذ هذا الإجراء."),
     404: Phrase("There is no such row.", "العنصر المطلوب غير موجود."),
@@ -79,10 +77,9 @@ def _answer(refusal: Refusal) -> ResponseReturnValue:
     return {"error": error}, refusal.status
 
 
-def answer_unknown_address() -> ResponseReturnValue | None:
-    """An id such as -1 matches no route, so no blueprint would word its 404."""
-    unrouted = getattr(request.routing_exception, "code", None) == 404
-    return _answer(NotFound()) if unrouted and request.path.startswith(PLATFORM) else None
+def cover_platform(blueprint: Blueprint) -> None:
+    """Keep to this envelope also where no route matches."""
+    answer_unrouted(blueprint, "/api/v1/platform", _answer)
 
 
 def api_blueprint(name: str, prefix: str, description: str) -> Blueprint:

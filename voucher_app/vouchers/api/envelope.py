@@ -13,12 +13,13 @@ from voucher_app.core.language import Phrase, request_language
 from voucher_app.core.paging import Page
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.rules import View
+from voucher_app.merchants.api.unrouted import answer_unrouted
 from voucher_app.vouchers.refusals import InvalidCode
 from voucher_app.vouchers.till.words import phrase_of
 
 _MESSAGES = {401: "auth.unauthenticated", 403: "auth.forbidden", 429: "rate_limited"}
 _MEANINGS = {
-    400: "The body is not JSON.",
+    400: "A browser's call lacks its CSRF token.",
     401: "`auth.unauthenticated`: no valid key.",
     403: "`auth.forbidden`: another brand's voucher or branch, or not for this role.",
     404: "`vendor.vouchers.not_found`",
@@ -50,10 +51,10 @@ class VendorReply(Schema):
 
 
 def vendor_api(name: str, prefix: str, description: str) -> Blueprint:
-    blueprint = Blueprint(
-        name, __name__, url_prefix=f"/api/v1/vendor/{prefix}", description=description
-    )
+    address = f"/api/v1/vendor/{prefix}"
+    blueprint = Blueprint(name, __name__, url_prefix=address, description=description)
     answer_errors_with(blueprint, _refused)
+    answer_unrouted(blueprint, address, _refused)
     return blueprint
 
 
