@@ -2,17 +2,22 @@
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
+# Four workers suit even two cores, since many tests wait for a server or another process.
+PYTEST := $(BIN)/pytest -n 4 --dist worksteal -q -rs
 PORT ?= 8000
 # The tests start many processes, and each would compile the whole package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint walk drills bench install-check
+.PHONY: demo test test-site lint walk drills bench install-check
 
 demo: .venv/runtime.stamp
 	@exec $(BIN)/voucher demo --port $(PORT)
 
 test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -q -rs
+	$(PYTEST) -m "not whole_site"
+
+test-site: .venv/dev.stamp
+	$(PYTEST) -m whole_site
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -90,6 +90,7 @@ def served_schema(app):
 
 
 @pytest.mark.parametrize("database", ["postgresql", "sqlite"] if LONG else ["postgresql"])
+@pytest.mark.whole_site
 def test_no_input_gets_a_server_error(site, brand, admin, real, hook, no_network):
     schema, counters = served_schema(site.app), redis.client()
     keys = {

@@ -6,6 +6,7 @@ import socket
 import sys
 
 import psutil
+import pytest
 
 from tests.support import free_port, wait_until
 from tests.support._programs import answers
@@ -19,6 +20,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.whole_site
 def test_serve_runs_everything_restarts_what_dies_and_leaves_nothing_behind(site, tmp_path):
     site.configure(REDIS_URL="", LOG_LEVEL="info")
     del site.app.extensions["redis"]

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 
 import httpx
+import pytest
 from selectolax.lexbor import LexborHTMLParser
 
 from tests.support import on_postgresql, wait_until
@@ -21,6 +22,7 @@ def form_of(reply, button):
 
 
 @on_postgresql
+@pytest.mark.whole_site
 def test_work_begun_on_one_machine_is_finished_on_another_and_done_once(shop, inbox, tmp_path):
     site = shop.site
     admin = site.user("admin")

@@ -31,7 +31,8 @@ def test_staff_add_a_product_that_was_seen_in_a_purchase(shop, staff):
         ({"title": " "}, "Title cannot be empty"),
         ({"title": "x" * 201}, "at most 200"),
         ({"registration_url": "javascript:alert(1)"}, "must start with https://"),
-        ({"threshold": str(10**30)}, "from 0 to 1,000,000"),
+        ({"threshold": "1000001"}, "from 0 to 1,000,000"),
+        ({"threshold": str(10**30)}, "too many digits"),
         ({"orders_from": "someday"}, "Not a valid date"),
     ],
 )

@@ -58,7 +58,8 @@ def test_every_setting_is_saved_and_survives_saving_again(press):
         ({"sender": "a@example.org\nBcc: b@example.org"}, "Write one address"),
         ({"sender": "a@example.org, b@example.org"}, "Write one address"),
         ({"check_hours": "0"}, "from 1 to 168"),
-        ({"repeat_hours": "9" * 400}, "from 1 to 720"),
+        ({"repeat_hours": "721"}, "from 1 to 720"),
+        ({"repeat_hours": "9" * 400}, "too many digits"),
         ({"void_statuses": "x" * 300}, "at most 50 lines"),
     ],
 )
