@@ -22,8 +22,8 @@ from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
 
 CLIENTS = 8
-ROUNDS = 5
-EACH_ROUND = 1600
+ROUNDS = 15
+EACH_ROUND = 600
 TARGET = 0.4
 
 
@@ -38,8 +38,9 @@ def run(database: str) -> list[Row]:
             _warming_up, *rates = [[_rate(each, keys, some) for each in urls] for some in rounds]
         assert site.violations() == []
     ours, least = (statistics.median(column) for column in zip(*rates, strict=True))
-    measured = f"{ours:,.0f}/s against {least:,.0f}/s: {ours / least:.2f} ×"
-    return [Row("Till redemptions", measured, f"≥ {TARGET} × the floor", ours / least >= TARGET)]
+    ratio = statistics.median(pair[0] / pair[1] for pair in rates)
+    measured = f"{ours:,.0f}/s against {least:,.0f}/s: {ratio:.2f} ×"
+    return [Row("Till redemptions", measured, f"≥ {TARGET} × the floor", ratio >= TARGET)]
 
 
 def _stock(merchant_id: int, count: int) -> list[str]:

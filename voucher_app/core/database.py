@@ -85,7 +85,7 @@ def sqlite_file(config: Config) -> Path | None:
 
 def engine_options(url: str) -> dict[str, Any]:
     # Parameters stay out of error messages, and so out of the logs.
-    options = {"hide_parameters": True, "pool_size": 10, "max_overflow": 20}
+    options = {"hide_parameters": True, "pool_size": 10, "max_overflow": 20, "pool_use_lifo": True}
     if url.startswith("sqlite"):
         # The driver opens no transaction: reads see the latest commit, and `transaction` begins.
         return {

@@ -9,8 +9,9 @@ from ipaddress import ip_address, ip_network
 from itertools import chain
 from typing import IO, Any
 
-from flask import Request, current_app, request
+from flask import Flask, Request, current_app, request
 from flask.json.provider import DefaultJSONProvider
+from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.routing import IntegerConverter
 
@@ -31,6 +32,14 @@ class InMemoryRequest(Request):
         return io.BytesIO()
 
 
+class CookieSessions(SecureCookieSessionInterface):
+    def open_session(self, app: Flask, request: Request) -> SecureCookieSession | None:
+        """A till sends no cookie, and is spared the making of a signer."""
+        if "HTTP_COOKIE" not in request.environ:
+            return SecureCookieSession()
+        return super().open_session(app, request)
+
+
 class IdConverter(IntegerConverter):
     """A number too long for the database is a page that does not exist."""
 
@@ -44,7 +53,7 @@ class PlainJson(DefaultJSONProvider):
 def _limit_json(body: bytes) -> None:
     """Whichever parser a view then uses meets nothing that it or the database would choke on."""
     try:
-        value = json.loads(body, parse_constant=_finite, parse_float=_finite)
+        value = _FINITE_JSON.decode(body.decode(json.detect_encoding(body), "surrogatepass"))
     except (json.JSONDecodeError, UnicodeDecodeError):
         # Each API says so in its own way.
         return
@@ -59,6 +68,9 @@ def _finite(written: str) -> float:
     if not math.isfinite(number := float(written)):
         raise ValueError(written)
     return number
+
+
+_FINITE_JSON = json.JSONDecoder(parse_constant=_finite, parse_float=_finite)
 
 
 def _check_json(value: Any, depth: int) -> None:

@@ -1,7 +1,7 @@
 """The Flask application before any feature is added: templates, headers and the request log."""
 
 import logging
-import secrets
+import random
 import time
 from collections.abc import Callable
 
@@ -29,6 +29,7 @@ def new_app(config: Config) -> Flask:
     )
     app.extensions["config"] = config
     app.request_class = requests.InMemoryRequest
+    app.session_interface = requests.CookieSessions()
     app.json = requests.PlainJson(app)
     app.url_map.converters["int"] = requests.IdConverter
     secure = config[BASE_URL].startswith("https://")
@@ -77,7 +78,7 @@ def _policy(config: Config) -> str:
 
 
 def _begin() -> None:
-    g.request_id = secrets.token_hex(8)
+    g.request_id = f"{random.getrandbits(64):016x}"
     g.began = time.perf_counter()
 
 

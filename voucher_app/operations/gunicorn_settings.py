@@ -1,5 +1,7 @@
 """How `voucher serve` runs gunicorn."""
 
+import gc
+
 worker_class = "gthread"
 threads = 8
 preload_app = True
@@ -9,3 +11,9 @@ loglevel = "warning"
 control_socket_disable = True
 # The site decides which proxy to believe: see `core.requests.client_address`.
 forwarded_allow_ips = ""
+
+
+def when_ready(_server: object) -> None:
+    """The loaded app lives for good, so the workers' collector need never go through it."""
+    gc.freeze()
+    gc.set_threshold(10_000)
