@@ -2,6 +2,7 @@
 
 import os
 import platform
+import warnings
 from importlib import import_module
 
 import click
@@ -15,6 +16,7 @@ DATABASES = ("sqlite", "postgresql")
 @click.option("--database", type=click.Choice(DATABASES))
 def main(names: tuple[str, ...], database: str | None) -> None:
     """Measure, print a Markdown table, and fail if a target is missed."""
+    warnings.filterwarnings("ignore", "XDG_RUNTIME_DIR")  # it would break the table
     click.echo(
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n"
     )

@@ -53,13 +53,20 @@ PAGES = {
     "ambassador@example.org": ("/bundles", "/bundles/activities/submit"),
 }
 REDEMPTION = "A redemption"
+# These are no lists: they add up rows, and take longer as there are more.
+SUMMARIES = ("/passes/figures", "/activation-codes/overview")
 
 
 def run(database: str) -> list[Row]:
     small, full = _measure(database, FULL_SIZE // 100), _measure(database, FULL_SIZE)
-    return [
-        compare_sizes(name, small[name], full[name], is_page=name != REDEMPTION) for name in full
-    ]
+    return [_compare(name, small[name], full[name]) for name in full]
+
+
+def _compare(name: str, small: Cost, full: Cost) -> Row:
+    if any(path in name for path in SUMMARIES):
+        met = full.queries == small.queries and full.ms < 1000
+        return Row(name, f"{full}, against {small}", "the same queries; under 1 s", met)
+    return compare_sizes(name, small, full, is_page=name != REDEMPTION)
 
 
 def _measure(database: str, rows: int) -> dict[str, Cost]:

@@ -4,7 +4,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from flask_login import UserMixin
-from sqlalchemy import CheckConstraint, ForeignKey
+from sqlalchemy import CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core import clock
@@ -23,10 +23,11 @@ class User(Model, UserMixin):
     __table_args__ = (
         CheckConstraint("role IN ('admin', 'staff', 'guest')", name="known_role"),
         CheckConstraint("ams_id <> ''", name="ams_id_not_blank"),
+        Index(None, "role", "email", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
-    role: Mapped[str] = mapped_column(default=Role.GUEST.value, index=True)
+    role: Mapped[str] = mapped_column(default=Role.GUEST.value)
     name: Mapped[str] = mapped_column(default="")
     # Where mail goes. AA may report the same address for several people.
     email: Mapped[str | None] = mapped_column(index=True)

@@ -291,7 +291,7 @@ class Sync(Model):
     __tablename__ = "syncs"
     __table_args__ = (
         Index("ix_syncs_customer", "customer_id", "id"),
-        Index("ix_syncs_troubled", "troubled", "id"),
+        index_where("troubled", "ix_syncs_troubled", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)

@@ -1337,11 +1337,11 @@ def create_tables() -> None:
         op.f("ix_remembered_replies_created_at"), "remembered_replies", ["created_at"], unique=False
     )
     op.create_index(op.f("ix_users_email"), "users", ["email"], unique=False)
-    op.create_index(op.f("ix_users_role"), "users", ["role"], unique=False)
+    op.create_index(op.f("ix_users_role_email_id"), "users", ["role", "email", "id"], unique=False)
     op.create_index(
         "ix_activation_codes_most_used",
         "activation_codes",
-        ["used_count", "redeemed_count"],
+        ["used_count", "redeemed_count", "held_count"],
         unique=False,
     )
     op.create_index(
@@ -1489,7 +1489,14 @@ def create_tables() -> None:
     op.create_index(op.f("ix_signups_email"), "signups", ["email"], unique=False)
     op.create_index("ix_signups_queue", "signups", ["decided_at", "id"], unique=False)
     op.create_index("ix_syncs_customer", "syncs", ["customer_id", "id"], unique=False)
-    op.create_index("ix_syncs_troubled", "syncs", ["troubled", "id"], unique=False)
+    op.create_index(
+        "ix_syncs_troubled",
+        "syncs",
+        ["id"],
+        unique=False,
+        sqlite_where=sa.text("troubled"),
+        postgresql_where=sa.text("troubled"),
+    )
     op.create_index(op.f("ix_upload_parts_upload_id"), "upload_parts", ["upload_id"], unique=False)
     op.create_index(
         "ix_voucher_batches_expiry",
@@ -1643,6 +1650,14 @@ def create_tables() -> None:
         op.f("ix_payouts_merchant_id_id"), "payouts", ["merchant_id", "id"], unique=False
     )
     op.create_index(
+        "ix_payouts_not_taken",
+        "payouts",
+        ["queued_at"],
+        unique=False,
+        sqlite_where=sa.text("paid_at IS NULL AND paypal_batch_id IS NULL"),
+        postgresql_where=sa.text("paid_at IS NULL AND paypal_batch_id IS NULL"),
+    )
+    op.create_index(
         "ix_payouts_unsettled",
         "payouts",
         ["id"],
@@ -1650,7 +1665,12 @@ def create_tables() -> None:
         sqlite_where=sa.text("paid_at IS NULL AND returned_at IS NULL"),
         postgresql_where=sa.text("paid_at IS NULL AND returned_at IS NULL"),
     )
-    op.create_index(op.f("ix_token_uses_user_id_id"), "token_uses", ["user_id", "id"], unique=False)
+    op.create_index(
+        op.f("ix_token_uses_user_id_activity_id_used_at_id"),
+        "token_uses",
+        ["user_id", "activity_id", "used_at", "id"],
+        unique=False,
+    )
     op.create_index(
         op.f("ix_token_charges_holding_id_period"),
         "token_charges",

@@ -27,7 +27,7 @@ def show(activity_id: str) -> ResponseReturnValue:
             return redirect(url_for(".show", activity_id=activity_id), 303)
     uses = select(Use).filter_by(user_id=current_user.id, activity_id=activity_id)
     wallet = Wallet(current_user.id)
-    page = paginate(uses.order_by(Use.id.desc()), per_page=10)
+    page = paginate(uses.order_by(Use.used_at.desc(), Use.id.desc()), per_page=10)
     return render_template(
         "passes/activity.html",
         form=form,

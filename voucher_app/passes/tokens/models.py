@@ -10,7 +10,7 @@ class Use(Model):
     """One action of value, or a campaign pass that was paid for."""
 
     __tablename__ = "token_uses"
-    __table_args__ = (Index(None, "user_id", "id"),)
+    __table_args__ = (Index(None, "user_id", "activity_id", "used_at", "id"),)
 
     id: Mapped[int] = mapped_column(primary_key=True)
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"))

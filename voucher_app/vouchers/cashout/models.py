@@ -38,6 +38,9 @@ class Payout(Model):
         Index(None, "merchant_id", "id"),
         Index(None, "batch_id", "id"),
         index_where("paid_at IS NULL AND returned_at IS NULL", "ix_payouts_unsettled", "id"),
+        index_where(
+            "paid_at IS NULL AND paypal_batch_id IS NULL", "ix_payouts_not_taken", "queued_at"
+        ),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
