@@ -5,12 +5,13 @@ from datetime import date, datetime
 from enum import Enum
 from typing import Any
 
-from sqlalchemy import Index, insert
+from sqlalchemy import Index, bindparam, insert
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
 from voucher_app.core.database import Model, before_commit, db
 from voucher_app.core.guards import append_only, index_where
+from voucher_app.core.prebuilt import first_row
 from voucher_app.core.refusals import Refusal
 
 LONGEST_REASON = 1000
@@ -49,7 +50,10 @@ class AuditEntry(Model):
 
 
 append_only(AuditEntry)
-_INSERT = insert(AuditEntry.__table__)
+_GIVEN: dict[str, Any] = {
+    column.name: bindparam(column.name) for column in AuditEntry.__table__.c[1:]
+}
+_INSERT = insert(AuditEntry.__table__).values(_GIVEN).inline()
 
 
 def record(
@@ -85,7 +89,10 @@ def _write(entries: list[tuple[dict[str, Any], Any]]) -> None:
         if isinstance(subject, Model):
             subject = (subject.__table__.name, getattr(subject, "id", None))
         entry["subject_type"], entry["subject_id"] = subject or (None, None)
-    db.session.connection().execute(_INSERT, [entry for entry, _ in entries])
+    if len(entries) == 1:  # as in every redemption
+        first_row(_INSERT, entries[0][0])
+    else:
+        db.session.connection().execute(_INSERT, [entry for entry, _ in entries])
 
 
 def _plain(value: Any) -> Any:

@@ -1,11 +1,13 @@
 """Finding a voucher, deciding whether it may be spent, and spending it."""
 
-from typing import Any
+from datetime import datetime
+from typing import Protocol
 
-from sqlalchemy import Row, bindparam, select, update
+from sqlalchemy import bindparam, select, update
 
 from voucher_app.core import audit, clock, pause
 from voucher_app.core.database import db, lock
+from voucher_app.core.prebuilt import first_row
 from voucher_app.vouchers import codes, events, refusals
 from voucher_app.vouchers.models import OPEN, Kind, State, Voucher
 
@@ -40,6 +42,18 @@ REDEEM = (
         Voucher.announced,
     )
 )
+
+
+class Spent(Protocol):
+    """What REDEEM returns."""
+
+    id: int
+    amount: int | None
+    currency: str | None
+    created_at: datetime
+    expires_at: datetime | None
+    closed_at: datetime
+    announced: bool
 
 
 def find(text: str) -> Voucher:
@@ -90,7 +104,7 @@ def try_to_spend(
     kind: str,
     actor: audit.Actor,
     branch_id: int | None = None,
-) -> Row[*tuple[Any, ...]] | None:
+) -> Spent | None:
     """Locks, checks and updates in one statement. None means that nothing changed."""
     now = clock.now()
     wanted = {
@@ -102,7 +116,7 @@ def try_to_spend(
         "branch": branch_id,
         "cashier": actor.user_id if branch_id else None,
     }
-    spent = db.session.connection().execute(REDEEM, wanted).first()
+    spent: Spent | None = first_row(REDEEM, wanted)
     if spent is None:
         return None
     audit.record(actor, "voucher.redeemed", (Voucher.__tablename__, spent.id), branch_id=branch_id)

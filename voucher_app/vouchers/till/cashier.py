@@ -11,6 +11,7 @@ from voucher_app.core import pause
 from voucher_app.core.audit import Actor
 from voucher_app.core.columns import LARGEST_ID
 from voucher_app.core.database import db
+from voucher_app.core.prebuilt import first_row
 from voucher_app.core.preferences import StoredPreference
 from voucher_app.core.refusals import Forbidden, Unauthenticated
 from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant
@@ -79,7 +80,7 @@ _BY_KEY = (
 
 
 def with_key(key: str | None) -> Cashier:
-    row = key and db.session.connection().execute(_BY_KEY, {"digest": key_digest(key)}).first()
+    row = key and first_row(_BY_KEY, {"digest": key_digest(key)})
     if not row:
         raise Unauthenticated("Send a valid device key.")
     return _cashier(row, "api", device_name(row.key_id))

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Row, select
+from sqlalchemy import select
 
 from voucher_app.core.database import db
 from voucher_app.merchants.models import Member
 from voucher_app.vouchers.listing import Status, status_of
 from voucher_app.vouchers.models import Batch, Voucher
 from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.spending import Spent
 from voucher_app.vouchers.till.cashier import Cashier, Named
 
 Receipt = dict[str, Any]  # "voucher", and its "worth" for the cashier to take off the bill
@@ -22,9 +23,7 @@ def moment(when: datetime | None) -> dict[str, Any] | None:
     return {"date": f"{when.isoformat()[:19]}Z", "timestamp": int(when.timestamp())}
 
 
-def of_redemption(
-    spent: Row[*tuple[Any, ...]], code: str, cashier: Cashier, branch: Named
-) -> Receipt:
+def of_redemption(spent: Spent, code: str, cashier: Cashier, branch: Named) -> Receipt:
     voucher = {
         "id": spent.id,
         "code": code,
