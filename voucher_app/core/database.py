@@ -43,6 +43,14 @@ __all__ = [
 
 WRITER_WAIT_SECONDS = 30
 _RESTED_SECONDS = 0.5
+_PRAGMAS = (
+    "journal_mode=WAL",
+    "synchronous=FULL",
+    "foreign_keys=ON",
+    # With the usual 2 MB and 1,000 pages, a large import writes the same pages over and over.
+    "cache_size=-16000",
+    "wal_autocheckpoint=10000",
+)
 M = TypeVar("M", bound="Model")
 
 
@@ -104,7 +112,7 @@ def init_database(app: Flask, config: Config) -> None:
 @event.listens_for(Engine, "connect")
 def _prepare_sqlite(connection: Any, _record: Any) -> None:
     if isinstance(connection, sqlite3.Connection):
-        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        for pragma in _PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
 
 
