@@ -26,17 +26,17 @@ lint: .venv/dev.stamp
 	$(BIN)/lint-imports
 
 walk: .venv/dev.stamp
-	$(BIN)/python -m walk $(ARGS)
+	$(BIN)/python -m tests.walk $(ARGS)
 
 drills: .venv/dev.stamp
-	$(BIN)/python -m drills $(ARGS)
+	$(BIN)/python -m tests.drills $(ARGS)
 
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Installs a wheel and a git URL outside the checkout, and runs the main job on each.
 install-check: .venv/dev.stamp
-	$(BIN)/pytest -q installs
+	$(BIN)/pytest -q tests/installs
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later was not found."; exit 1; }

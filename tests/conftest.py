@@ -8,6 +8,9 @@ pytest_plugins = [
     f"tests.support.{path.stem}" for path in sorted(Path(__file__).parent.glob("support/[!_]*.py"))
 ]
 
+# Minutes of pip: only `make install-check`, which names the folder, collects it.
+collect_ignore = ["installs"]
+
 settings.register_profile(
     "quick",
     max_examples=60,

@@ -1,10 +1,10 @@
-"""Each check of `python -m walk` fails on a page that has its fault."""
+"""Each check of `python -m tests.walk` fails on a page that has its fault."""
 
 from flask import Flask
 
+from tests.walk.checks import Inspector
+from tests.walk.coverage import Coverage
 from voucher_app.demo.loopback import serving
-from walk.checks import Inspector
-from walk.coverage import Coverage
 
 PAGE = """<!doctype html><html lang="en"><title>Faults</title><link rel="icon" href="data:,">
 <meta http-equiv="Content-Security-Policy" content="script-src 'nonce-own'">

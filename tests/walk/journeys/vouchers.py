@@ -2,6 +2,7 @@
 
 from sqlalchemy import select
 
+from tests.walk.walker import Walker
 from voucher_app.core.audit import COMMAND
 from voucher_app.core.database import db
 from voucher_app.merchants.models import Merchant
@@ -10,7 +11,6 @@ from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.models import Kind
 from voucher_app.vouchers.money import Money
-from walk.walker import Walker
 
 
 def _merchant_id() -> int:

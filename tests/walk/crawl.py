@@ -7,8 +7,8 @@ from urllib.parse import parse_qs, urljoin, urlsplit
 from selectolax.lexbor import LexborHTMLParser
 
 from tests.support._client import Reply
+from tests.walk.walker import Walker
 from voucher_app.accounts.models import User
-from walk.walker import Walker
 
 # Of a route's pages, such as one for each buyer, so many are searched for a state not yet seen.
 MOST_OF_A_ROUTE = 15

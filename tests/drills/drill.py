@@ -10,13 +10,13 @@ from random import Random
 
 from sqlalchemy import exists, func, select
 
-from drills import faults
-from drills.rig import Rig
-from drills.workloads import Operation
-from drills.workloads.buying import Buying
-from drills.workloads.cashing_out import CashingOut
-from drills.workloads.passes import Passes
-from drills.workloads.tills import Tills
+from tests.drills import faults
+from tests.drills.rig import Rig
+from tests.drills.workloads import Operation
+from tests.drills.workloads.buying import Buying
+from tests.drills.workloads.cashing_out import CashingOut
+from tests.drills.workloads.passes import Passes
+from tests.drills.workloads.tills import Tills
 from voucher_app.core import jobs
 from voucher_app.core.database import db, release
 from voucher_app.core.outbox import OwedWork

@@ -1,4 +1,4 @@
-"""python -m walk [--shots FOLDER] [--only TEXT]"""
+"""python -m tests.walk [--shots FOLDER] [--only TEXT]"""
 
 from pathlib import Path
 
@@ -6,12 +6,12 @@ import click
 from playwright.sync_api import Error, sync_playwright
 
 from tests.support.browser import NO_CHROMIUM, launch_chromium
+from tests.walk.crawl import Crawl
+from tests.walk.journeys import JOURNEYS
+from tests.walk.stage import empty_stage
+from tests.walk.walker import Walker
 from voucher_app.demo.samples.accounts import ADMIN, GUEST, STAFF
 from voucher_app.demo.samples.passes import AMBASSADOR
-from walk.crawl import Crawl
-from walk.journeys import JOURNEYS
-from walk.stage import empty_stage
-from walk.walker import Walker
 
 USERS = {
     "buyer": "member@example.org",

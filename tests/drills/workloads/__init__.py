@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from random import Random
 from typing import Any
 
-from drills.caller import Caller
-from drills.rig import Rig
+from tests.drills.caller import Caller
+from tests.drills.rig import Rig
 
 Operation = Callable[[], object]
 

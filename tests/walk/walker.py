@@ -9,10 +9,10 @@ import click
 from playwright.sync_api import Browser, Locator, Route
 
 from tests.support.browser import DESKTOP
+from tests.walk.checks import Inspector
+from tests.walk.coverage import Coverage
+from tests.walk.stage import Stage
 from voucher_app.accounts.models import User
-from walk.checks import Inspector
-from walk.coverage import Coverage
-from walk.stage import Stage
 
 
 class Walker:

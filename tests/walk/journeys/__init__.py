@@ -1,6 +1,6 @@
 """Ways to the pages that no link leads to: results of forms, mailed links and work under way."""
 
-from walk.journeys import accounts, merchants, passes, vending, vouchers
+from tests.walk.journeys import accounts, merchants, passes, vending, vouchers
 
 JOURNEYS = (
     vending.buy,

@@ -1,4 +1,4 @@
-"""`python -m drills`: see docs/drills.md."""
+"""`python -m tests.drills`: see docs/drills.md."""
 
 import multiprocessing
 import signal
@@ -10,9 +10,9 @@ from random import Random
 
 import click
 
-from drills import faults
-from drills.drill import Drill
-from drills.rig import running_rig
+from tests.drills import faults
+from tests.drills.drill import Drill
+from tests.drills.rig import running_rig
 
 ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 DATABASES = ("sqlite", "postgresql")

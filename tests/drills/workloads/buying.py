@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from functools import partial
 
-from drills.workloads import Operation, Workload, compare
+from tests.drills.workloads import Operation, Workload, compare
 
 SERNO = "5001"
 CODE = re.compile(r"EXAM-\d{6}")

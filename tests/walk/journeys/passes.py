@@ -1,8 +1,8 @@
 """From a pass to the last token, and a subscription."""
 
+from tests.walk.walker import Walker
 from voucher_app.demo.samples.accounts import GUEST, MEMBER_ID
 from voucher_app.demo.samples.passes import SUBSCRIPTION_SERNO
-from walk.walker import Walker
 
 
 def redeem_and_spend(walker: Walker) -> None:

@@ -1,7 +1,7 @@
 """Applying as a merchant, in both languages, and managing codes and devices."""
 
+from tests.walk.walker import Walker
 from voucher_app.demo.samples.accounts import ADMIN
-from walk.walker import Walker
 
 APPLICATION = {"company_name": "مخبز العينة", "contact_name": "Sample Owner"}
 # Past the limit of applications a minute from one address.

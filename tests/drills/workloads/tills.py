@@ -6,8 +6,8 @@ from itertools import cycle
 
 from sqlalchemy import select
 
-from drills.caller import Caller
-from drills.workloads import Operation, Workload, compare, with_rivals
+from tests.drills.caller import Caller
+from tests.drills.workloads import Operation, Workload, compare, with_rivals
 from voucher_app.core.audit import AuditEntry
 from voucher_app.core.database import db
 from voucher_app.vouchers.models import Batch, State, Voucher

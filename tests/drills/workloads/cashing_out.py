@@ -6,7 +6,7 @@ from functools import partial
 
 from sqlalchemy import select
 
-from drills.workloads import Operation, Workload, compare, with_rivals
+from tests.drills.workloads import Operation, Workload, compare, with_rivals
 from voucher_app.core.database import db
 from voucher_app.vouchers.cashout.models import Payout
 

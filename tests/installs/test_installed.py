@@ -1,7 +1,7 @@
 import json
 import tomllib
 
-from installs.conftest import CHECKOUT
+from tests.installs.conftest import CHECKOUT
 from tests.support._programs import environment, running_demo, running_site
 from tests.support._purchase import buy_two_vouchers
 from voucher_app.demo import aa, inbox

@@ -2,13 +2,13 @@
 
 import pyotp
 
+from tests.walk.journeys.vending import OFFICE
+from tests.walk.walker import Walker
 from voucher_app.core import clock
 from voucher_app.core.database import transaction
 from voucher_app.core.pause import RESTORED_FROM
 from voucher_app.demo.samples import PASSWORD
 from voucher_app.demo.samples.accounts import ADMIN, GUEST
-from walk.journeys.vending import OFFICE
-from walk.walker import Walker
 
 
 def register(walker: Walker) -> None:

@@ -1,9 +1,9 @@
 """Buying, stocking and the office's actions."""
 
 from tests.support.browser import PHONE
+from tests.walk.walker import Visitor, Walker
 from voucher_app.demo.samples import PASSWORD
 from voucher_app.demo.samples.accounts import ADMIN, GUEST, MEMBER_ID, STAFF
-from walk.walker import Visitor, Walker
 
 OFFICE = "/admin/voucher-vending-machine"
 SOLD_OUT_SERNO = "5003"

@@ -11,7 +11,7 @@ from typing import Any
 import httpx
 from flask import Flask, request
 
-from drills.processes import Process
+from tests.drills.processes import Process
 from tests.support._servers import Postgres, free_port, running_postgres, short_folder, wait_until
 from tests.support.site import Site
 from voucher_app.app import create_app, create_unopened_app

@@ -6,8 +6,8 @@ from functools import partial
 
 from sqlalchemy import select
 
-from drills.caller import Caller
-from drills.workloads import Operation, Workload, compare
+from tests.drills.caller import Caller
+from tests.drills.workloads import Operation, Workload, compare
 from voucher_app.core.database import db
 from voucher_app.passes.invitations.models import Pass, Redemption
 from voucher_app.passes.tokens.models import Use

@@ -6,9 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.browser import chromium, new_page  # noqa: F401  Fixtures.
-
-CHECKOUT = Path(__file__).parents[1]
+CHECKOUT = Path(__file__).parents[2]
 
 
 def output_of(*command, **options):
