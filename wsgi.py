@@ -1,7 +1,5 @@
-"""For any WSGI server, as in `gunicorn wsgi:app` beside `voucher worker`; and for `flask db`."""
+"""`wsgi:app` in a checkout, which is also where `flask db` looks."""
 
-from voucher_app.app import create_app
-from voucher_app.core.schema import init_migrations
+from voucher_app.wsgi import app, application
 
-app = application = create_app()
-init_migrations(app)
+__all__ = ["app", "application"]

@@ -6,16 +6,16 @@ from flask import Flask
 
 from voucher_app.accounts import feature as accounts
 from voucher_app.accounts.access import init_access
-from voucher_app.core import idempotency  # noqa: F401  Its table and job always exist.
-from voucher_app.core.api import init_api
-from voucher_app.core.config import Config
-from voucher_app.core.database import db, init_database
-from voucher_app.core.errors import answer_errors_with, plain_answer
 from voucher_app.core.features import installed
-from voucher_app.core.instance import open_instance
 from voucher_app.core.logs import start_logging
-from voucher_app.core.settings import LOG_LEVEL
-from voucher_app.core.web import new_app
+from voucher_app.core.settings.config import Config
+from voucher_app.core.settings.site import LOG_LEVEL
+from voucher_app.core.storage.database import db, init_database
+from voucher_app.core.storage.instance import open_instance
+from voucher_app.core.web import idempotency  # noqa: F401  Its table and job always exist.
+from voucher_app.core.web.api import init_api
+from voucher_app.core.web.application import new_app
+from voucher_app.core.web.errors import answer_errors_with, plain_answer
 from voucher_app.merchants import feature as merchants
 from voucher_app.operations import feature as operations
 from voucher_app.operations.attention import staff_notices

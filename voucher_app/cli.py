@@ -12,9 +12,9 @@ from voucher_app.app import FEATURES, create_app, create_unopened_app
 from voucher_app.core.commands import UNOPENED
 from voucher_app.core.features import is_on
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.requests import require_storable
-from voucher_app.core.settings import FEATURES as FEATURES_SETTING
-from voucher_app.core.settings import SWITCHABLE
+from voucher_app.core.settings.site import FEATURES as FEATURES_SETTING
+from voucher_app.core.settings.site import SWITCHABLE
+from voucher_app.core.web.requests import require_storable
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import pyotp
 import pytest
 from argon2 import PasswordHasher
 
-from voucher_app.accounts import passwords, second_factor
+from voucher_app.accounts.signing_in import passwords, second_factor
 from voucher_app.core import clock
-from voucher_app.core.audit import COMMAND
+from voucher_app.core.storage.audit import COMMAND
 
 
 @pytest.fixture(autouse=True)

@@ -2,13 +2,14 @@ import json
 
 import pytest
 
-from voucher_app.accounts import api_keys, hooks, personal_data
-from voucher_app.accounts.credentials import check_password
+from voucher_app.accounts import hooks, personal_data
 from voucher_app.accounts.models import User
+from voucher_app.accounts.signing_in import api_keys
+from voucher_app.accounts.signing_in.credentials import check_password
 from voucher_app.core import clock
-from voucher_app.core.database import transaction
 from voucher_app.core.features import Person
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import transaction
 
 KEYS = "/user/account/keys"
 

@@ -4,11 +4,12 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from voucher_app.core import clock, filters
-from voucher_app.core.exports import csv_chunks
+from voucher_app.core import clock
 from voucher_app.core.logs import JsonFormatter
 from voucher_app.core.refusals import TooMany
-from voucher_app.core.throttle import Throttle
+from voucher_app.core.web import filters
+from voucher_app.core.web.downloads import csv_chunks
+from voucher_app.core.web.throttle import Throttle
 
 
 def test_times_read_in_the_sites_zone(site):

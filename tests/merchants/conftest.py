@@ -3,9 +3,9 @@ from itertools import count
 
 import pytest
 
-from voucher_app.core.audit import COMMAND
-from voucher_app.merchants import plans
+from voucher_app.core.storage.audit import COMMAND
 from voucher_app.merchants.activation.applying import apply
+from voucher_app.merchants.businesses import plans
 
 
 class Platform:

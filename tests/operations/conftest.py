@@ -1,7 +1,7 @@
 import pytest
 from sqlalchemy import select
 
-from voucher_app.core.database import Model, db
+from voucher_app.core.storage.database import Model, db
 
 
 @pytest.fixture

@@ -6,8 +6,11 @@ from sqlalchemy import select
 
 from tests.support import on_both_databases
 from voucher_app.accounts.models import User
-from voucher_app.core import audit, clock, jobs, mail, smtp
-from voucher_app.core.database import db, transaction
+from voucher_app.core import clock
+from voucher_app.core.jobs import running
+from voucher_app.core.mail import outgoing, smtp
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
 
 STAFF = "/admin/voucher-vending-machine"
 
@@ -35,10 +38,12 @@ def test_the_audit_log_is_searched_by_action_person_subject_reason_and_date(site
 @pytest.fixture
 def undelivered(site, inbox, monkeypatch):
     def refuse(_letter):
-        raise jobs.GiveUp("The mail server refused the recipient (550).")
+        raise running.GiveUp("The mail server refused the recipient (550).")
 
     with transaction():
-        mail.send("operations/mail/violations", to="a@example.org", subject="A note", violations=[])
+        outgoing.send(
+            "operations/mail/violations", to="a@example.org", subject="A note", violations=[]
+        )
     with monkeypatch.context() as patch:
         patch.setattr(smtp, "transmit", refuse)
         site.work()

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from voucher_app.passes import words
 from voucher_app.passes.bundles.models import Holding
+from voucher_app.passes.invitations import words
 from voucher_app.passes.periods import LAST_MOMENT, Period
 
 month_ends = st.builds(

@@ -6,10 +6,9 @@ import pytest
 
 from tests.support import meeting_point, on_both_databases, on_postgresql, race
 from voucher_app.accounts.models import User
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import get, lock_name
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import asking, holders
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import get, lock_name
+from voucher_app.passes.bundles import asking, holders, locks
 from voucher_app.passes.campaigns import issuing, rewards
 from voucher_app.passes.invitations import redeeming
 from voucher_app.passes.tokens import charging, refunding, spending

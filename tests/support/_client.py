@@ -9,7 +9,7 @@ from itsdangerous import URLSafeTimedSerializer
 from selectolax.lexbor import LexborHTMLParser
 from werkzeug.datastructures import Headers, MultiDict
 
-from voucher_app.core.database import db
+from voucher_app.core.storage.database import db
 
 
 class Reply(Response):

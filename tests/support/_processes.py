@@ -12,8 +12,8 @@ from typing import Any
 
 from flask import current_app
 
-from voucher_app.core.database import db, release
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import db, release
 
 _forks = multiprocessing.get_context("fork")
 # How many seconds a contender waits for the others at a meeting point.

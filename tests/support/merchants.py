@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import pytest
 
 from voucher_app.accounts.models import User
-from voucher_app.core.audit import COMMAND
-from voucher_app.merchants import branches, devices, lifecycle, people
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.merchants.businesses import branches, lifecycle
 from voucher_app.merchants.models import Role
+from voucher_app.merchants.team import devices, members
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,12 @@ def make_shop(site):
         domain = f"{re.sub('[^a-z]', '', name.lower())}{merchant.id}.example.org"
         admin, staff = (site.user(email=f"{who}@{domain}") for who in ("owner", "cashier"))
         for person in (
-            people.Person(admin.email, Role.VENDOR_ADMIN, "Sample Owner"),
-            people.Person(
+            members.Person(admin.email, Role.VENDOR_ADMIN, "Sample Owner"),
+            members.Person(
                 staff.email, Role.BRANCH_STAFF, "Sample Cashier", "+12025550123", main.id
             ),
         ):
-            people.add_user(merchant.id, person, None, COMMAND)
+            members.add_user(merchant.id, person, None, COMMAND)
         keys = [devices.add_device(merchant.id, u.id, "Till", COMMAND) for u in (admin, staff)]
         if entitlements:
             lifecycle.change_merchant(merchant.id, entitlements, COMMAND)

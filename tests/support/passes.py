@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 import time_machine
 
-from voucher_app.core.audit import COMMAND
+from voucher_app.core.storage.audit import COMMAND
 from voucher_app.passes.catalogue import SHIPPED
 from voucher_app.passes.invitations import creating
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pytest
 from flask import Flask, Response, request
 
-from voucher_app.core.audit import SYSTEM
+from voucher_app.core.storage.audit import SYSTEM
 from voucher_app.demo.loopback import serving
 from voucher_app.demo.paypal import PayPalAccount, create_paypal
 from voucher_app.demo.sms import SmsAccount, create_sms

@@ -20,20 +20,20 @@ from sqlalchemy import event, select
 from tests.support._client import Client
 from tests.support._processes import fork
 from tests.support._servers import running_postgres, running_valkey
-from voucher_app.accounts import api_keys, sign_ins
 from voucher_app.accounts.models import Role
-from voucher_app.accounts.passwords import hash_password
-from voucher_app.accounts.users import insert_user
+from voucher_app.accounts.people.users import insert_user
+from voucher_app.accounts.signing_in import api_keys, sign_ins
+from voucher_app.accounts.signing_in.passwords import hash_password
 from voucher_app.app import create_app, create_unopened_app, start_features
 from voucher_app.cli import voucher
-from voucher_app.core import jobs, redis, sweep
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.config import Config
-from voucher_app.core.database import db, transaction
 from voucher_app.core.features import installed
-from voucher_app.core.mail import Mail
-from voucher_app.core.worker import Worker
-from voucher_app.operations.migrate import migrate
+from voucher_app.core.jobs import redis, running, sweep
+from voucher_app.core.jobs.worker import Worker
+from voucher_app.core.mail.outgoing import Mail
+from voucher_app.core.settings.config import Config
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.operations.recovery.migrate import migrate
 
 _password_hash = cache(hash_password)
 
@@ -104,12 +104,12 @@ class Site:
     def work(self):
         """Do all work that is due, here and now, under real leases. Periodic jobs are left out."""
         for _ in range(200):
-            due = [(n, subject) for n, subject in sweep.due_work() if not jobs.registry[n].every]
+            due = [(n, subject) for n, subject in sweep.due_work() if not running.registry[n].every]
             if not due:
                 db.session.expire_all()
                 return
             for name, subject in due:
-                jobs.perform(name, subject)
+                running.perform(name, subject)
         raise AssertionError(f"This work never ends: {due}")
 
     def start_worker(self):

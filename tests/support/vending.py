@@ -4,10 +4,12 @@ import pytest
 from sqlalchemy import select
 
 from voucher_app.accounts.models import User
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import db, transaction
-from voucher_app.vending import dispense, listing, pool, products, syncing
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending.models import LIVE, WAITING, Assignment, Batch, Claim, Flag, Lot, PoolCode
+from voucher_app.vending.orders import dispensing, syncing
+from voucher_app.vending.products import editing
+from voucher_app.vending.stock import listing, pool
 
 
 class Shop:
@@ -19,12 +21,12 @@ class Shop:
 
     def add_product(self, serno, title, **details):
         url = "https://exams.example.org/register"
-        return products.add(COMMAND, products.Details(title, serno, url, **details))
+        return editing.add(COMMAND, editing.Details(title, serno, url, **details))
 
     def edit(self, **changes):
-        names = products.Details.__dataclass_fields__
+        names = editing.Details.__dataclass_fields__
         details = {name: getattr(self.product, name) for name in names} | changes
-        products.edit(COMMAND, self.product.id, products.Details(**details))
+        editing.edit(COMMAND, self.product.id, editing.Details(**details))
 
     def stage(self, *codes, product=None):
         """Each is a code, or (code, expiry), or (code, expiry, last exam day)."""
@@ -49,7 +51,7 @@ class Shop:
         batch = self.stage(*codes, product=product)
         with transaction():
             pool.open_batch(batch)
-        dispense.serve_waiting(batch.product_id)
+        dispensing.serve_waiting(batch.product_id)
         return batch
 
     def buy(self, ams_id, quantity=1, **line):

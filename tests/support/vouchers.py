@@ -7,14 +7,14 @@ import time_machine
 from sqlalchemy import select
 
 from voucher_app.core import clock
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import db
-from voucher_app.vouchers import ledger, wallets
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
 from voucher_app.vouchers.models import Voucher
 from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.wallets import ledger, top_ups
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def issue_vouchers(site):
         order.setdefault("currency", "USD")
         if kind == "cash" and funded:
             each = Money.parse(amount, order["currency"])
-            wallets.top_up(merchant.id, Money(each.amount * count, each.currency), COMMAND)
+            top_ups.top_up(merchant.id, Money(each.amount * count, each.currency), COMMAND)
         batch = issue(merchant.id, Order(count, kind, amount, **order), COMMAND).batch
         if ready:
             prepare(batch.id)
@@ -75,6 +75,6 @@ def purse(site):
 @pytest.fixture
 def top_up(site):
     def add(merchant, amount, currency="USD"):
-        return wallets.top_up(merchant.id, Money.parse(amount, currency), COMMAND)
+        return top_ups.top_up(merchant.id, Money.parse(amount, currency), COMMAND)
 
     return add

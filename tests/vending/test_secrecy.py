@@ -1,6 +1,6 @@
 import logging
 
-from voucher_app.core import redis
+from voucher_app.core.jobs import redis
 
 
 def test_no_code_or_aa_password_is_in_the_database_file_the_logs_or_redis(shop, inbox, caplog):

@@ -4,7 +4,7 @@ import re
 
 from voucher_app.aa.client import Client
 from voucher_app.aa.documents import can_carry
-from voucher_app.core.config import Setting, number, url
+from voucher_app.core.settings.config import Setting, number, url
 
 
 def _domain(given: str) -> str:

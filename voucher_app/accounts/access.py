@@ -10,13 +10,14 @@ from flask.typing import ResponseReturnValue
 from flask_login import AnonymousUserMixin, LoginManager
 from flask_wtf import CSRFProtect
 
-from voucher_app.accounts import api_keys, second_factor, shared_cookies, sign_ins
 from voucher_app.accounts.models import User
-from voucher_app.core.audit import Actor
-from voucher_app.core.pages import is_api, is_htmx
+from voucher_app.accounts.signing_in import api_keys, second_factor, sign_ins
+from voucher_app.accounts.views import shared_cookies
 from voucher_app.core.refusals import Forbidden, Unauthenticated
-from voucher_app.core.requests import limit_input
-from voucher_app.core.rules import Rule, find_rule, public
+from voucher_app.core.storage.audit import Actor
+from voucher_app.core.web.pages import is_api, is_htmx
+from voucher_app.core.web.requests import limit_input
+from voucher_app.core.web.rules import Rule, find_rule, public
 
 __all__ = [
     "admin_only",

@@ -2,12 +2,13 @@
 
 import click
 
-from voucher_app.accounts import password_reset, second_factor
-from voucher_app.accounts.api_keys import create_key
 from voucher_app.accounts.models import Role
-from voucher_app.accounts.users import add_user, get_local_user
-from voucher_app.core.audit import COMMAND
+from voucher_app.accounts.people import password_reset
+from voucher_app.accounts.people.users import add_user, get_local_user
+from voucher_app.accounts.signing_in import second_factor
+from voucher_app.accounts.signing_in.api_keys import create_key
 from voucher_app.core.commands import json_option, password_option, read_password, report
+from voucher_app.core.storage.audit import COMMAND
 
 
 @click.group()

@@ -1,7 +1,8 @@
 """What accounts adds to the site."""
 
-from voucher_app.accounts import commands, personal_data, upkeep
+from voucher_app.accounts import commands, invariants, personal_data
 from voucher_app.accounts.access import current_user
+from voucher_app.accounts.signing_in import forgetting  # noqa: F401  Its job always exists.
 from voucher_app.accounts.views import account, mailed, registration, sign_in, staff
 from voucher_app.core.features import Feature, MenuEntry
 
@@ -19,7 +20,10 @@ FEATURE = Feature(
         MenuEntry("account", "Sign out", "sign_in.sign_out", order=90, post=True, when=_signed_in),
         MenuEntry("staff", "Users", "users.index", group="Site", order=20),
     ],
-    invariants=[upkeep.disabled_accounts_have_no_access, upkeep.unconfirmed_addresses_give_nothing],
+    invariants=[
+        invariants.disabled_accounts_have_no_access,
+        invariants.unconfirmed_addresses_give_nothing,
+    ],
     export_person=[personal_data.export_person],
     erase_person=[personal_data.erase_person],
 )

@@ -8,7 +8,7 @@ from sqlalchemy import CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core import clock
-from voucher_app.core.database import Model, Sealed
+from voucher_app.core.storage.database import Model, Sealed
 
 
 class Role(StrEnum):

@@ -4,7 +4,6 @@ from typing import Any
 
 from sqlalchemy import delete, or_, select
 
-from voucher_app.accounts import staff, users
 from voucher_app.accounts.models import (
     ApiKey,
     FamiliarPlace,
@@ -14,10 +13,11 @@ from voucher_app.accounts.models import (
     SignIn,
     User,
 )
+from voucher_app.accounts.people import staff, users
 from voucher_app.core import clock
-from voucher_app.core.audit import SYSTEM
-from voucher_app.core.database import db, find, lock
 from voucher_app.core.features import Person
+from voucher_app.core.storage.audit import SYSTEM
+from voucher_app.core.storage.database import db, find, lock
 
 
 def export_person(person: Person) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """How much guessing and mailing the site puts up with."""
 
-from voucher_app.core.config import Setting
-from voucher_app.core.preferences import Preference
-from voucher_app.core.throttle import rate
+from voucher_app.core.settings.config import Setting
+from voucher_app.core.storage.preferences import Preference
+from voucher_app.core.web.throttle import rate
 
 # Tries at one account from one network address. A good sign-in starts the count again.
 GUESSES = Setting("GUESSES", rate, default=rate("10/15 minutes"))

@@ -2,7 +2,7 @@
 
 from datetime import UTC, date, datetime, time
 
-from voucher_app.core.settings import TIMEZONE
+from voucher_app.core.settings.site import TIMEZONE
 
 
 def now() -> datetime:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
-from voucher_app.core.columns import LARGEST_ID
+from voucher_app.core.storage.columns import LARGEST_ID
 
 Callback = TypeVar("Callback", bound=Callable[..., Any])
 UNOPENED = "runs_unopened"

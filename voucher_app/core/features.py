@@ -8,7 +8,8 @@ import click
 from flask import Blueprint, current_app
 
 from voucher_app.core.metrics import Metric
-from voucher_app.core.settings import FEATURES, SWITCHABLE
+from voucher_app.core.settings.site import FEATURES, SWITCHABLE
+from voucher_app.core.web.settings_page import Panel, Section
 
 STAFF_PREFIX = "/admin/voucher-vending-machine"
 
@@ -67,6 +68,10 @@ class Feature:
     erase_person: Sequence[Callable[[Person], None]] = ()
 
     parts: Sequence["Feature"] = ()
+
+    # On the Settings page, while the feature is on.
+    settings: Sequence[Section] = ()
+    panels: Sequence[Panel] = ()
 
     def with_parts(self) -> Iterator["Feature"]:
         yield self

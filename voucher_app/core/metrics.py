@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import cast
 
-from voucher_app.core.redis import try_redis
+from voucher_app.core.jobs.redis import try_redis
 
 _TALLIES = "voucher:tallies"
 

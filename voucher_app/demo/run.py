@@ -12,14 +12,14 @@ from tempfile import TemporaryDirectory
 import click
 
 from voucher_app.app import create_app, create_unopened_app
-from voucher_app.core.config import PREFIX, SETTINGS_FILE
-from voucher_app.core.database import db
+from voucher_app.core.settings.config import PREFIX, SETTINGS_FILE
+from voucher_app.core.storage.database import db
 from voucher_app.demo import aa, inbox, samples
 from voucher_app.demo.loopback import serving
 from voucher_app.demo.paypal import PayPalAccount, create_paypal
 from voucher_app.demo.sms import SmsAccount, create_sms
-from voucher_app.operations.migrate import migrate
-from voucher_app.operations.serve import listen, serve
+from voucher_app.operations.recovery.migrate import migrate
+from voucher_app.operations.serving.serve import listen, serve
 
 # In the order in which they build on each other.
 SAMPLES = ("accounts", "vending", "merchants", "vouchers", "cashout", "passes")

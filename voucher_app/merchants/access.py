@@ -6,8 +6,8 @@ from flask import g
 from sqlalchemy import bindparam, select
 
 from voucher_app.accounts.access import current_user, requires
-from voucher_app.core.database import db
 from voucher_app.core.refusals import Forbidden
+from voucher_app.core.storage.database import db
 from voucher_app.merchants.models import AT_WORK, Member, Merchant, Role
 
 SUSPENDED = "This merchant is suspended. Ask the site's admins why."

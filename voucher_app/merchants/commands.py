@@ -2,11 +2,13 @@
 
 import click
 
-from voucher_app.core.audit import COMMAND
 from voucher_app.core.commands import ID, json_option, password_option, read_password, report
-from voucher_app.merchants import branches, lifecycle, people, schemas
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.merchants.businesses import branches, lifecycle
+from voucher_app.merchants.inputs import schemas
+from voucher_app.merchants.inputs.typed_text import load
 from voucher_app.merchants.models import NAME_LENGTH, TRIAL_PLAN, Role
-from voucher_app.merchants.typed_text import load
+from voucher_app.merchants.team import members
 
 
 @click.group()
@@ -48,6 +50,6 @@ def add_branch(merchant_id: int, name: str, as_json: bool) -> None:
 def add_user(merchant_id: int, password_stdin: bool, as_json: bool, **typed: str | None) -> None:
     """Add a user, within the merchant's limit. The role takes effect at once."""
     typed["name"] = typed["name"] or str(typed["email"]).partition("@")[0][:NAME_LENGTH]
-    person = people.Person(**load(schemas.PersonSchema(), typed))
-    member = people.add_user(merchant_id, person, read_password(password_stdin), COMMAND)
+    person = members.Person(**load(schemas.PersonSchema(), typed))
+    member = members.add_user(merchant_id, person, read_password(password_stdin), COMMAND)
     report(as_json, {"id": member.user_id}, f"Added {person.email} as user {member.user_id}.")

@@ -2,12 +2,13 @@
 
 from voucher_app.accounts import hooks
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.merchants import commands, devices, figures, invariants, inviting, personal_data
+from voucher_app.merchants import attention, commands, invariants, metrics, personal_data
 from voucher_app.merchants.api import applying as applying_api
 from voucher_app.merchants.api import codes as codes_api
 from voucher_app.merchants.api import plans as plans_api
 from voucher_app.merchants.api import signups as signups_api
 from voucher_app.merchants.api import vendor as vendor_api
+from voucher_app.merchants.team import devices, inviting
 from voucher_app.merchants.views import codes, merchants, plans, signup, signups, vendor
 
 
@@ -31,8 +32,8 @@ FEATURE = Feature(
         MenuEntry("vendor", "Users", "vendor.user_list", "Your business", 30),
         MenuEntry("vendor", "Devices", "vendor.device_list", "Your business", 40),
     ],
-    attention=[figures.attention],
-    metrics=[figures.metrics],
+    attention=[attention.attention],
+    metrics=[metrics.metrics],
     connect=[_connect],
     invariants=invariants.ALL,
     export_person=[personal_data.export],

@@ -6,10 +6,11 @@ from typing import Any
 from sqlalchemy import ColumnElement, exists, func, select
 
 from voucher_app.accounts.models import ApiKey
-from voucher_app.core.database import db
-from voucher_app.merchants import devices, limits
+from voucher_app.core.storage.database import db
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Usage
+from voucher_app.merchants.businesses import limits
 from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant
+from voucher_app.merchants.team import devices
 
 
 def use_counts() -> Iterator[str]:

@@ -8,8 +8,8 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
-from voucher_app.core.database import Model
-from voucher_app.core.guards import index_where
+from voucher_app.core.storage.database import Model
+from voucher_app.core.storage.guards import index_where
 
 TRIAL_PLAN = "trial_unlimited"
 NAME_LENGTH = 200

@@ -5,13 +5,14 @@ from typing import Any
 
 from sqlalchemy import select, update
 
-from voucher_app.core.audit import SYSTEM
-from voucher_app.core.database import db, lock
 from voucher_app.core.features import Person
-from voucher_app.merchants import people
+from voucher_app.core.personal_data import fields_of_each
+from voucher_app.core.storage.audit import SYSTEM
+from voucher_app.core.storage.database import db, lock
 from voucher_app.merchants.activation import reviewing
 from voucher_app.merchants.activation.models import Signup, Usage
 from voucher_app.merchants.models import Member, Merchant
+from voucher_app.merchants.team import members
 
 ERASED = "Erased person"
 
@@ -19,13 +20,13 @@ ERASED = "Erased person"
 def export(person: Person) -> dict[str, Any]:
     attempts = db.session.scalars(select(Usage).where(Usage.email.in_(person.emails))).all()
     return {
-        "merchant_roles": _values(
+        "merchant_roles": fields_of_each(
             _members(person), "merchant_id role name phone branch_id joined_at removed_at"
         ),
-        "merchant_applications": _values(
+        "merchant_applications": fields_of_each(
             _signups(person), "company_name contact_name email status created_at decided_at"
         ),
-        "activation_code_attempts": _values(attempts, "email outcome reason created_at"),
+        "activation_code_attempts": fields_of_each(attempts, "email outcome reason created_at"),
     }
 
 
@@ -43,7 +44,7 @@ def erase(person: Person) -> None:
     for member in _members(person):
         lock(Merchant, member.merchant_id)
         if not member.removed_at:
-            people.end_work(member, SYSTEM)
+            members.end_work(member, SYSTEM)
         member.name, member.phone = ERASED, None
 
 
@@ -53,7 +54,3 @@ def _members(person: Person) -> Sequence[Member]:
 
 def _signups(person: Person) -> Sequence[Signup]:
     return db.session.scalars(select(Signup).where(Signup.email.in_(person.emails))).all()
-
-
-def _values(rows: Sequence[object], columns: str) -> list[dict[str, Any]]:
-    return [{column: getattr(row, column) for column in columns.split()} for row in rows]

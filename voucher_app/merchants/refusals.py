@@ -1,8 +1,8 @@
 """Refusals that are worded in both of the languages that the platform's API speaks."""
 
-from voucher_app.core.errors import InvalidInput
-from voucher_app.core.language import Phrase
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.web.errors import InvalidInput
+from voucher_app.core.web.language import Phrase
 
 
 class Bilingual(Refusal):

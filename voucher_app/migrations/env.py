@@ -2,9 +2,9 @@
 
 from alembic import context
 
-from voucher_app.core.database import Model, db
 from voucher_app.core.refusals import Misconfigured
-from voucher_app.core.schema import is_modelled
+from voucher_app.core.storage.database import Model, db
+from voucher_app.core.storage.schema import is_modelled
 
 engine = context.config.attributes.get("engine") or db.engine
 

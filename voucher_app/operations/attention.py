@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from flask import url_for
 
 from voucher_app.accounts.access import current_user
-from voucher_app.core import mail, sweep
 from voucher_app.core.features import Attention
-from voucher_app.core.filters import ago, plural
-from voucher_app.core.pause import is_paused
-from voucher_app.operations import backlog
-from voucher_app.operations.integrity import VIOLATIONS
+from voucher_app.core.jobs import sweep
+from voucher_app.core.mail import outgoing
+from voucher_app.core.storage.pause import is_paused
+from voucher_app.core.web.filters import ago, plural
+from voucher_app.operations.health import backlog
+from voucher_app.operations.health.integrity import VIOLATIONS
 
 
 def staff_notices() -> list[Attention]:
@@ -20,7 +21,7 @@ def staff_notices() -> list[Attention]:
         detail = "No code is handed out, redeemed or paid until an admin resumes the site."
         url = url_for("operations.after_restore") if current_user.is_admin else None
         notices.append(Attention("Paused after a restore", detail, url))
-    if not mail.is_set_up():
+    if not outgoing.is_set_up():
         detail = "Mail waits, unsent, until the operator sets a mail server (VOUCHER_SMTP_URL)."
         notices.append(Attention("Mail is not set up", detail))
     return notices
@@ -38,10 +39,10 @@ def needs_attention() -> Iterator[Attention]:
         title = f"The audit found {plural(len(violations), 'problem')} in the records"
         yield Attention(title, f"{violations[0]} Ask the operator to run “voucher check”.")
     kinds = backlog.by_kind()
-    undelivered = sum(k.retrying + k.failed for k in kinds if k.name == mail.deliver.name)
+    undelivered = sum(k.retrying + k.failed for k in kinds if k.name == outgoing.deliver.name)
     if undelivered:
         title = f"{plural(undelivered, 'mail')} could not be delivered"
         yield Attention(title, "See why, and send again.", work_page, "Review undelivered mail")
-    if failed := sum(k.failed for k in kinds if k.name != mail.deliver.name):
+    if failed := sum(k.failed for k in kinds if k.name != outgoing.deliver.name):
         title = f"{plural(failed, 'background job')} failed"
         yield Attention(title, "Failed work waits until it is retried.", work_page, "Review")

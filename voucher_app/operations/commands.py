@@ -6,13 +6,17 @@ from pathlib import Path
 import click
 from flask import current_app
 
-from voucher_app.core import sealing, sweep
-from voucher_app.core.audit import COMMAND
 from voucher_app.core.commands import to_json, unopened
-from voucher_app.core.config import current_config, instance_path
-from voucher_app.core.database import db
-from voucher_app.core.filters import plural, when
-from voucher_app.operations import backup, check, migrate, move, privacy, restore, rotate, serve
+from voucher_app.core.jobs import sweep
+from voucher_app.core.settings.config import current_config, instance_path
+from voucher_app.core.storage import sealing
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.filters import plural, when
+from voucher_app.operations import personal_data
+from voucher_app.operations.health import check
+from voucher_app.operations.recovery import backup, migrate, move, restore, rotate
+from voucher_app.operations.serving import serve
 
 _TONES = {"ok": "green", "note": "yellow", "problem": "red"}
 
@@ -144,7 +148,9 @@ def people() -> None:
 @click.argument("who")
 def export(who: str) -> None:
     """Print everything that is kept about WHO, as JSON."""
-    click.echo(to_json(privacy.export_person(COMMAND, privacy.get_person(who)), indent=2))
+    click.echo(
+        to_json(personal_data.export_person(COMMAND, personal_data.get_person(who)), indent=2)
+    )
 
 
 @people.command()
@@ -153,7 +159,7 @@ def export(who: str) -> None:
 @click.confirmation_option(prompt="This cannot be undone. Erase?")
 def erase(who: str, reason: str | None) -> None:
     """Erase WHO's name, addresses and sign-ins. The ledgers stay whole."""
-    privacy.erase_person(COMMAND, privacy.get_person(who), reason)
+    personal_data.erase_person(COMMAND, personal_data.get_person(who), reason)
     click.echo("Erased.")
 
 

@@ -1,13 +1,16 @@
 """What operations adds to the site."""
 
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.core.pause import is_paused
-from voucher_app.operations import attention, commands, integrity, monitoring, privacy, views
+from voucher_app.core.storage.pause import is_paused
+from voucher_app.operations import attention, commands, personal_data
+from voucher_app.operations.health import integrity
+from voucher_app.operations.views import monitoring, records, settings, settings_form
 
 FEATURE = Feature(
-    blueprints=[views.blueprint, monitoring.blueprint],
+    blueprints=[records.blueprint, monitoring.blueprint, settings.blueprint],
     commands=commands.COMMANDS,
     menu=[
+        MenuEntry("staff", "Settings", "settings.edit", "Site", 10),
         MenuEntry("staff", "Audit log", "operations.audit_log", "Site", 60),
         MenuEntry("staff", "Background work", "operations.work", "Site", 70),
         MenuEntry("staff", "Personal data", "operations.personal_data", "Site", 80),
@@ -15,9 +18,10 @@ FEATURE = Feature(
             "staff", "After a restore", "operations.after_restore", "Site", 90, when=is_paused
         ),
     ],
+    settings=[settings_form.MAIL],
     attention=[attention.needs_attention],
     metrics=[monitoring.site_metrics],
     invariants=[integrity.the_file_is_sound, integrity.every_secret_opens],
-    export_person=[privacy.export_mails],
-    erase_person=[privacy.erase_mails],
+    export_person=[personal_data.export_mails],
+    erase_person=[personal_data.erase_mails],
 )

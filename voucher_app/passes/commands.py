@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from voucher_app.core.audit import COMMAND
 from voucher_app.core.commands import json_option, report
 from voucher_app.core.refusals import NotFound
+from voucher_app.core.storage.audit import COMMAND
 from voucher_app.passes.api.schemas import CreatedPass
 from voucher_app.passes.catalogue import source
 from voucher_app.passes.catalogue.reading import read_catalogue, text_of

@@ -2,12 +2,11 @@
 
 from voucher_app.accounts import hooks as accounts
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.passes import commands
+from voucher_app.passes import commands, invariants, metrics, personal_data
 from voucher_app.passes.api import api
 from voucher_app.passes.bundles import merging, subscribing
 from voucher_app.passes.catalogue import catalogue
-from voucher_app.passes.oversight import figures, invariants, people
-from voucher_app.passes.pages import activities, bundles, invite, staff, subscribe
+from voucher_app.passes.views import activities, bundles, invite, staff, subscribe
 from voucher_app.vending import hooks as vending
 
 
@@ -34,10 +33,10 @@ FEATURE = Feature(
         MenuEntry("staff", "Holders", "passes_staff.holders", "Passes", order=20),
         MenuEntry("staff", "Pass figures", "passes_staff.figures", "Passes", order=30),
     ],
-    metrics=[figures.metrics],
+    metrics=[metrics.metrics],
     on_start=[catalogue],
     connect=[_connect],
     invariants=invariants.ALL,
-    export_person=[people.export],
-    erase_person=[people.erase],
+    export_person=[personal_data.export],
+    erase_person=[personal_data.erase],
 )

@@ -1,4 +1,4 @@
-from voucher_app.core.config import Setting, number
+from voucher_app.core.settings.config import Setting, number
 
 # Admins are mailed at this many refused passes within two hours, if that is also unusual.
 ALERT_REFUSALS = Setting("PASS_ALERT_REFUSALS", number, 20)

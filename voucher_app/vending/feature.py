@@ -2,47 +2,88 @@
 
 from voucher_app.accounts import hooks as account_hooks
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.vending import (
-    buyer_views,
-    checks,
-    commands,
-    customers,
-    dispense,
-    hooks,
-    people,
-    product_views,
-    store_views,
-    syncing,
+from voucher_app.vending import attention, hooks, invariants, metrics, personal_data
+from voucher_app.vending.alerts import alerting
+from voucher_app.vending.commands.alerts import alerts_group
+from voucher_app.vending.commands.orders import sync
+from voucher_app.vending.commands.products import products_group
+from voucher_app.vending.commands.stock import codes_group
+from voucher_app.vending.commands.uploads import import_codes
+from voucher_app.vending.holdings import tallies
+from voucher_app.vending.orders import dispensing, syncing
+from voucher_app.vending.orders.buyers import follow_merge, refresh_on_sign_in
+from voucher_app.vending.views import (
+    assignments,
+    buyers,
+    dashboard,
+    new_upload,
+    products,
+    questions,
+    settings,
+    store,
+    uploads,
+    your_vouchers,
 )
-from voucher_app.vending.alerts import part as alerts
-from voucher_app.vending.office.part import PART as OFFICE
-from voucher_app.vending.uploads import part as uploads
+
+codes_group.add_command(import_codes)
 
 
 def _connect() -> None:
-    account_hooks.aa_signed_in.connect(customers.refresh_on_sign_in)
-    account_hooks.users_merged.connect(customers.follow_merge)
-    hooks.restocked.connect(dispense.on_restock)
+    account_hooks.aa_signed_in.connect(refresh_on_sign_in)
+    account_hooks.users_merged.connect(follow_merge)
+    hooks.restocked.connect(dispensing.on_restock)
+    hooks.restocked.connect(alerting.on_restock)
     hooks.confirmation_needed.connect(syncing.confirm_customer)
 
 
 FEATURE = Feature(
-    blueprints=[store_views.blueprint, buyer_views.blueprint, product_views.blueprint],
-    commands=[commands.products_group, commands.codes_group, commands.sync],
+    blueprints=[
+        store.blueprint,
+        your_vouchers.blueprint,
+        products.blueprint,
+        new_upload.blueprint,
+        uploads.blueprint,
+        dashboard.blueprint,
+        assignments.blueprint,
+        buyers.blueprint,
+        questions.blueprint,
+        settings.blueprint,
+    ],
+    commands=[
+        products_group,
+        codes_group,
+        sync,
+        alerts_group,
+    ],
     menu=[
         MenuEntry(
-            "main", "Your vouchers", "vouchers_page.show", order=10, when=buyer_views.may_hold_codes
+            "main",
+            "Your vouchers",
+            "vouchers_page.show",
+            order=10,
+            when=your_vouchers.may_hold_codes,
         ),
-        MenuEntry("staff", "Products", "products.index", group="Vending", order=40),
+        MenuEntry("staff", "Dashboard", "dashboard.index", "Vending", order=0),
+        MenuEntry("staff", "Upload codes", "uploads.new", "Vending", order=5),
+        MenuEntry("staff", "Assignments", "assignments.index", "Vending", order=10),
+        MenuEntry("staff", "Buyers", "buyers.index", "Vending", order=11),
+        MenuEntry("staff", "Batches", "pool_batches.index", "Vending", order=20),
+        MenuEntry("staff", "Products", "products.index", "Vending", order=40),
+    ],
+    settings=settings.SECTIONS,
+    panels=settings.PANELS,
+    attention=[
+        attention.flagged_orders,
+        attention.failing_syncs,
     ],
     connect=[_connect],
     invariants=[
-        checks.claims_match_codes,
-        checks.lots_match_their_codes,
-        checks.nobody_waits_beside_a_free_code,
+        invariants.claims_match_codes,
+        invariants.lots_match_their_codes,
+        invariants.nobody_waits_beside_a_free_code,
+        tallies.tallies_match_assignments,
     ],
-    metrics=[checks.metrics],
-    export_person=[people.export_person],
-    erase_person=[people.erase_person],
-    parts=[uploads.PART, alerts.PART, OFFICE],
+    metrics=[metrics.metrics],
+    export_person=[personal_data.export_person],
+    erase_person=[personal_data.erase_person],
 )

@@ -1,8 +1,7 @@
 """What others may hear or veto. Receivers run in the caller's transaction."""
 
 from voucher_app.core.hooks import Hook
-from voucher_app.vending.models import Batch, PoolCode
-from voucher_app.vending.orders import Purchase
+from voucher_app.vending.models import Batch, PoolCode, Purchase
 
 # An AMS ID and its history as read from AA, with products that have no pool as well.
 purchases_seen = Hook[[str, list[Purchase]]]()

@@ -5,6 +5,7 @@
 Lots, claims, assignments and flags change only under `pool.lock_pools()`.
 """
 
+from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
 
@@ -12,8 +13,8 @@ from sqlalchemy import CheckConstraint, Enum, ForeignKey, Index, UniqueConstrain
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from voucher_app.core import clock
-from voucher_app.core.database import Model, Sealed
-from voucher_app.core.guards import index_where
+from voucher_app.core.storage.database import Model, Sealed
+from voucher_app.core.storage.guards import index_where
 
 
 def _one_of(words: type[StrEnum]) -> Enum:
@@ -307,3 +308,19 @@ class Sync(Model):
     troubled: Mapped[bool] = mapped_column(default=False)
 
     customer: Mapped[Customer] = relationship()
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """All the lines of one order for one product, added up."""
+
+    serno: str
+    order_serno: str | None
+    ordered_on: date | None
+    quantity: int
+
+    @property
+    def key(self) -> str:
+        if self.order_serno:
+            return f"order:{self.order_serno}"
+        return f"date:{self.ordered_on or 'unknown'}"

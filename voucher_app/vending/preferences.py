@@ -1,6 +1,6 @@
-"""What admins choose in the browser about dispensing."""
+"""What admins choose in the browser about dispensing, alerts and uploads."""
 
-from voucher_app.core.preferences import Preference
+from voucher_app.core.storage.preferences import Preference
 
 # Order statuses that count as not bought, matched in any case.
 VOID_STATUSES: Preference[list[str]] = Preference("vending.void_statuses", [])
@@ -22,7 +22,15 @@ EMPTY_HISTORY_MESSAGES: Preference[list[str]] = Preference(
 # Off, a buyer's mail holds only a link to their page.
 MAIL_CARRIES_CODES = Preference("vending.mail_carries_codes", True)
 
-# Who hears that a pool ran out. Empty means the admins.
-URGENT_RECIPIENTS: Preference[list[str]] = Preference("vending.urgent_recipients", [])
-
 DEFAULT_THRESHOLD = Preference("vending.default_threshold", 10)
+
+CHECK_HOURS = Preference("vending.alert_check_hours", 6)
+
+# How long before a product whose count has not fallen is reported again.
+REPEAT_HOURS = Preference("vending.alert_repeat_hours", 24)
+
+# How far ahead to warn of codes that will expire. 0 turns that warning off.
+EXPIRY_DAYS = Preference("vending.alert_expiry_days", 30)
+
+# How 04/03/2037 is read when no date in its column proves the order.
+DAY_FIRST = Preference("vending.day_first", False)

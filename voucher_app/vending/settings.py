@@ -1,6 +1,6 @@
 import re
 
-from voucher_app.core.config import Setting
+from voucher_app.core.settings.config import Setting
 
 
 def _path(value: str) -> str:

@@ -3,9 +3,9 @@
 from typing import TypeVar
 
 from voucher_app.accounts.access import current_user
-from voucher_app.core.database import find, get
 from voucher_app.core.refusals import Forbidden, NotFound
-from voucher_app.core.rules import Rule
+from voucher_app.core.storage.database import find, get
+from voucher_app.core.web.rules import Rule
 from voucher_app.merchants.access import current_member, vendor_admin_only
 from voucher_app.merchants.models import Merchant
 from voucher_app.vouchers.models import Batch, Voucher, Wallet

@@ -5,16 +5,16 @@ from typing import Any
 import click
 from sqlalchemy import select
 
-from voucher_app.core import audit
 from voucher_app.core.commands import DAY, ID, json_option, print_json, report
-from voucher_app.core.database import db, get
-from voucher_app.core.filters import plural
-from voucher_app.vouchers import wallets
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, get
+from voucher_app.core.web.filters import plural
 from voucher_app.vouchers.issuing import alerts, preparing
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order, read_metadata
 from voucher_app.vouchers.models import WAITING, Batch, Kind, State
 from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.wallets import top_ups
 
 
 @click.group()
@@ -31,7 +31,7 @@ def wallet() -> None:
 def top_up(merchant_id: int, amount: str, currency: str, reference: str, as_json: bool) -> None:
     """Record money that a merchant has paid in."""
     money = Money.parse(amount, currency)
-    topped = wallets.top_up(merchant_id, money, audit.COMMAND, reference)
+    topped = top_ups.top_up(merchant_id, money, audit.COMMAND, reference)
     balance = topped.money(topped.balance)
     facts = {"id": topped.id, "balance": balance.decimal, "currency": balance.currency}
     report(as_json, facts, f"Added {money}. The wallet now holds {balance}.")

@@ -1,14 +1,22 @@
 """What vouchers adds to the site."""
 
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.vouchers import commands, invariants, stocking
+from voucher_app.vouchers import attention, commands, hooks, invariants, metrics, personal_data
 from voucher_app.vouchers.api import batches as batches_api
 from voucher_app.vouchers.api import login as login_api
 from voucher_app.vouchers.api import till as till_api
-from voucher_app.vouchers.cashout import part as cashout
-from voucher_app.vouchers.issuing import alerts
-from voucher_app.vouchers.notifications import part as notifications
-from voucher_app.vouchers.views import batches, till, vouchers, wallets
+from voucher_app.vouchers.cashout import paying
+from voucher_app.vouchers.issuing import stocking
+from voucher_app.vouchers.notifications import announcements, delivering, receivers
+from voucher_app.vouchers.views import (
+    batches,
+    cashout,
+    notifications,
+    payouts,
+    till,
+    vouchers,
+    wallets,
+)
 
 _FOR_ISSUERS = (
     ("Redemptions", "vouchers.dashboard"),
@@ -17,8 +25,26 @@ _FOR_ISSUERS = (
     ("Wallets", "wallets.index"),
 )
 
+
+def _connect() -> None:
+    stocking.connect()
+    hooks.batch_ready.connect(announcements.batch_ready)
+    hooks.voucher_redeemed.connect(announcements.redeemed_at_till)
+    hooks.webhook_named.connect(receivers.refuse_private_url)
+
+
 FEATURE = Feature(
-    blueprints=[till.blueprint, batches.blueprint, vouchers.blueprint, wallets.blueprint],
+    blueprints=[
+        till.blueprint,
+        batches.blueprint,
+        vouchers.blueprint,
+        wallets.blueprint,
+        cashout.blueprint,
+        payouts.staff,
+        payouts.vendor,
+        notifications.staff,
+        notifications.vendor,
+    ],
     apis=[till_api.api, batches_api.api, login_api.api],
     commands=[commands.vouchers, commands.wallet],
     menu=[
@@ -28,11 +54,23 @@ FEATURE = Feature(
             for order, (label, endpoint) in enumerate(_FOR_ISSUERS, start=11)
             for area in ("staff", "vendor")
         ),
+        MenuEntry("staff", "Payouts", "payouts.index", "Vouchers", order=70),
+        MenuEntry("vendor", "Payouts", "vendor_payouts.index", "Vouchers", order=70),
+        MenuEntry("staff", "Notifications", "deliveries.index", "Vouchers", order=80),
+        MenuEntry("vendor", "Notifications", "vendor_deliveries.index", "Vouchers", order=80),
         MenuEntry("staff", "Issuing limits", "wallets.edit_limits", "Vouchers", order=90),
     ],
-    attention=[alerts.needing_attention],
-    metrics=[invariants.metrics],
-    connect=[stocking.connect],
-    invariants=invariants.INVARIANTS,
-    parts=[cashout.PART, notifications.PART],
+    attention=[attention.needing_attention, attention.attention],
+    metrics=[metrics.metrics, metrics.payout_metrics],
+    on_start=[paying.find_paypal, delivering.find_twilio],
+    connect=[_connect],
+    invariants=[
+        *invariants.INVARIANTS,
+        invariants.every_redeemed_cash_voucher_has_a_payout,
+        invariants.every_payout_matches_its_voucher,
+        invariants.every_payout_has_its_money_where_it_says,
+        invariants.every_payout_under_way_is_followed,
+    ],
+    export_person=[personal_data.export_payouts, personal_data.export_deliveries],
+    erase_person=[personal_data.erase_payouts, personal_data.erase_deliveries],
 )

@@ -14,9 +14,10 @@ from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy import text as sql
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from voucher_app.core import clock, guards
-from voucher_app.core.database import Model, Sealed
-from voucher_app.core.guards import index_where
+from voucher_app.core import clock
+from voucher_app.core.storage import guards
+from voucher_app.core.storage.database import Model, Sealed
+from voucher_app.core.storage.guards import index_where
 from voucher_app.merchants.models import Branch, Merchant
 from voucher_app.vouchers.money import Money
 

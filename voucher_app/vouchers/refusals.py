@@ -1,7 +1,7 @@
 """Why a voucher cannot be spent, in both of the languages that tills and holders read."""
 
-from voucher_app.core.language import Phrase
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.web.language import Phrase
 
 BY_NAME: dict[str, type["Unspendable"]] = {}
 

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from tests.support import meeting_point, on_both_databases, race
 from voucher_app.core import clock
-from voucher_app.core.audit import SYSTEM
+from voucher_app.core.storage.audit import SYSTEM
 from voucher_app.vending.alerts import alerting, history
 
 

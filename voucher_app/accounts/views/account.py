@@ -4,15 +4,16 @@ from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from voucher_app.aa.settings import is_connected
-from voucher_app.accounts import api_keys, browser, credentials, second_factor
 from voucher_app.accounts.access import current_actor, current_user, requires, signed_in
-from voucher_app.accounts.forms import ChangePasswordForm, CodeForm, EnrolForm, KeyForm
 from voucher_app.accounts.models import User
+from voucher_app.accounts.signing_in import api_keys, credentials, second_factor
+from voucher_app.accounts.views import browser
+from voucher_app.accounts.views.forms import ChangePasswordForm, CodeForm, EnrolForm, KeyForm
 from voucher_app.core.features import is_on
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.pages import render
-from voucher_app.core.paging import paginate
-from voucher_app.core.requests import client_address
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.paging import paginate
+from voucher_app.core.web.requests import client_address
 
 pages = Blueprint("account", __name__, url_prefix="/user/account")
 
@@ -30,7 +31,7 @@ key_holder = requires("key holder", may_hold_keys)
 @signed_in
 def overview() -> ResponseReturnValue:
     return render(
-        "accounts/account.html",
+        "accounts/people/account.html",
         may_hold_keys=may_hold_keys(current_user),
         may_link=is_on("passes") and is_connected() and not current_user.is_staff,
     )
@@ -47,7 +48,7 @@ def password() -> ResponseReturnValue:
             credentials.change_password(current_actor(), proof, new, browser.token())
             flash("Your password is changed, and your other browsers are signed out.", "success")
             return redirect(url_for(".overview"))
-    return render("accounts/change_password.html", form=form), form.http_status
+    return render("accounts/signing_in/change_password.html", form=form), form.http_status
 
 
 @pages.route("/two-step", methods=["GET", "POST"])
@@ -63,9 +64,9 @@ def enrol() -> ResponseReturnValue:
             codes = second_factor.finish_enrolment(
                 current_actor(), current_user.id, form.code.data or "", browser.token()
             )
-            return render("accounts/recovery_codes.html", codes=codes)
+            return render("accounts/signing_in/recovery_codes.html", codes=codes)
     page = render(
-        "accounts/enrol.html",
+        "accounts/signing_in/enrol.html",
         form=form,
         uri=current_user.totp_secret and second_factor.enrolment_uri(current_user),
         required=second_factor.is_required_of(current_user),
@@ -91,12 +92,12 @@ def manage_second_factor() -> ResponseReturnValue:
             actor, code = current_actor(), form.code.data or ""
             if request.form.get("op") != "off":
                 codes = second_factor.renew_recovery_codes(actor, current_user.id, code)
-                return render("accounts/recovery_codes.html", codes=codes)
+                return render("accounts/signing_in/recovery_codes.html", codes=codes)
             second_factor.turn_off(actor, current_user.id, code)
             flash("Two-step sign-in is off.", "success")
             return redirect(url_for(".overview"))
     page = render(
-        "accounts/second_factor.html",
+        "accounts/signing_in/second_factor.html",
         form=form,
         codes_left=second_factor.recovery_codes_left(current_user),
         required=second_factor.is_required_of(current_user),
@@ -113,7 +114,9 @@ def keys() -> ResponseReturnValue:
             _, new_key = api_keys.create_key(current_actor(), current_user.id, form.name.data or "")
             form = KeyForm(formdata=None)
     page = paginate(api_keys.live_keys(current_user.id))
-    return render("accounts/keys.html", form=form, page=page, new_key=new_key), form.http_status
+    return render(
+        "accounts/signing_in/keys.html", form=form, page=page, new_key=new_key
+    ), form.http_status
 
 
 @pages.post("/keys/<int:key_id>/revoke")

@@ -3,15 +3,16 @@
 from flask import Blueprint, flash, request
 from flask.typing import ResponseReturnValue
 
-from voucher_app.accounts import browser, invitations, links, password_reset, shared_cookies
 from voucher_app.accounts.access import public
-from voucher_app.accounts.forms import EmailForm, NewPasswordForm
 from voucher_app.accounts.models import MailedLink, Purpose, User
-from voucher_app.accounts.sign_ins import Proof
-from voucher_app.core import mail
-from voucher_app.core.database import get
-from voucher_app.core.pages import render
-from voucher_app.core.requests import client_address
+from voucher_app.accounts.people import invitations, links, password_reset
+from voucher_app.accounts.signing_in.sign_ins import Proof
+from voucher_app.accounts.views import browser, shared_cookies
+from voucher_app.accounts.views.forms import EmailForm, NewPasswordForm
+from voucher_app.core.mail import outgoing
+from voucher_app.core.storage.database import get
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.requests import client_address
 
 pages = Blueprint("mailed", __name__)
 
@@ -27,12 +28,14 @@ def enter_by_link(proof: Proof, link: MailedLink, message: str) -> ResponseRetur
 
 
 def check_your_mail(sentence: str) -> str:
-    return render("accounts/check_mail.html", sentence=sentence, mail_works=mail.is_set_up())
+    return render(
+        "accounts/people/check_mail.html", sentence=sentence, mail_works=outgoing.is_set_up()
+    )
 
 
 @pages.app_errorhandler(links.DeadLink)
 def dead_link(refusal: links.DeadLink) -> ResponseReturnValue:
-    return render("accounts/dead_link.html", message=refusal.message), refusal.status
+    return render("accounts/people/dead_link.html", message=refusal.message), refusal.status
 
 
 @pages.route(links.PATHS[Purpose.INVITATION], methods=["GET", "POST"])
@@ -44,7 +47,9 @@ def invitation() -> ResponseReturnValue:
             proof = invitations.accept(link, form.password.data)
             return enter_by_link(proof, link, "You have accepted the invitation.")
     has_password = get(User, link.user_id or 0).password_hash is not None
-    page = render("accounts/invitation.html", form=form, link=link, has_password=has_password)
+    page = render(
+        "accounts/people/invitation.html", form=form, link=link, has_password=has_password
+    )
     return page, form.http_status
 
 
@@ -57,7 +62,7 @@ def forgot_password() -> ResponseReturnValue:
             password_reset.request_reset(form.email.data or "", client_address(), destination)
             return check_your_mail("If that address has an account, a link is on its way to it.")
     return render(
-        "accounts/forgot_password.html", form=form, destination=destination
+        "accounts/people/forgot_password.html", form=form, destination=destination
     ), form.http_status
 
 
@@ -69,4 +74,4 @@ def reset_password() -> ResponseReturnValue:
         with form.showing_refusals():
             proof = password_reset.reset_password(link, form.password.data or "")
             return enter_by_link(proof, link, "Your new password is set.")
-    return render("accounts/reset_password.html", form=form, link=link), form.http_status
+    return render("accounts/people/reset_password.html", form=form, link=link), form.http_status

@@ -6,15 +6,17 @@ from typing import Any
 from flask import Blueprint, Flask, flash, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
 
-from voucher_app.accounts import aa_identity, browser, links, registration, shared_cookies
 from voucher_app.accounts.access import current_actor, current_user, public, requires, signed_in
-from voucher_app.accounts.forms import AaSignInForm, NewPasswordForm, RegisterForm
 from voucher_app.accounts.models import Purpose
+from voucher_app.accounts.people import links, registration
+from voucher_app.accounts.signing_in import aa_identity
+from voucher_app.accounts.views import browser, shared_cookies
+from voucher_app.accounts.views.forms import AaSignInForm, NewPasswordForm, RegisterForm
 from voucher_app.accounts.views.mailed import check_your_mail, enter_by_link, opened_link
 from voucher_app.core.features import is_on
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.pages import render
-from voucher_app.core.requests import client_address
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.requests import client_address
 
 _BROWSER_KEY = "registering"
 
@@ -43,7 +45,9 @@ def register() -> ResponseReturnValue:
                 destination=destination,
             )
             return check_your_mail("A link is on its way to that address. Open it to carry on.")
-    return render("accounts/register.html", form=form, destination=destination), form.http_status
+    return render(
+        "accounts/people/register.html", form=form, destination=destination
+    ), form.http_status
 
 
 @pages.route(links.PATHS[Purpose.REGISTRATION], methods=["GET", "POST"])
@@ -56,7 +60,9 @@ def finish() -> ResponseReturnValue:
             proof = registration.finish_registration(link, this_browser, form.password.data)
             return enter_by_link(proof, link, "Your address is confirmed.")
     began_here = registration.began_in(link, this_browser)
-    page = render("accounts/finish_registration.html", form=form, link=link, began_here=began_here)
+    page = render(
+        "accounts/people/finish_registration.html", form=form, link=link, began_here=began_here
+    )
     return page, form.http_status
 
 
@@ -70,7 +76,7 @@ def confirm_own_address() -> ResponseReturnValue:
         with flashing_refusals():
             registration.request_confirmation(current_user, client_address(), destination)
             return check_your_mail(f"A link is on its way to {current_user.email}.")
-    return render("accounts/ask_confirmation.html", destination=destination)
+    return render("accounts/people/ask_confirmation.html", destination=destination)
 
 
 @pages.route(links.PATHS[Purpose.ADDRESS], methods=["GET", "POST"])
@@ -78,7 +84,7 @@ def confirm_own_address() -> ResponseReturnValue:
 def confirm_address() -> ResponseReturnValue:
     link = opened_link(Purpose.ADDRESS)
     if request.method != "POST":
-        return render("accounts/confirm_address.html", link=link)
+        return render("accounts/people/confirm_address.html", link=link)
     registration.confirm_address(current_actor(), link)
     flash("Your address is confirmed.", "success")
     return redirect(link.destination or browser.landing_page())
@@ -101,4 +107,6 @@ def link_store() -> ResponseReturnValue:
             )
             flash("Your store account is linked. Either sign-in now leads here.", "success")
             return onward
-    return render("accounts/link_store.html", form=form, destination=destination), form.http_status
+    return render(
+        "accounts/signing_in/link_store.html", form=form, destination=destination
+    ), form.http_status

@@ -4,11 +4,12 @@ from flask import Blueprint, flash, redirect, url_for
 from flask.typing import ResponseReturnValue
 
 from voucher_app.aa.settings import is_connected
-from voucher_app.accounts import aa_identity, browser, credentials, shared_cookies
 from voucher_app.accounts.access import current_user, public
-from voucher_app.accounts.forms import AaSignInForm, CodeForm, EmailSignInForm
-from voucher_app.core.pages import render
-from voucher_app.core.requests import client_address
+from voucher_app.accounts.signing_in import aa_identity, credentials
+from voucher_app.accounts.views import browser, shared_cookies
+from voucher_app.accounts.views.forms import AaSignInForm, CodeForm, EmailSignInForm
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.requests import client_address
 
 pages = Blueprint("sign_in", __name__, url_prefix="/user")
 
@@ -27,7 +28,10 @@ def with_aa() -> ResponseReturnValue:
             shared_cookies.share(customer)
             return browser.enter(proof, destination)
     page = render(
-        "accounts/sign_in_aa.html", form=form, destination=destination, connected=is_connected()
+        "accounts/signing_in/sign_in_aa.html",
+        form=form,
+        destination=destination,
+        connected=is_connected(),
     )
     return page, form.http_status
 
@@ -44,7 +48,10 @@ def with_email() -> ResponseReturnValue:
             shared_cookies.ignore_brought()
             return browser.enter(proof, destination)
     page = render(
-        "accounts/sign_in_email.html", form=form, destination=destination, connected=is_connected()
+        "accounts/signing_in/sign_in_email.html",
+        form=form,
+        destination=destination,
+        connected=is_connected(),
     )
     return page, form.http_status
 
@@ -59,13 +66,15 @@ def second_step() -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             return browser.enter(proof, destination, form.code.data)
-    return render("accounts/second_step.html", form=form, destination=destination), form.http_status
+    return render(
+        "accounts/signing_in/second_step.html", form=form, destination=destination
+    ), form.http_status
 
 
 @pages.get("/logout")
 @public
 def ask_to_sign_out() -> ResponseReturnValue:
-    return render("accounts/sign_out.html")
+    return render("accounts/signing_in/sign_out.html")
 
 
 @pages.post("/logout")

@@ -5,16 +5,17 @@ from collections.abc import Callable
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from voucher_app.accounts import second_factor, staff
 from voucher_app.accounts.access import admin_only, current_actor, current_user
-from voucher_app.accounts.forms import InviteForm
 from voucher_app.accounts.models import Role, User
+from voucher_app.accounts.people import staff
 from voucher_app.accounts.settings import STAFF_NEED_SECOND_FACTOR
+from voucher_app.accounts.signing_in import second_factor
+from voucher_app.accounts.views.forms import InviteForm
 from voucher_app.core.features import STAFF_PREFIX
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.pages import is_htmx, render
-from voucher_app.core.paging import paginate
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.pages import is_htmx, render
+from voucher_app.core.web.paging import paginate
 
 pages = Blueprint("users", __name__, url_prefix=f"{STAFF_PREFIX}/users")
 
@@ -91,7 +92,7 @@ def _act(change: Callable[[], User], outcome: str) -> ResponseReturnValue:
 def _page(form: InviteForm) -> str:
     search = request.args.get("q", "").strip()
     return render(
-        "accounts/users.html",
+        "accounts/people/users.html",
         fragment="people",
         form=form,
         search=search,

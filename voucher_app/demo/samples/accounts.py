@@ -1,8 +1,8 @@
 """Somebody of each kind to sign in as."""
 
 from voucher_app.accounts.models import Role
-from voucher_app.accounts.users import add_user
-from voucher_app.core.audit import SYSTEM
+from voucher_app.accounts.people.users import add_user
+from voucher_app.core.storage.audit import SYSTEM
 from voucher_app.demo.samples import PASSWORD, Sample
 
 MEMBER_ID = "100234"

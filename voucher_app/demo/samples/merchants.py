@@ -3,12 +3,13 @@
 from datetime import timedelta
 
 from voucher_app.core import clock
-from voucher_app.core.audit import SYSTEM
+from voucher_app.core.storage.audit import SYSTEM
 from voucher_app.demo.samples import PASSWORD, Sample
-from voucher_app.merchants import branches, devices, lifecycle, people, plans
 from voucher_app.merchants.activation import creating, editing, reviewing
 from voucher_app.merchants.activation.applying import apply
+from voucher_app.merchants.businesses import branches, lifecycle, plans
 from voucher_app.merchants.models import LIMITS, Role
+from voucher_app.merchants.team import devices, members
 
 
 def add(sample: Sample) -> None:
@@ -35,12 +36,12 @@ def _add_merchant(name: str, plan: str, branch_names: list[str]) -> str:
     merchant = lifecycle.add_merchant(name, plan, SYSTEM)
     first, *_ = (branches.add_branch(merchant.id, each, SYSTEM) for each in branch_names)
     domain = f"{name.lower().replace(' ', '-')}.test"
-    owner = people.Person(f"owner@{domain}", Role.VENDOR_ADMIN, "Sample Owner")
-    cashier = people.Person(
+    owner = members.Person(f"owner@{domain}", Role.VENDOR_ADMIN, "Sample Owner")
+    cashier = members.Person(
         f"cashier@{domain}", Role.BRANCH_STAFF, "Sample Cashier", "+12025550123", first.id
     )
-    people.add_user(merchant.id, owner, PASSWORD, SYSTEM)
-    member = people.add_user(merchant.id, cashier, PASSWORD, SYSTEM)
+    members.add_user(merchant.id, owner, PASSWORD, SYSTEM)
+    member = members.add_user(merchant.id, cashier, PASSWORD, SYSTEM)
     return devices.add_device(merchant.id, member.user_id, "Front till", SYSTEM)
 
 

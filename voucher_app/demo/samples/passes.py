@@ -1,20 +1,20 @@
 """An ambassador with a few guests, passes to try, a subscription and a practice exam."""
 
 from voucher_app.accounts.models import Role, User
-from voucher_app.accounts.passwords import hash_password
-from voucher_app.accounts.users import insert_user
-from voucher_app.core.audit import COMMAND, Actor
+from voucher_app.accounts.people.users import insert_user
+from voucher_app.accounts.signing_in.passwords import hash_password
 from voucher_app.core.codes import random_code
-from voucher_app.core.database import transaction
+from voucher_app.core.storage.audit import COMMAND, Actor
+from voucher_app.core.storage.database import transaction
 from voucher_app.demo.samples import PASSWORD, Sample
 from voucher_app.passes.bundles import asking
 from voucher_app.passes.campaigns import issuing
 from voucher_app.passes.invitations import creating, redeeming
 from voucher_app.passes.invitations.models import Pass
 from voucher_app.passes.tokens import spending
-from voucher_app.vending import products
-from voucher_app.vending.uploads import stocking
-from voucher_app.vending.uploads.reader.dates import Dates
+from voucher_app.sheets.dates import Dates
+from voucher_app.vending.products import editing
+from voucher_app.vending.stock import stocking
 
 AMBASSADOR = "ambassador@example.org"
 # As catalogue.toml, beside this file, names them.
@@ -51,14 +51,14 @@ def add(sample: Sample) -> None:
 
 
 def _stock_practice_exam() -> None:
-    details = products.Details(
+    details = editing.Details(
         title="Practice exam (sample)",
         serno=PRACTICE_EXAM_SERNO,
         registration_url="https://exams.example.org/practice",
         instructions="Choose **Schedule your exam** and paste your code. This is sample data.",
     )
     codes = [f"SAMPLE-PRACTICE-{random_code(8)}" for _ in range(50)]
-    product = products.add(COMMAND, details)
+    product = editing.add(COMMAND, details)
     stocking.stock(COMMAND, product.id, codes, Dates(None, None), source="sample-practice.csv")
 
 

@@ -6,13 +6,14 @@ from datetime import datetime, timedelta, tzinfo
 from unittest.mock import patch
 
 from voucher_app.core import clock
-from voucher_app.core.audit import COMMAND
 from voucher_app.core.codes import random_code
+from voucher_app.core.storage.audit import COMMAND
 from voucher_app.demo.samples import Sample
-from voucher_app.vending import products, syncing
+from voucher_app.sheets.dates import Dates
 from voucher_app.vending.models import Product
-from voucher_app.vending.uploads import stocking
-from voucher_app.vending.uploads.reader.dates import Dates
+from voucher_app.vending.orders import syncing
+from voucher_app.vending.products import editing
+from voucher_app.vending.stock import stocking
 
 COPY = """\
 Show customers that you know the trade. One voucher pays for one sitting of the **{exam}** exam.
@@ -70,7 +71,7 @@ def add(sample: Sample) -> None:
 def _add_exam(sample: Sample, serno: str, exam: str, initials: str) -> Product:
     title = f"{exam} exam voucher (sample)"
     sample.store.add_product(serno, title, code=initials)
-    details = products.Details(
+    details = editing.Details(
         title=title,
         serno=serno,
         aa_code=initials,
@@ -78,7 +79,7 @@ def _add_exam(sample: Sample, serno: str, exam: str, initials: str) -> Product:
         landing_copy=COPY.format(exam=exam),
         instructions=INSTRUCTIONS.format(exam=initials),
     )
-    return products.add(COMMAND, details)
+    return editing.add(COMMAND, details)
 
 
 def _stock(product: Product, count: int, days: int) -> None:

@@ -5,18 +5,18 @@ from datetime import timedelta
 from sqlalchemy import select
 
 from voucher_app.core import clock
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import db
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db
 from voucher_app.demo.samples import Sample
 from voucher_app.demo.samples.vending import _days_ago
-from voucher_app.merchants.branches import open_branches
+from voucher_app.merchants.businesses.branches import open_branches
 from voucher_app.merchants.models import Member, Merchant, Role
-from voucher_app.vouchers import spending
 from voucher_app.vouchers.issuing import closing
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
 from voucher_app.vouchers.models import Kind
+from voucher_app.vouchers.redeeming import spending
 from voucher_app.vouchers.till import counter
 from voucher_app.vouchers.till.cashier import Cashier, signed_in_as
 

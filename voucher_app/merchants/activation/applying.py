@@ -2,9 +2,9 @@
 
 from sqlalchemy import select
 
-from voucher_app.core import audit
-from voucher_app.core.database import after_commit, db, lock, transaction
 from voucher_app.core.metrics import tally
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import after_commit, db, lock, transaction
 from voucher_app.merchants.activation import spelling
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Status, Usage
 

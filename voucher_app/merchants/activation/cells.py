@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date
 from time import strptime
 
-from voucher_app.core.exports import safe_cell
+from voucher_app.core.web.downloads import safe_cell
 from voucher_app.merchants.refusals import Invalid
 
 UNLIMITED = "unlimited"

@@ -5,11 +5,11 @@ from typing import Any
 
 from sqlalchemy import select
 
-from voucher_app.core import audit
-from voucher_app.core.database import db, lock_name, transaction
-from voucher_app.merchants import plans
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock_name, transaction
 from voucher_app.merchants.activation import spelling
 from voucher_app.merchants.activation.models import ActivationCode
+from voucher_app.merchants.businesses import plans
 from voucher_app.merchants.refusals import Invalid
 
 MOST_AT_ONCE = 1000

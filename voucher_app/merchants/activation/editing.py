@@ -5,8 +5,9 @@ from typing import Any
 
 from sqlalchemy import update
 
-from voucher_app.core import audit, clock
-from voucher_app.core.database import db, lock, transaction
+from voucher_app.core import clock
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.merchants import refusals
 from voucher_app.merchants.activation.creating import check_terms
 from voucher_app.merchants.activation.models import ActivationCode, Signup, Status

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
 
-from voucher_app.core import audit
-from voucher_app.core.filters import plural
-from voucher_app.core.text_files import Row, TooLarge, Unreadable, delimited
+from voucher_app.core.storage import audit
+from voucher_app.core.web.filters import plural
 from voucher_app.merchants.activation import cells
 from voucher_app.merchants.activation.creating import MOST_AT_ONCE, InvalidDrafts, create_codes
 from voucher_app.merchants.activation.models import ActivationCode
+from voucher_app.merchants.inputs.schemas import CodeTermsSchema
+from voucher_app.merchants.inputs.typed_text import load
 from voucher_app.merchants.refusals import Invalid
-from voucher_app.merchants.schemas import CodeTermsSchema
-from voucher_app.merchants.typed_text import load
+from voucher_app.sheets.text import Row, TooLarge, Unreadable, delimited
 
 COLUMNS = (
     *("code", "name", "description", "notes"),

@@ -5,8 +5,9 @@ from typing import Any
 from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, Index, case
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from voucher_app.core import clock, guards
-from voucher_app.core.database import Model, Sealed
+from voucher_app.core import clock
+from voucher_app.core.storage import guards
+from voucher_app.core.storage.database import Model, Sealed
 from voucher_app.merchants.models import Merchant
 
 

@@ -4,12 +4,14 @@ from typing import Any
 
 from sqlalchemy import select
 
-from voucher_app.core import audit, clock
-from voucher_app.core.database import db, lock, transaction
-from voucher_app.merchants import inviting, lifecycle, people, plans
+from voucher_app.core import clock
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Usage
+from voucher_app.merchants.businesses import lifecycle, plans
 from voucher_app.merchants.models import LIMITS, Merchant, Role
 from voucher_app.merchants.refusals import AlreadyDecided
+from voucher_app.merchants.team import inviting, members
 
 
 def promise_of(code: ActivationCode) -> dict[str, Any]:
@@ -29,7 +31,7 @@ def promote(signup_id: int, actor: audit.Actor, plan_key: str | None = None) -> 
         signup, code = _lock_pending(signup_id)
         granted = promise_of(code) if code else plans.entitlements_of(plans.chosen_plan(plan_key))
         merchant = lifecycle.found(signup.company_name, granted, actor)
-        owner = people.Person(signup.email, Role.VENDOR_ADMIN, name=signup.contact_name)
+        owner = members.Person(signup.email, Role.VENDOR_ADMIN, name=signup.contact_name)
         inviting.invite(merchant.id, owner, actor)
         signup.merchant_id, signup.decided_at = merchant.id, clock.now()
         if code:

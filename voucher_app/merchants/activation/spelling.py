@@ -2,8 +2,8 @@
 
 import unicodedata
 
-from voucher_app.core import sealing
 from voucher_app.core.codes import random_code
+from voucher_app.core.storage import sealing
 
 LONGEST = 64
 # Dashes of every width, and the invisible direction marks that come along in pasted Arabic text.

@@ -1,12 +1,12 @@
 from typing import Any
 
-from voucher_app.core.requests import client_address
-from voucher_app.core.rules import public
+from voucher_app.core.web.requests import client_address
+from voucher_app.core.web.rules import public
 from voucher_app.merchants.activation.applying import apply
+from voucher_app.merchants.activation.attempts import ATTEMPTS, RECEIVED
 from voucher_app.merchants.api import envelope
 from voucher_app.merchants.api.replies import ReceiptSchema
-from voucher_app.merchants.schemas import ApplicationSchema
-from voucher_app.merchants.signing_up import ATTEMPTS, RECEIVED
+from voucher_app.merchants.inputs.schemas import ApplicationSchema
 
 api = envelope.api_blueprint("signup_api", "/api/v1/signup", "Applying to become a merchant.")
 

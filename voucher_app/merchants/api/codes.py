@@ -3,14 +3,14 @@ from typing import Any
 from marshmallow import fields
 
 from voucher_app.accounts.access import admin_only, current_actor
-from voucher_app.core.database import get
-from voucher_app.merchants.activation import creating, editing, finding
+from voucher_app.core.storage.database import get
+from voucher_app.merchants.activation import creating, editing, listing
 from voucher_app.merchants.activation.models import ActivationCode, Status
 from voucher_app.merchants.api import envelope
 from voucher_app.merchants.api.envelope import refuses
 from voucher_app.merchants.api.replies import ActivationCodeSchema, UsageSchema, UsageSummarySchema
-from voucher_app.merchants.schemas import CodeTermsSchema, ReasonSchema
-from voucher_app.merchants.values import Text
+from voucher_app.merchants.inputs.schemas import CodeTermsSchema, ReasonSchema
+from voucher_app.merchants.inputs.values import Text
 
 api = envelope.api_blueprint(
     "activation_codes_api", "/api/v1/platform/activation-codes", "Activation codes. Admins only."
@@ -44,7 +44,7 @@ Usages = envelope.reply(
 @api.response(200, ManyCodes)
 def list_codes(page: int, per_page: int, **filters: Any) -> dict[str, Any]:
     """List activation codes, newest first"""
-    return envelope.one_page(finding.codes(**filters), page, per_page)
+    return envelope.one_page(listing.codes(**filters), page, per_page)
 
 
 @api.post("")
@@ -115,4 +115,4 @@ def revoke(body: dict[str, Any], code_id: int) -> dict[str, Any]:
 def usages(code_id: int) -> dict[str, Any]:
     """The last 200 attempts with a code, and counts of all of them"""
     code = get(ActivationCode, code_id)
-    return {"data": finding.usages(code.id), "summary": finding.summary(code)}
+    return {"data": listing.usages(code.id), "summary": listing.summary(code)}

@@ -5,14 +5,15 @@ from typing import Any
 
 from flask.typing import ResponseReturnValue
 from flask_smorest import Blueprint
-from marshmallow import Schema, fields, validate
+from marshmallow import Schema, fields
 from sqlalchemy import Select
 
-from voucher_app.core.errors import InvalidInput, answer_errors_with
-from voucher_app.core.language import Phrase
-from voucher_app.core.paging import LAST_PAGE, PER_PAGE, paginate
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.rules import View
+from voucher_app.core.web.api import paging_fields
+from voucher_app.core.web.errors import InvalidInput, answer_errors_with
+from voucher_app.core.web.language import Phrase
+from voucher_app.core.web.paging import paginate
+from voucher_app.core.web.rules import View
 from voucher_app.merchants.api.unrouted import answer_unrouted
 from voucher_app.merchants.refusals import Bilingual
 
@@ -44,8 +45,7 @@ class PlatformErrorSchema(Schema):
 
 
 class PagingSchema(Schema):
-    page = fields.Integer(load_default=1, validate=validate.Range(1, LAST_PAGE))
-    per_page = fields.Integer(load_default=PER_PAGE, validate=validate.Range(1, 200))
+    page, per_page = paging_fields(200)
 
 
 class PlatformPageSchema(Schema):

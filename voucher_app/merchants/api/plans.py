@@ -1,11 +1,11 @@
 from typing import Any
 
 from voucher_app.accounts.access import admin_only, current_actor
-from voucher_app.merchants import plans
 from voucher_app.merchants.api import envelope
 from voucher_app.merchants.api.envelope import refuses
 from voucher_app.merchants.api.replies import PlanSchema
-from voucher_app.merchants.schemas import EntitlementChangesSchema, NewPlanSchema
+from voucher_app.merchants.businesses import plans
+from voucher_app.merchants.inputs.schemas import EntitlementChangesSchema, NewPlanSchema
 
 api = envelope.api_blueprint("plans_api", "/api/v1/platform/plans", "Plans. Admins only.")
 

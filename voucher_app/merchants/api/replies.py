@@ -3,7 +3,7 @@
 from marshmallow import Schema, fields, validate
 
 from voucher_app.merchants.activation.models import Decision, Outcome, Status
-from voucher_app.merchants.schemas import LimitsSchema
+from voucher_app.merchants.inputs.schemas import LimitsSchema
 
 
 class EntitlementsSchema(LimitsSchema):

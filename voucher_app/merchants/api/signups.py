@@ -3,14 +3,14 @@ from typing import Any
 from marshmallow import fields
 
 from voucher_app.accounts.access import admin_only, current_actor
-from voucher_app.core.database import get
-from voucher_app.merchants.activation import finding, reviewing
+from voucher_app.core.storage.database import get
+from voucher_app.merchants.activation import listing, reviewing
 from voucher_app.merchants.activation.models import Decision, Signup
 from voucher_app.merchants.api import envelope
 from voucher_app.merchants.api.envelope import refuses
 from voucher_app.merchants.api.replies import MerchantSchema, SignupSchema
-from voucher_app.merchants.schemas import PromotionSchema, ReasonSchema
-from voucher_app.merchants.values import Address
+from voucher_app.merchants.inputs.schemas import PromotionSchema, ReasonSchema
+from voucher_app.merchants.inputs.values import Address
 
 api = envelope.api_blueprint(
     "signups_api", "/api/v1/platform/signups", "Reviewing applications. Admins only."
@@ -33,7 +33,7 @@ OneMerchant = envelope.reply("MerchantReply", MerchantSchema)
 @api.response(200, envelope.paged_reply("SignupPage", SignupSchema))
 def list_signups(page: int, per_page: int, **filters: Any) -> dict[str, Any]:
     """List applications, newest first"""
-    return envelope.one_page(finding.signups(**filters), page, per_page)
+    return envelope.one_page(listing.signups(**filters), page, per_page)
 
 
 @api.get("/<int:signup_id>")

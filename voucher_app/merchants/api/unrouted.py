@@ -6,8 +6,8 @@ from flask import Blueprint, Response, make_response, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import MethodNotAllowed, NotFound
 
-from voucher_app.core.errors import as_refusal
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.web.errors import as_refusal
 
 
 def answer_unrouted(

@@ -1,6 +1,6 @@
 from typing import Any
 
-from voucher_app.core.database import get
+from voucher_app.core.storage.database import get
 from voucher_app.merchants.access import current_member, member_only
 from voucher_app.merchants.api import envelope
 from voucher_app.merchants.api.replies import MerchantSchema

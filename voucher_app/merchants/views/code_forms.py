@@ -8,11 +8,11 @@ from wtforms import StringField, TextAreaField
 from wtforms.widgets import DateInput
 
 from voucher_app.core import clock
-from voucher_app.core.forms import Form
-from voucher_app.merchants import schemas
+from voucher_app.core.web.forms import Form
 from voucher_app.merchants.activation.creating import MOST_AT_ONCE
 from voucher_app.merchants.activation.editing import PROMISE
 from voucher_app.merchants.activation.models import ActivationCode
+from voucher_app.merchants.inputs import schemas
 from voucher_app.merchants.views import forms
 
 

@@ -8,26 +8,26 @@ from sqlalchemy import Select
 
 from voucher_app.accounts.access import admin_only, current_actor
 from voucher_app.accounts.models import User
-from voucher_app.core.columns import LARGEST_ID
-from voucher_app.core.database import find, get
-from voucher_app.core.exports import csv_response
-from voucher_app.core.filters import plural
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.pages import is_htmx, render
-from voucher_app.core.paging import paginate
-from voucher_app.core.text_files import decode
-from voucher_app.merchants import plans
-from voucher_app.merchants.activation import creating, editing, exporting, finding, importing
+from voucher_app.core.storage.columns import LARGEST_ID
+from voucher_app.core.storage.database import find, get
+from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.filters import plural
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.pages import is_htmx, render
+from voucher_app.core.web.paging import paginate
+from voucher_app.merchants.activation import creating, editing, exports, importing, listing
 from voucher_app.merchants.activation.models import ActivationCode
 from voucher_app.merchants.activation.reviewing import promise_of
+from voucher_app.merchants.businesses import plans
 from voucher_app.merchants.views import code_forms
+from voucher_app.sheets.text import decode
 
 pages = Blueprint("activation_codes", __name__, url_prefix="/admin/activation-codes")
 
 
 def _filtered() -> Select[ActivationCode]:
     asked = request.args
-    query = finding.codes(asked.get("status"), asked.get("plan_id"), search=asked.get("search"))
+    query = listing.codes(asked.get("status"), asked.get("plan_id"), search=asked.get("search"))
     first, last = (asked.get(end, 0, type=int) for end in ("first", "last"))
     if 0 < first <= last <= LARGEST_ID:
         return query.where(ActivationCode.id.between(first, last))
@@ -54,7 +54,7 @@ def index() -> ResponseReturnValue:
             flash("The code is ready to hand out.", "success")
             return _to_code(code.id)
     listed: dict[str, Any] = {"page": paginate(_filtered()), "plans": plans.names()}
-    return render("merchants/codes/index.html", form=form, **listed), form.http_status
+    return render("merchants/activation/index.html", form=form, **listed), form.http_status
 
 
 @pages.route("/bulk", methods=["GET", "POST"])
@@ -66,7 +66,7 @@ def bulk() -> ResponseReturnValue:
             draft = form.values()
             count = draft.pop("count")
             return _to_new(creating.create_codes([draft] * count, current_actor()))
-    return render("merchants/codes/bulk.html", form=form), form.http_status
+    return render("merchants/activation/bulk.html", form=form), form.http_status
 
 
 @pages.route("/import", methods=["GET", "POST"])
@@ -89,25 +89,25 @@ def import_file() -> ResponseReturnValue:
                 raise
     about: dict[str, Any] = {"columns": importing.COLUMNS, "most": creating.MOST_AT_ONCE}
     return render(
-        "merchants/codes/import.html", form=form, problems=problems, **about
+        "merchants/activation/import.html", form=form, problems=problems, **about
     ), form.http_status
 
 
 @pages.get("/export.csv")
 @admin_only
 def export() -> Response:
-    rows = exporting.export_codes(_filtered(), current_actor())
-    return csv_response("activation-codes.csv", exporting.HEADER, rows)
+    rows = exports.export_codes(_filtered(), current_actor())
+    return csv_response("activation-codes.csv", exports.HEADER, rows)
 
 
 @pages.get("/overview")
 @admin_only
 def overview() -> str:
     return render(
-        "merchants/codes/overview.html",
-        conversion=finding.conversion(),
-        most_used=finding.most_used(),
-        unmatched=finding.usages(None),
+        "merchants/activation/overview.html",
+        conversion=listing.conversion(),
+        most_used=listing.most_used(),
+        unmatched=listing.usages(None),
     )
 
 
@@ -116,12 +116,12 @@ def overview() -> str:
 def show(code_id: int) -> str:
     code = get(ActivationCode, code_id)
     return render(
-        "merchants/codes/show.html",
+        "merchants/activation/show.html",
         fragment="content",
         in_list=is_htmx(),
         code=code,
         promise=promise_of(code),
-        attempts=finding.usages(code.id),
+        attempts=listing.usages(code.id),
         creator=find(User, code.created_by or 0),
         revoker=find(User, code.revoked_by or 0),
         revocable=code.status not in editing.PAST_REVOKING,
@@ -143,7 +143,7 @@ def edit(code_id: int) -> ResponseReturnValue:
             else:
                 flash("Saved.", "success")
             return _to_code(code_id)
-    return render("merchants/codes/edit.html", form=form, code=code), form.http_status
+    return render("merchants/activation/edit.html", form=form, code=code), form.http_status
 
 
 @pages.post("/<int:code_id>/deactivate")

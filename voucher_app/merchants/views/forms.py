@@ -6,14 +6,15 @@ from marshmallow import Schema
 from wtforms import EmailField, SelectField, SelectMultipleField, StringField, TelField
 from wtforms.widgets import ListWidget, NumberInput
 
-from voucher_app.core.errors import InvalidInput
-from voucher_app.core.forms import Form
 from voucher_app.core.refusals import Refusal
-from voucher_app.merchants import plans, schemas
-from voucher_app.merchants.branches import open_branches
+from voucher_app.core.web.errors import InvalidInput
+from voucher_app.core.web.forms import Form
+from voucher_app.merchants.businesses import plans
+from voucher_app.merchants.businesses.branches import open_branches
+from voucher_app.merchants.inputs import schemas
+from voucher_app.merchants.inputs.typed_text import load
 from voucher_app.merchants.models import Role
 from voucher_app.merchants.settings import MODULES
-from voucher_app.merchants.typed_text import load
 
 REQUIRED = {"required": True}
 ROLES = {Role.BRANCH_STAFF.value: "Branch staff", Role.VENDOR_ADMIN.value: "Admin"}

@@ -5,12 +5,13 @@ from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 
 from voucher_app.accounts.access import admin_only, current_actor
-from voucher_app.core.database import get
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.pages import render
-from voucher_app.core.paging import paginate
-from voucher_app.merchants import inviting, lifecycle, limits, people, plans
+from voucher_app.core.storage.database import get
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.paging import paginate
+from voucher_app.merchants.businesses import lifecycle, limits, plans
 from voucher_app.merchants.models import Merchant, Role
+from voucher_app.merchants.team import inviting, members
 from voucher_app.merchants.views import forms
 
 pages = Blueprint("merchant_admin", __name__, url_prefix="/admin/merchants")
@@ -26,7 +27,7 @@ def index() -> str:
     query = select(Merchant).order_by(Merchant.id.desc())
     if name := request.args.get("name", "").strip():
         query = query.where(Merchant.name.icontains(name, autoescape=True))
-    return render("merchants/admin/index.html", page=paginate(query))
+    return render("merchants/businesses/index.html", page=paginate(query))
 
 
 @pages.route("/new", methods=["GET", "POST"])
@@ -39,7 +40,7 @@ def new() -> ResponseReturnValue:
             added = lifecycle.add_merchant(values["name"], values.get("plan_id"), current_actor())
             flash("Added. Now invite its owner.", "success")
             return _to_merchant(added.id)
-    return render("merchants/admin/new.html", form=form), form.http_status
+    return render("merchants/businesses/new.html", form=form), form.http_status
 
 
 @pages.route("/<int:merchant_id>", methods=["GET", "POST"])
@@ -49,15 +50,15 @@ def show(merchant_id: int) -> ResponseReturnValue:
     form = forms.PersonForm(role=Role.VENDOR_ADMIN.value).offering_branches_of(merchant_id)
     if form.validate_on_submit():
         with form.showing_refusals():
-            person = people.Person(**form.values())
+            person = members.Person(**form.values())
             inviting.invite_user(merchant_id, person, current_actor())
             flash(f"An invitation is on its way to {person.email}.", "success")
             return _to_merchant(merchant_id)
     return render(
-        "merchants/admin/show.html",
+        "merchants/businesses/show.html",
         merchant=merchant,
         limits=limits.ALL,
-        page=paginate(people.members(merchant_id)),
+        page=paginate(members.members(merchant_id)),
         plans=plans.names().items(),
         form=form,
     ), form.http_status
@@ -73,7 +74,7 @@ def edit(merchant_id: int) -> ResponseReturnValue:
             lifecycle.change_merchant(merchant_id, form.values(), current_actor())
             flash("Saved.", "success")
             return _to_merchant(merchant_id)
-    return render("merchants/admin/edit.html", form=form, merchant=merchant), form.http_status
+    return render("merchants/businesses/edit.html", form=form, merchant=merchant), form.http_status
 
 
 @pages.post("/<int:merchant_id>/plan")
@@ -115,6 +116,6 @@ def invite_again(merchant_id: int, member_id: int) -> ResponseReturnValue:
 @admin_only
 def remove_user(merchant_id: int, member_id: int) -> ResponseReturnValue:
     with flashing_refusals():
-        people.remove_user(merchant_id, member_id, current_actor())
+        members.remove_user(merchant_id, member_id, current_actor())
         flash("The user is removed.", "success")
     return _to_merchant(merchant_id)

@@ -4,8 +4,8 @@ from flask import Blueprint, flash, redirect, url_for
 from flask.typing import ResponseReturnValue
 
 from voucher_app.accounts.access import admin_only, current_actor
-from voucher_app.core.pages import render
-from voucher_app.merchants import plans
+from voucher_app.core.web.pages import render
+from voucher_app.merchants.businesses import plans
 from voucher_app.merchants.views.forms import EntitlementsForm, NewPlanForm
 
 pages = Blueprint("plans", __name__, url_prefix="/admin/plans")
@@ -14,7 +14,7 @@ pages = Blueprint("plans", __name__, url_prefix="/admin/plans")
 @pages.get("")
 @admin_only
 def index() -> str:
-    return render("merchants/plans/index.html", plans=plans.all_plans())
+    return render("merchants/businesses/plans.html", plans=plans.all_plans())
 
 
 @pages.route("/new", methods=["GET", "POST"])
@@ -26,7 +26,7 @@ def new() -> ResponseReturnValue:
             plan = plans.add_plan(form.values(), current_actor())
             flash(f"Added {plan.name}.", "success")
             return redirect(url_for(".index"))
-    return render("merchants/plans/edit.html", form=form, plan=None), form.http_status
+    return render("merchants/businesses/edit_plan.html", form=form, plan=None), form.http_status
 
 
 @pages.route("/<key>/edit", methods=["GET", "POST"])
@@ -39,4 +39,4 @@ def edit(key: str) -> ResponseReturnValue:
             plans.change_plan(key, form.values(), current_actor())
             flash("Saved. Existing merchants keep what they were granted.", "success")
             return redirect(url_for(".index"))
-    return render("merchants/plans/edit.html", form=form, plan=plan), form.http_status
+    return render("merchants/businesses/edit_plan.html", form=form, plan=plan), form.http_status

@@ -5,18 +5,18 @@ from typing import Any
 from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from voucher_app.core.errors import answer_errors_with
-from voucher_app.core.language import Phrase, request_language
-from voucher_app.core.pages import render
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.requests import client_address
-from voucher_app.core.rules import public
+from voucher_app.core.web.errors import answer_errors_with
+from voucher_app.core.web.language import Phrase, request_language
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.requests import client_address
+from voucher_app.core.web.rules import public
 from voucher_app.merchants.activation.applying import apply
+from voucher_app.merchants.activation.attempts import ATTEMPTS, RECEIVED
 from voucher_app.merchants.api.envelope import in_both_languages
+from voucher_app.merchants.inputs.schemas import ApplicationSchema
+from voucher_app.merchants.inputs.typed_text import load
 from voucher_app.merchants.refusals import Invalid
-from voucher_app.merchants.schemas import ApplicationSchema
-from voucher_app.merchants.signing_up import ATTEMPTS, RECEIVED
-from voucher_app.merchants.typed_text import load
 
 pages = Blueprint("signup", __name__, url_prefix="/signup")
 

@@ -4,12 +4,12 @@ from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from voucher_app.accounts.access import admin_only, current_actor
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.pages import render
-from voucher_app.core.paging import paginate
-from voucher_app.merchants import plans
-from voucher_app.merchants.activation import finding, reviewing
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.paging import paginate
+from voucher_app.merchants.activation import listing, reviewing
 from voucher_app.merchants.activation.models import Decision
+from voucher_app.merchants.businesses import plans
 
 pages = Blueprint("signups", __name__, url_prefix="/admin/signups")
 
@@ -18,13 +18,13 @@ pages = Blueprint("signups", __name__, url_prefix="/admin/signups")
 @admin_only
 def index() -> str:
     status = request.args.get("status", Decision.PENDING.value)
-    page = paginate(finding.signups(status))
+    page = paginate(listing.signups(status))
     return render(
-        "merchants/signups.html",
+        "merchants/activation/signups.html",
         status=status,
         page=page,
         plans=plans.names(),
-        failures=finding.failed_attempts(page.items),
+        failures=listing.failed_attempts(page.items),
     )
 
 

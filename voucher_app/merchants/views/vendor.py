@@ -7,13 +7,14 @@ from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 
 from voucher_app.accounts.access import current_actor
-from voucher_app.core.database import db, get
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.pages import render
-from voucher_app.core.paging import paginate
-from voucher_app.merchants import branches, devices, inviting, limits, people
+from voucher_app.core.storage.database import db, get
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.paging import paginate
 from voucher_app.merchants.access import current_member, member_only, vendor_admin_only
+from voucher_app.merchants.businesses import branches, limits
 from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant
+from voucher_app.merchants.team import devices, inviting, members
 from voucher_app.merchants.views import forms
 
 pages = Blueprint("vendor", __name__, url_prefix="/vendor")
@@ -90,21 +91,21 @@ def user_list() -> ResponseReturnValue:
     form = forms.PersonForm().offering_branches_of(_own_id())
     if form.validate_on_submit():
         with form.showing_refusals():
-            person = people.Person(**form.values())
+            person = members.Person(**form.values())
             inviting.invite_user(_own_id(), person, current_actor())
             flash(f"An invitation is on its way to {person.email}.", "success")
             return redirect(url_for(".user_list"))
-    return _page("users", form, page=paginate(people.members(_own_id())), limit=limits.USERS)
+    return _page("users", form, page=paginate(members.members(_own_id())), limit=limits.USERS)
 
 
 @pages.route("/users/<int:member_id>", methods=["GET", "POST"])
 @vendor_admin_only
 def edit_user(member_id: int) -> ResponseReturnValue:
-    member = people.get_member(_own_id(), member_id)
+    member = members.get_member(_own_id(), member_id)
     form = forms.MemberForm(obj=member).offering_branches_of(_own_id())
     if form.validate_on_submit():
         with form.showing_refusals():
-            people.change_user(_own_id(), member_id, current_actor(), **form.values())
+            members.change_user(_own_id(), member_id, current_actor(), **form.values())
             flash("Saved.", "success")
             return redirect(url_for(".user_list"))
     return _page("edit", form, edited=member.name, back=url_for(".user_list"))
@@ -123,7 +124,7 @@ def invite_again(member_id: int) -> ResponseReturnValue:
 @vendor_admin_only
 def remove_user(member_id: int) -> ResponseReturnValue:
     with flashing_refusals():
-        people.remove_user(_own_id(), member_id, current_actor())
+        members.remove_user(_own_id(), member_id, current_actor())
         flash("The user is removed, and their devices are revoked.", "success")
     return redirect(url_for(".user_list"))
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from flask.typing import ResponseReturnValue
 from flask_smorest import Blueprint
 
-from voucher_app.core.api import ErrorSchema
-from voucher_app.core.errors import answer_errors_with, plain_answer
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.rules import View
+from voucher_app.core.web.api import ErrorSchema
+from voucher_app.core.web.errors import answer_errors_with, plain_answer
+from voucher_app.core.web.rules import View
 from voucher_app.passes.api.schemas import Denial, NewPass
 from voucher_app.passes.bundles.asking import PassRequired
 from voucher_app.passes.bundles.granting import CapReached

@@ -1,7 +1,7 @@
 from typing import Any
 
 from voucher_app.accounts.access import admin_only, current_actor, current_user, public, signed_in
-from voucher_app.core.requests import client_address
+from voucher_app.core.web.requests import client_address
 from voucher_app.passes.api import schemas
 from voucher_app.passes.api.answers import api, may_refuse
 from voucher_app.passes.campaigns import issuing

@@ -4,11 +4,11 @@ from typing import Any
 
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
 
-from voucher_app.core.addresses import LONGEST_ADDRESS
-from voucher_app.core.columns import LARGEST_ID
-from voucher_app.core.idempotency import HEADER, LONGEST_KEY
-from voucher_app.passes import words
+from voucher_app.core.mail.addresses import LONGEST_ADDRESS
+from voucher_app.core.storage.columns import LARGEST_ID
+from voucher_app.core.web.idempotency import HEADER, LONGEST_KEY
 from voucher_app.passes.catalogue.shape import LONGEST_ID, PeriodField
+from voucher_app.passes.invitations import words
 from voucher_app.passes.invitations.creating import LONGEST_NOTES, MOST_USES
 from voucher_app.passes.invitations.redeeming import REASONS
 from voucher_app.passes.tokens.access import LONGEST_PATH

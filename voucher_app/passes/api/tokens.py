@@ -4,8 +4,8 @@ from sqlalchemy import select
 
 from voucher_app.accounts.access import current_actor, current_user, public, signed_in, staff_only
 from voucher_app.accounts.models import User
-from voucher_app.core.database import db
 from voucher_app.core.refusals import Forbidden, Refusal
+from voucher_app.core.storage.database import db
 from voucher_app.passes.api import schemas
 from voucher_app.passes.api.answers import api, may_refuse
 from voucher_app.passes.tokens import access, refunding, spending

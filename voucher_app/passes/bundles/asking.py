@@ -1,13 +1,13 @@
 """Asking for a bundle, and giving one up."""
 
-from voucher_app.core import audit, clock, pause
-from voucher_app.core.database import get, transaction
+from voucher_app.core import clock
 from voucher_app.core.refusals import NotFound, Refusal
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import granting, holders
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import get, transaction
+from voucher_app.passes.bundles import granting, holders, locks
 from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.catalogue import catalogue
-from voucher_app.passes.counts import Event, count_refusal
+from voucher_app.passes.oversight.counts import Event, count_refusal
 
 
 class PassRequired(Refusal):

@@ -2,14 +2,14 @@
 
 from datetime import datetime
 
-from voucher_app.core import audit, clock
-from voucher_app.core.database import db
+from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import holders, levels
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db
+from voucher_app.passes.bundles import holders, levels, locks
 from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.catalogue import Bundle, catalogue
-from voucher_app.passes.counts import Event, count
+from voucher_app.passes.oversight.counts import Event, count
 from voucher_app.passes.periods import LAST_MOMENT, Period
 
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import func, select
 
-from voucher_app.core.database import db
+from voucher_app.core.storage.database import db
 from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.catalogue import Activity, Bundle, catalogue
 

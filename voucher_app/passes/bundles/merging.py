@@ -4,9 +4,8 @@ from sqlalchemy import select, update
 
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
-from voucher_app.core.database import db
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import granting, holders
+from voucher_app.core.storage.database import db
+from voucher_app.passes.bundles import granting, holders, locks
 from voucher_app.passes.bundles.models import Holding, PaidUnit
 from voucher_app.passes.campaigns.models import Reward
 from voucher_app.passes.invitations.models import Pass, Redemption

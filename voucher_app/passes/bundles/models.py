@@ -5,7 +5,7 @@ from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.accounts.models import User
-from voucher_app.core.database import Model
+from voucher_app.core.storage.database import Model
 from voucher_app.passes.periods import Period
 
 

@@ -6,24 +6,25 @@ from datetime import timedelta
 from sqlalchemy import exists, select
 
 from voucher_app.accounts.models import User
-from voucher_app.core import audit, clock, sealing
-from voucher_app.core.database import db, transaction
+from voucher_app.core import clock
 from voucher_app.core.features import is_on
-from voucher_app.core.jobs import periodic
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import granting
+from voucher_app.core.jobs.running import periodic
+from voucher_app.core.storage import audit, sealing
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.passes.bundles import granting, locks
 from voucher_app.passes.bundles.models import Holding, PaidUnit
 from voucher_app.passes.campaigns import rewards
 from voucher_app.passes.catalogue import Bundle, catalogue
 from voucher_app.passes.catalogue.entries import Subscription
 from voucher_app.passes.oversight.alerts import mail_admins
-from voucher_app.vending import orders, pool, syncing
+from voucher_app.vending.orders import lines, syncing
+from voucher_app.vending.stock import pool
 
 # A renewal is looked for from this long before the end until this long after it.
 RENEWAL_WATCH = timedelta(days=2)
 
 
-def add_purchases(ams_id: str, purchases: Sequence[orders.Purchase]) -> None:
+def add_purchases(ams_id: str, purchases: Sequence[lines.Purchase]) -> None:
     """Hears every history that AA sends, one at a time for each customer."""
     for bundle, terms in _sold():
         bought = [purchase for purchase in purchases if purchase.serno == terms.product]
@@ -59,11 +60,11 @@ def _owed(ams_id: str | None) -> Sequence[PaidUnit]:
     return db.session.scalars(undelivered.where(PaidUnit.serno.in_(sernos))).all()
 
 
-def _enter(ams_id: str, bundle: Bundle, terms: Subscription, bought: list[orders.Purchase]) -> None:
+def _enter(ams_id: str, bundle: Bundle, terms: Subscription, bought: list[lines.Purchase]) -> None:
     """By the same reckoning as vending's claims, so that a refund never frees a unit."""
     theirs = select(PaidUnit).filter_by(ams_id=ams_id, serno=terms.product).order_by(PaidUnit.unit)
     paid = {unit.id: unit for unit in db.session.scalars(theirs)}
-    comparison = orders.compare(list(map(_entry, paid.values())), bought, terms.orders_from)
+    comparison = lines.compare(list(map(_entry, paid.values())), bought, terms.orders_from)
     for unit_id, order, number in comparison.adoptions:
         _file_under(paid[unit_id], order, number)
     for order, numbers in comparison.missing:
@@ -79,12 +80,12 @@ def _enter(ams_id: str, bundle: Bundle, terms: Subscription, bought: list[orders
         )
 
 
-def _entry(unit: PaidUnit) -> orders.Entry:
-    order = orders.Purchase(unit.serno, unit.order_serno, unit.ordered_on, quantity=0)
-    return orders.Entry(unit.id, order, outstanding=True)
+def _entry(unit: PaidUnit) -> lines.Entry:
+    order = lines.Purchase(unit.serno, unit.order_serno, unit.ordered_on, quantity=0)
+    return lines.Entry(unit.id, order, outstanding=True)
 
 
-def _file_under(unit: PaidUnit, order: orders.Purchase, number: int) -> PaidUnit:
+def _file_under(unit: PaidUnit, order: lines.Purchase, number: int) -> PaidUnit:
     unit.order_key, unit.unit = order.key, number
     unit.order_serno, unit.ordered_on = order.order_serno, order.ordered_on
     return unit

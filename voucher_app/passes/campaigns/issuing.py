@@ -5,11 +5,12 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import func, select
 
-from voucher_app.core import audit, clock, idempotency, pause
-from voucher_app.core.database import db, get, transaction
+from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import holders
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import db, get, transaction
+from voucher_app.core.web import idempotency
+from voucher_app.passes.bundles import holders, locks
 from voucher_app.passes.catalogue import Campaign, catalogue
 from voucher_app.passes.catalogue.entries import Tier
 from voucher_app.passes.invitations import creating

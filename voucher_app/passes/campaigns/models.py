@@ -4,7 +4,7 @@ from enum import StrEnum
 from sqlalchemy import ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from voucher_app.core.database import Model
+from voucher_app.core.storage.database import Model
 
 
 class Milestone(StrEnum):

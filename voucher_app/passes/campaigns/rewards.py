@@ -5,8 +5,9 @@ from datetime import datetime
 from sqlalchemy import func, select
 from sqlalchemy.orm import InstrumentedAttribute
 
-from voucher_app.core import audit, clock
-from voucher_app.core.database import db
+from voucher_app.core import clock
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db
 from voucher_app.passes.bundles import granting, holders
 from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.campaigns.models import Milestone, Reward

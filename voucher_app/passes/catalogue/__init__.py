@@ -4,7 +4,7 @@ from pathlib import Path
 
 from flask import current_app
 
-from voucher_app.core.config import instance_path
+from voucher_app.core.settings.config import instance_path
 from voucher_app.passes.catalogue.entries import Activity, Bundle, Campaign, Catalogue, PassType
 from voucher_app.passes.catalogue.reading import read_catalogue
 

@@ -9,10 +9,10 @@ from typing import Any
 from marshmallow import ValidationError
 
 from voucher_app.core.refusals import Misconfigured
-from voucher_app.core.text_files import Unreadable, decode
 from voucher_app.passes.catalogue.entries import Catalogue
 from voucher_app.passes.catalogue.rules import Mistake, mistakes_in
 from voucher_app.passes.catalogue.shape import CatalogueFile
+from voucher_app.sheets.text import Unreadable, decode
 
 LARGEST_FILE = 1_000_000
 # marshmallow files errors under these as well, but they are not keys of the file.

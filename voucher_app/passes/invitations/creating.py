@@ -4,17 +4,17 @@ import secrets
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from voucher_app.core import audit, clock
-from voucher_app.core.addresses import clean_address
-from voucher_app.core.database import db, transaction
+from voucher_app.core import clock
+from voucher_app.core.mail.addresses import clean_address
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.requests import require_storable
-from voucher_app.core.settings import TIMEZONE
-from voucher_app.passes import words
+from voucher_app.core.settings.site import TIMEZONE
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.web.requests import require_storable
 from voucher_app.passes.catalogue import PassType, catalogue
-from voucher_app.passes.counts import Event, count
-from voucher_app.passes.invitations import lookup
+from voucher_app.passes.invitations import lookup, words
 from voucher_app.passes.invitations.models import Pass
+from voucher_app.passes.oversight.counts import Event, count
 from voucher_app.passes.periods import Period
 
 MOST_AT_ONCE = 10_000

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 from sqlalchemy import select
 
-from voucher_app.core import sealing
-from voucher_app.core.database import db
-from voucher_app.core.throttle import Throttle
-from voucher_app.passes import words
+from voucher_app.core.storage import sealing
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.throttle import Throttle
 from voucher_app.passes.catalogue import catalogue
+from voucher_app.passes.invitations import words
 from voucher_app.passes.invitations.models import Pass
 
 _UNKNOWN_CODES = Throttle("passes.unknown", "60/minute")

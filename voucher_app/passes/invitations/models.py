@@ -5,9 +5,9 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
-from voucher_app.core.database import Model, Sealed
-from voucher_app.core.guards import index_where
-from voucher_app.core.pages import absolute_url
+from voucher_app.core.storage.database import Model, Sealed
+from voucher_app.core.storage.guards import index_where
+from voucher_app.core.web.pages import absolute_url
 
 
 class Pass(Model):

@@ -3,18 +3,18 @@
 from sqlalchemy import exists, select
 
 from voucher_app.accounts.models import User
-from voucher_app.core import audit, clock, pause
-from voucher_app.core.database import db, lock, transaction
-from voucher_app.core.filters import when
+from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import granting
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.core.web.filters import when
+from voucher_app.passes.bundles import granting, locks
 from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.campaigns import rewards
 from voucher_app.passes.catalogue import catalogue
-from voucher_app.passes.counts import Event, count, count_refusal
 from voucher_app.passes.invitations import lookup
 from voucher_app.passes.invitations.models import Pass, Redemption
+from voucher_app.passes.oversight.counts import Event, count, count_refusal
 
 # In the order in which they are tried.
 REASONS = {

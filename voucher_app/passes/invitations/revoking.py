@@ -2,8 +2,9 @@
 
 from sqlalchemy import ColumnElement, update
 
-from voucher_app.core import audit, clock
-from voucher_app.core.database import db, transaction
+from voucher_app.core import clock
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
 from voucher_app.passes.invitations.models import Pass
 
 

@@ -1,1 +1,1 @@
-"""What staff and the operator watch: figures, alerts, invariants and personal data."""
+"""What staff watch: counts, figures and alerts."""

@@ -6,13 +6,14 @@ from typing import Any
 from sqlalchemy import func, select
 
 from voucher_app.accounts.models import User
-from voucher_app.accounts.users import admin_addresses
-from voucher_app.core import clock, mail
-from voucher_app.core.database import db, get, transaction
-from voucher_app.core.jobs import periodic
+from voucher_app.accounts.people.users import admin_addresses
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import periodic
+from voucher_app.core.mail import outgoing
+from voucher_app.core.storage.database import db, get, transaction
 from voucher_app.passes import settings
-from voucher_app.passes.counts import Event, this_hour, totals
 from voucher_app.passes.invitations.models import Pass
+from voucher_app.passes.oversight.counts import Event, this_hour, totals
 
 WEEK = timedelta(days=7)
 # Recent means this hour and the last. A spike is this many times the week's rate for two hours.
@@ -22,7 +23,7 @@ SPIKE_FACTOR = 3
 
 def mail_admins(template: str, subject: str, occasion: str, **context: Any) -> None:
     """One mail for each occasion."""
-    mail.send(
+    outgoing.send(
         f"passes/mail/{template}",
         to=admin_addresses(),
         subject=subject,

@@ -1,22 +1,21 @@
-"""The figures that staff see, and those for Prometheus."""
+"""The figures that staff see."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from sqlalchemy import Select, distinct, exists, func, select
 from sqlalchemy.orm import aliased
 
-from voucher_app.core import clock, filters
-from voucher_app.core.counting import MOST_COUNTED, count_some
-from voucher_app.core.database import db
-from voucher_app.core.metrics import Metric
+from voucher_app.core import clock
+from voucher_app.core.storage.counting import MOST_COUNTED, count_some
+from voucher_app.core.storage.database import db
+from voucher_app.core.web import filters
 from voucher_app.passes.bundles import holders, levels
 from voucher_app.passes.bundles.models import Holding
-from voucher_app.passes.catalogue import Bundle, catalogue
-from voucher_app.passes.counts import Event, totals
-from voucher_app.passes.invitations import searching
+from voucher_app.passes.catalogue import Bundle
+from voucher_app.passes.invitations import listing
 from voucher_app.passes.invitations.models import Pass, Redemption
+from voucher_app.passes.oversight.counts import Event, totals
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def over_last(days: int) -> Figures:
     each_day = [today - timedelta(days=back) for back in reversed(range(days))]
     since = clock.start_of_day(each_day[0])
     hour = since.replace(minute=0)
-    expired = select(Pass.id).where(searching.by_status()["expired"], Pass.valid_until >= since)
+    expired = select(Pass.id).where(listing.by_status()["expired"], Pass.valid_until >= since)
     redemptions = select(Redemption).where(Redemption.redeemed_at >= since)
     return Figures(
         created=totals(Event.CREATED, hour),
@@ -96,21 +95,3 @@ def _occupancy(bundle: Bundle, days: list[date], now: datetime) -> Occupancy:
     peaks = {level.day: level.holders for level in db.session.scalars(noted)}
     by_day = {filters.day(day): peaks.get(day, 0) for day in days}
     return Occupancy(bundle, holders.count_holders(bundle.id, now), by_day)
-
-
-def metrics() -> Iterator[Metric]:
-    per_bundle = (
-        ("bundle_grants", Event.GRANTED, "Bundles granted."),
-        ("bundle_cap_refusals", Event.CAP_REFUSED, "Refusals because a bundle was full."),
-    )
-    for name, event, meaning in per_bundle:
-        # From zero, or Prometheus would miss the first increase.
-        for bundle_id, total in (dict.fromkeys(catalogue().bundles, 0) | totals(event)).items():
-            yield Metric(name, total, {"bundle": bundle_id}, meaning, counter=True)
-    results = {"redeemed": sum(totals(Event.REDEEMED).values()), **totals(Event.REFUSED)}
-    for result, total in results.items():
-        yield Metric("pass_redemptions", total, {"result": result}, "Passes tried.", counter=True)
-    for bundle in levels.capped():
-        taken = holders.count_holders(bundle.id, clock.now())
-        yield Metric("bundle_holders", taken, {"bundle": bundle.id}, "Holders of a capped bundle.")
-        yield Metric("bundle_cap", bundle.cap or 0, {"bundle": bundle.id}, "The bundle's cap.")

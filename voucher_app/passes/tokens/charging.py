@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from voucher_app.core.database import db
-from voucher_app.core.filters import plural
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.filters import plural
 from voucher_app.passes.bundles.holders import tokens_in
 from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.tokens.models import Charge, Use

@@ -3,7 +3,7 @@ from datetime import datetime
 from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from voucher_app.core.database import Model
+from voucher_app.core.storage.database import Model
 
 
 class Use(Model):

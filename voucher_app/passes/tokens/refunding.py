@@ -2,11 +2,11 @@
 
 from datetime import datetime
 
-from voucher_app.core import audit, clock, pause
-from voucher_app.core.database import get, transaction
+from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import holders
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import get, transaction
+from voucher_app.passes.bundles import holders, locks
 from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.tokens.models import Charge, Use
 

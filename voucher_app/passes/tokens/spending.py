@@ -6,18 +6,21 @@ from typing import NamedTuple
 from sqlalchemy import select
 
 from voucher_app.accounts.models import User
-from voucher_app.core import audit, clock, idempotency, pause
-from voucher_app.core.database import db, transaction
+from voucher_app.core import clock
 from voucher_app.core.refusals import NotFound, Refusal
-from voucher_app.passes import locks
-from voucher_app.passes.bundles import holders
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.web import idempotency
+from voucher_app.passes.bundles import holders, locks
 from voucher_app.passes.campaigns import rewards
 from voucher_app.passes.catalogue import Activity, catalogue
-from voucher_app.passes.counts import Event, count
+from voucher_app.passes.oversight.counts import Event, count
 from voucher_app.passes.tokens import charging
 from voucher_app.passes.tokens.models import Use
-from voucher_app.vending import claims, pool, products
 from voucher_app.vending.models import LIVE, Assignment, PoolCode
+from voucher_app.vending.orders import claims
+from voucher_app.vending.products import editing
+from voucher_app.vending.stock import pool
 
 
 class Receipt(NamedTuple):
@@ -74,7 +77,7 @@ def _spend(actor: audit.Actor, user: User, activity: Activity) -> Receipt:
 
 def _claim_code(actor: audit.Actor, user: User, serno: str) -> Assignment:
     try:
-        product = products.by_serno(serno)
+        product = editing.by_serno(serno)
     except NotFound:
         raise Refusal("out_of_stock", "There are no codes for that yet.", status=409) from None
     return claims.claim_for_user(actor, user, product.id)

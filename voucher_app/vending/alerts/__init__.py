@@ -1,1 +1,1 @@
-"""Telling staff that stock is low or about to expire, and the settings page."""
+"""Telling staff that stock is low or about to expire."""

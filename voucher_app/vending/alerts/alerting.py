@@ -5,22 +5,19 @@ from datetime import date, timedelta
 
 from sqlalchemy import delete, func, select
 
-from voucher_app.core import audit, clock, mail
-from voucher_app.core.database import db, transaction
-from voucher_app.core.jobs import periodic
-from voucher_app.core.pages import absolute_url
-from voucher_app.core.refusals import Refusal
-from voucher_app.vending import delivery, pool
+from voucher_app.accounts.people.recipients import NobodyToTell, urgent_recipients
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import periodic
+from voucher_app.core.mail import outgoing
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.alerts.models import Alert, Notice
-from voucher_app.vending.alerts.preferences import CHECK_HOURS, EXPIRY_DAYS, REPEAT_HOURS
 from voucher_app.vending.models import ON_SALE, WAITING, Claim, Lot, Product
+from voucher_app.vending.preferences import CHECK_HOURS, EXPIRY_DAYS, REPEAT_HOURS
+from voucher_app.vending.stock import pool
 
 LOW, EXPIRING = "low", "expiring"
-
-
-class NobodyToTell(Refusal):
-    reason = "no_recipients"
-    message = "There is nobody to write to. Add an admin, or list recipients in the settings."
 
 
 @dataclass(frozen=True)
@@ -43,8 +40,12 @@ def check_interval() -> timedelta:
 
 @periodic("vending.alerts", every=check_interval)
 def check_regularly() -> None:
-    if delivery.urgent_recipients():
+    if urgent_recipients():
         check_stock(audit.SYSTEM)
+
+
+def follow_new_interval() -> None:
+    check_regularly.schedule(at=clock.now() + check_interval())
 
 
 def check_stock(actor: audit.Actor) -> list[Concern]:
@@ -100,9 +101,9 @@ def _tell(actor: audit.Actor, news: list[Concern]) -> None:
     products = list(dict.fromkeys(concern.product for concern in news))
     preselected = {"product": products[0].id} if len(products) == 1 else {}
     about = ", ".join(concern.product.title for concern in low or news)
-    mail_id = mail.send(
+    mail_id = outgoing.send(
         "vending/alerts/mail",
-        to=delivery.urgent_recipients(),
+        to=urgent_recipients(),
         subject=f"Low voucher stock: {about}" if low else f"Vouchers about to expire: {about}",
         low=low,
         expiring=[concern for concern in news if concern.kind == EXPIRING],

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sqlalchemy import select
 
-from voucher_app.core.database import db
-from voucher_app.core.mail import Mail
+from voucher_app.core.mail.outgoing import Mail
+from voucher_app.core.storage.database import db
 from voucher_app.vending.alerts.models import Alert
 from voucher_app.vending.models import Product
 

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from voucher_app.core.database import Model
+from voucher_app.core.storage.database import Model
 
 
 class Notice(Model):

@@ -6,13 +6,12 @@ from flask import Response, g, request
 from marshmallow import fields
 
 from voucher_app.accounts.access import current_actor
-from voucher_app.core import idempotency
-from voucher_app.core.exports import csv_response
-from voucher_app.core.language import Phrase
-from voucher_app.core.paging import paginate
 from voucher_app.core.refusals import Refusal, Unauthenticated
-from voucher_app.core.rules import Rule
-from voucher_app.vouchers import listing
+from voucher_app.core.web import idempotency
+from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.language import Phrase
+from voucher_app.core.web.paging import paginate
+from voucher_app.core.web.rules import Rule
 from voucher_app.vouchers.access import acting_for, get_own, issuers_only
 from voucher_app.vouchers.api import schemas
 from voucher_app.vouchers.api.envelope import (
@@ -23,7 +22,7 @@ from voucher_app.vouchers.api.envelope import (
     reply,
     vendor_api,
 )
-from voucher_app.vouchers.issuing import closing, exporting, preparing
+from voucher_app.vouchers.issuing import closing, exports, listing, preparing
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.models import Batch
@@ -91,8 +90,8 @@ def show(batch_id: int) -> Response:
 @answers(api, 200, {"type": "string"}, 404, 409, content_type="text/csv")
 def export(batch_id: int) -> Response:
     """Export a batch's codes as CSV"""
-    rows = exporting.csv_rows(get_own(Batch, batch_id), current_actor())
-    return csv_response(f"vouchers-{batch_id}.csv", exporting.HEADER, rows)
+    rows = exports.csv_rows(get_own(Batch, batch_id), current_actor())
+    return csv_response(f"vouchers-{batch_id}.csv", exports.HEADER, rows)
 
 
 @api.post("/<int:batch_id>/retry")

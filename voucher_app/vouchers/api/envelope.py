@@ -7,12 +7,12 @@ from flask import Response, jsonify
 from flask_smorest import Blueprint
 from marshmallow import EXCLUDE, Schema, fields
 
-from voucher_app.core import idempotency
-from voucher_app.core.errors import InvalidInput, answer_errors_with
-from voucher_app.core.language import Phrase, request_language
-from voucher_app.core.paging import Page
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.rules import View
+from voucher_app.core.web import idempotency
+from voucher_app.core.web.errors import InvalidInput, answer_errors_with
+from voucher_app.core.web.language import Phrase, request_language
+from voucher_app.core.web.paging import Page
+from voucher_app.core.web.rules import View
 from voucher_app.merchants.api.unrouted import answer_unrouted
 from voucher_app.vouchers.refusals import InvalidCode
 from voucher_app.vouchers.till.words import phrase_of

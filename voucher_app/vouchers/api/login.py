@@ -6,12 +6,12 @@ from flask import Response
 from marshmallow import fields
 
 from voucher_app.accounts.access import public
-from voucher_app.accounts.credentials import check_password
-from voucher_app.core.audit import Actor
-from voucher_app.core.language import Phrase
-from voucher_app.core.requests import client_address
-from voucher_app.merchants.devices import add_device
+from voucher_app.accounts.signing_in.credentials import check_password
+from voucher_app.core.storage.audit import Actor
+from voucher_app.core.web.language import Phrase
+from voucher_app.core.web.requests import client_address
 from voucher_app.merchants.models import Role
+from voucher_app.merchants.team.devices import add_device
 from voucher_app.vouchers.api import schemas
 from voucher_app.vouchers.api.envelope import answers, holding, reply, vendor_api
 from voucher_app.vouchers.till.cashier import signed_in_as

@@ -4,12 +4,11 @@ from typing import Any
 
 from marshmallow import Schema, fields, validate
 
-from voucher_app.core.columns import LARGEST_ID
-from voucher_app.core.paging import LAST_PAGE, PER_PAGE
-from voucher_app.vouchers import codes
+from voucher_app.core.storage.columns import LARGEST_ID
+from voucher_app.core.web.api import paging_fields
 from voucher_app.vouchers.api.envelope import Lenient
-from voucher_app.vouchers.issuing import order
-from voucher_app.vouchers.listing import Status
+from voucher_app.vouchers.issuing import codes, order
+from voucher_app.vouchers.issuing.listing import Status
 from voucher_app.vouchers.models import Kind
 
 _AN_ID = validate.Range(1, LARGEST_ID)
@@ -34,8 +33,7 @@ class Redemption(Scan):
 
 
 class Paged(Lenient):
-    page = fields.Integer(load_default=1, validate=validate.Range(1, LAST_PAGE))
-    per_page = fields.Integer(load_default=PER_PAGE, validate=validate.Range(1, 100))
+    page, per_page = paging_fields(100)
 
 
 class _AnyCase(fields.String):

@@ -7,14 +7,14 @@ from flask import Response, g, request
 from marshmallow import fields
 
 from voucher_app.accounts.access import bearer_key
-from voucher_app.core import idempotency
-from voucher_app.core.database import find
-from voucher_app.core.language import Phrase
-from voucher_app.core.paging import paginate
 from voucher_app.core.refusals import Forbidden, NotFound
-from voucher_app.core.rules import Rule
+from voucher_app.core.storage.database import find
+from voucher_app.core.web import idempotency
+from voucher_app.core.web.language import Phrase
+from voucher_app.core.web.paging import paginate
+from voucher_app.core.web.rules import Rule
 from voucher_app.merchants.models import Branch
-from voucher_app.vouchers import listing, refusals
+from voucher_app.vouchers import refusals
 from voucher_app.vouchers.api import schemas
 from voucher_app.vouchers.api.envelope import (
     IDEMPOTENCY_KEY,
@@ -24,7 +24,7 @@ from voucher_app.vouchers.api.envelope import (
     reply,
     vendor_api,
 )
-from voucher_app.vouchers.issuing import closing
+from voucher_app.vouchers.issuing import closing, listing
 from voucher_app.vouchers.models import Voucher
 from voucher_app.vouchers.till import cashier, counter, receipts, throttles, words
 

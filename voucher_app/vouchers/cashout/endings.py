@@ -1,9 +1,10 @@
 """How a locked payout ends: its money moves, the audit hears, and so do issuer and holder."""
 
-from voucher_app.core import audit, clock
-from voucher_app.vouchers import ledger
+from voucher_app.core import clock
+from voucher_app.core.storage import audit
 from voucher_app.vouchers.cashout import news
 from voucher_app.vouchers.cashout.models import Payout
+from voucher_app.vouchers.wallets import ledger
 
 
 def pay(payout: Payout, payment_reference: str, actor: audit.Actor) -> None:

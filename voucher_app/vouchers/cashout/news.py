@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from voucher_app.core.pages import absolute_url
+from voucher_app.core.web.pages import absolute_url
 from voucher_app.vouchers.cashout.models import Payout
 from voucher_app.vouchers.notifications.announcements import terms_of, voucher_redeemed
 from voucher_app.vouchers.notifications.telling import News, tell_holder, tell_issuer

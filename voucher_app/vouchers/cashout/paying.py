@@ -6,11 +6,13 @@ Every step is recorded before or after a call, never across one, so it can be ki
 from datetime import timedelta
 from functools import cache
 
-from voucher_app.core import audit, clock, pause, sealing
-from voucher_app.core.database import db, get, lock, release, transaction
-from voucher_app.core.jobs import Setback, TryLater, job
-from voucher_app.core.outside import Declined, NoAnswer, NotConnected, is_set_up
-from voucher_app.vouchers.cashout import endings, settings
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import Setback, TryLater, job
+from voucher_app.core.storage import audit, pause, sealing
+from voucher_app.core.storage.database import db, get, lock, release, transaction
+from voucher_app.core.web.outside import Declined, NoAnswer, NotConnected, is_set_up
+from voucher_app.vouchers import settings
+from voucher_app.vouchers.cashout import endings
 from voucher_app.vouchers.cashout.models import Payout, PayoutState
 from voucher_app.vouchers.cashout.paypal import Outcome, PayPal, Progress
 from voucher_app.vouchers.models import Voucher

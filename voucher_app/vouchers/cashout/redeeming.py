@@ -6,17 +6,18 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
-from voucher_app.core import audit
 from voucher_app.core.codes import random_code
-from voucher_app.core.database import db, transaction
 from voucher_app.core.refusals import Refusal
-from voucher_app.vouchers import ledger, spending
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
 from voucher_app.vouchers.cashout import news, paying
 from voucher_app.vouchers.cashout.models import Payout
-from voucher_app.vouchers.cashout.settings import PHONE_REGION
 from voucher_app.vouchers.models import Kind, Voucher
 from voucher_app.vouchers.notifications.targets import read_contact
+from voucher_app.vouchers.redeeming import spending
 from voucher_app.vouchers.refusals import AlreadyRedeemed
+from voucher_app.vouchers.settings import PHONE_REGION
+from voucher_app.vouchers.wallets import ledger
 
 REFERENCE_LENGTH = 16
 LONGEST_INPUT = 200

@@ -1,12 +1,13 @@
 """What staff do with a payout that PayPal has not simply paid."""
 
-from voucher_app.core import audit, clock, pause
-from voucher_app.core.database import lock, transaction
+from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.vouchers import ledger
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import lock, transaction
 from voucher_app.vouchers.cashout import endings, paying
 from voucher_app.vouchers.cashout.models import Payout, PayoutState
 from voucher_app.vouchers.cashout.redeeming import read_destination
+from voucher_app.vouchers.wallets import ledger
 
 LONGEST_NOTE = 200
 

@@ -1,16 +1,14 @@
 """Batches that have stopped short of ready, and telling the admins about them."""
 
-from collections.abc import Iterator
 from datetime import timedelta
 
-from flask import url_for
 from sqlalchemy import select
 
-from voucher_app.accounts.users import admin_addresses
-from voucher_app.core import clock, mail
-from voucher_app.core.database import db, transaction
-from voucher_app.core.features import Attention
-from voucher_app.core.jobs import periodic
+from voucher_app.accounts.people.users import admin_addresses
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import periodic
+from voucher_app.core.mail import outgoing
+from voucher_app.core.storage.database import db, transaction
 from voucher_app.vouchers.models import WAITING, Batch, State
 
 STUCK_AFTER = timedelta(minutes=5)
@@ -40,7 +38,7 @@ def report_stuck_batches() -> None:
     with transaction():
         some = untold.order_by(Batch.id).limit(MOST_LISTED).with_for_update(key_share=True)
         batches = db.session.scalars(some).all()
-        told = batches and mail.send(
+        told = batches and outgoing.send(
             "vouchers/mail/stuck",
             to=admin_addresses(),
             subject="A voucher batch is stuck"
@@ -50,15 +48,3 @@ def report_stuck_batches() -> None:
         )
         for batch in batches if told else ():
             batch.alerted_at = clock.now()
-
-
-def needing_attention() -> Iterator[Attention]:
-    stopped = (
-        Batch.held_for.is_not(None)
-        | Batch.failed_stage.is_not(None)
-        | (Batch.moved_at <= clock.now() - STUCK_AFTER)
-    )
-    oldest = select(Batch).where(WAITING, stopped).order_by(Batch.id).limit(MOST_LISTED)
-    for batch in db.session.scalars(oldest):
-        url = url_for("batches.show", batch_id=batch.id)
-        yield Attention(f"Voucher batch {batch.id} is not ready", trouble(batch), url)

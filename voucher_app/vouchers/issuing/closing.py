@@ -5,14 +5,16 @@ from datetime import timedelta
 
 from sqlalchemy import select, update
 
-from voucher_app.core import audit, clock
-from voucher_app.core.database import db, lock, transaction
-from voucher_app.core.jobs import job, periodic
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import job, periodic
 from voucher_app.core.refusals import Refusal
-from voucher_app.vending import pool
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending.models import Batch as PoolBatch
-from voucher_app.vouchers import ledger, tallies
+from voucher_app.vending.stock import pool
 from voucher_app.vouchers.models import OPEN, Batch, Kind, State, Voucher
+from voucher_app.vouchers.redeeming import tallies
+from voucher_app.vouchers.wallets import ledger
 
 CHUNK = 2000
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 from sqlalchemy import LargeBinary, bindparam, insert, literal, select
 
-from voucher_app.core import audit, sealing
-from voucher_app.core.database import db, get, lock_name, transaction
-from voucher_app.core.idempotency import Attempt
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import audit, sealing
+from voucher_app.core.storage.database import db, get, lock_name, transaction
+from voucher_app.core.web.idempotency import Attempt
 from voucher_app.merchants.models import Merchant
-from voucher_app.vouchers import codes, events
+from voucher_app.vouchers import hooks
+from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
 from voucher_app.vouchers.models import Batch, Voucher
@@ -29,7 +30,7 @@ def issue(
 ) -> Issued:
     columns = order.columns()
     if columns["webhook_url"]:
-        events.webhook_named(columns["webhook_url"])
+        hooks.webhook_named(columns["webhook_url"])
     new_codes = [codes.new_code() for _ in range(order.count)]
     ring = sealing.keyring()
     # Sealed beforehand, to keep the write lock short.

@@ -1,8 +1,8 @@
 """The limits on issuing, which admins edit. Amounts are in whole units of any one currency."""
 
-from voucher_app.core import audit
-from voucher_app.core.database import transaction
-from voucher_app.core.preferences import Preference
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import transaction
+from voucher_app.core.storage.preferences import Preference
 
 # Past these two, a batch is held for an admin's decision.
 LARGEST_AMOUNT = Preference("vouchers.largest_amount", 1_000)

@@ -5,11 +5,12 @@ import logging
 from sqlalchemy import func, select
 from sqlalchemy.exc import OperationalError
 
-from voucher_app.core import audit, clock
-from voucher_app.core.database import db, lock, transaction
-from voucher_app.core.jobs import job
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import job
 from voucher_app.core.refusals import Refusal
-from voucher_app.vouchers import events
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.vouchers import hooks
 from voucher_app.vouchers.issuing import stages
 from voucher_app.vouchers.models import UNPREPARED, WAITING, Batch, State, Voucher
 
@@ -47,7 +48,7 @@ def _prepare_chunk(batch_id: int) -> bool:
         if not chunk.voucher_ids:  # the rest were cancelled one by one
             batch.ready_at = batch.moved_at
             if batch.prepared:
-                events.batch_ready(batch)
+                hooks.batch_ready(batch)
             return False
         _run_stages(chunk)
         return not chunk.is_last

@@ -12,13 +12,16 @@ from typing import Any
 
 from sqlalchemy import func, select, update
 
-from voucher_app.core import audit, clock
-from voucher_app.core.database import db, lock_name
+from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.vouchers import events, ledger, tallies
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock_name
+from voucher_app.vouchers import hooks
 from voucher_app.vouchers.issuing import limits
 from voucher_app.vouchers.models import Batch, Kind, State, Voucher
 from voucher_app.vouchers.money import PLACES, Money
+from voucher_app.vouchers.redeeming import tallies
+from voucher_app.vouchers.wallets import ledger
 
 
 @dataclass(frozen=True)
@@ -144,7 +147,7 @@ def stamp(chunk: Chunk) -> None:
 def notify(chunk: Chunk) -> None:
     """Receivers only write what is to be sent. It leaves after the commit, or not at all."""
     if chunk.is_last:
-        events.batch_ready(chunk.batch)
+        hooks.batch_ready(chunk.batch)
 
 
 FUNDING = "Fund"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 
-from voucher_app.core.outside import Declined
+from voucher_app.core.web.outside import Declined
 
 Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network

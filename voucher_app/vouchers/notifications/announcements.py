@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from voucher_app.core.filters import plural, when
+from voucher_app.core.web.filters import plural, when
 from voucher_app.vouchers.models import Batch, Kind, Voucher
 from voucher_app.vouchers.notifications.telling import News, tell_issuer, timestamp
 

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from datetime import timedelta
 
-from voucher_app.core import audit, clock, mail
-from voucher_app.core.database import get, lock, release, transaction
-from voucher_app.core.jobs import GiveUp, Job, Setback, TryLater, job
-from voucher_app.core.outside import CutOff, Declined, NoAnswer, is_set_up
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import GiveUp, Job, Setback, TryLater, job
+from voucher_app.core.mail import outgoing
 from voucher_app.core.refusals import Refusal, TooMany
-from voucher_app.core.throttle import Throttle
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import get, lock, release, transaction
+from voucher_app.core.web.outside import CutOff, Declined, NoAnswer, is_set_up
+from voucher_app.core.web.throttle import Throttle
+from voucher_app.vouchers import settings
 from voucher_app.vouchers.models import Batch
-from voucher_app.vouchers.notifications import settings
 from voucher_app.vouchers.notifications.models import Delivery
 from voucher_app.vouchers.notifications.targets import Channel
 from voucher_app.vouchers.notifications.twilio import Twilio
@@ -68,8 +70,8 @@ def job_for(delivery: Delivery) -> Job:
 def send_again(delivery_id: int, actor: audit.Actor) -> None:
     with transaction():
         delivery = lock(Delivery, delivery_id)
-        if delivery.mail_id and mail.deliver.owed(delivery.mail_id):
-            mail.deliver.schedule(delivery.mail_id)
+        if delivery.mail_id and outgoing.deliver.owed(delivery.mail_id):
+            outgoing.deliver.schedule(delivery.mail_id)
         elif delivery.body:
             job_for(delivery).schedule(delivery.id)
         else:

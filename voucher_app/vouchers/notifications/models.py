@@ -7,7 +7,7 @@ from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
-from voucher_app.core.database import Model, Sealed
+from voucher_app.core.storage.database import Model, Sealed
 
 
 class Delivery(Model):

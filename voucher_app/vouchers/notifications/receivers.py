@@ -6,15 +6,15 @@ from ipaddress import ip_address
 import httpx
 from sqlalchemy import select, update
 
-from voucher_app.core import audit
-from voucher_app.core.database import db, lock_name, transaction
-from voucher_app.core.outside import Declined
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock_name, transaction
+from voucher_app.core.web.outside import Declined
 from voucher_app.merchants.models import Merchant
 from voucher_app.vouchers.models import Batch
 from voucher_app.vouchers.notifications.addresses import check_addresses
-from voucher_app.vouchers.notifications.settings import WEBHOOK_ALLOWED_NETWORKS
 from voucher_app.vouchers.notifications.webhooks import new_secret
+from voucher_app.vouchers.settings import WEBHOOK_ALLOWED_NETWORKS
 
 
 def refuse_private_url(url: str) -> None:

@@ -3,10 +3,10 @@
 from enum import StrEnum
 
 import httpx
-import phonenumbers
 
-from voucher_app.core import sealing
-from voucher_app.core.addresses import find_address
+from voucher_app.core.mail.addresses import find_address
+from voucher_app.core.phones import find_number
+from voucher_app.core.storage import sealing
 
 LONGEST_CONTACT = 254
 
@@ -28,7 +28,7 @@ def read_contact(typed: str, region: str | None = None) -> str | None:
     typed = typed.strip()
     if len(typed) > LONGEST_CONTACT:
         return None
-    return find_address(typed) if "@" in typed else _read_number(typed, region)
+    return find_address(typed) if "@" in typed else find_number(typed, region)
 
 
 def masked(target: str) -> str:
@@ -46,17 +46,3 @@ def masked(target: str) -> str:
 def digest_of(target: str) -> bytes:
     """Finds a sealed target, for a search or for a person's export."""
     return sealing.digest("target", target)
-
-
-def _read_number(typed: str, region: str | None) -> str | None:
-    # The library would read letters as keypad digits, and so turn a slip into a stranger's number.
-    if any(character.isalpha() for character in typed):
-        return None
-    try:
-        number = phonenumbers.parse(typed, region)
-    except phonenumbers.NumberParseException:
-        return None
-    possible = phonenumbers.is_possible_number_with_reason(number)
-    if possible != phonenumbers.ValidationResult.IS_POSSIBLE or number.extension:
-        return None
-    return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)

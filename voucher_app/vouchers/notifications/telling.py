@@ -6,10 +6,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from voucher_app.accounts.models import User
-from voucher_app.core import clock, mail
-from voucher_app.core.database import db, get
-from voucher_app.core.settings import SITE_NAME
-from voucher_app.merchants import people
+from voucher_app.core import clock
+from voucher_app.core.mail import outgoing
+from voucher_app.core.settings.site import SITE_NAME
+from voucher_app.core.storage.database import db, get
+from voucher_app.merchants.team import members
 from voucher_app.vouchers.models import Batch
 from voucher_app.vouchers.notifications import delivering
 from voucher_app.vouchers.notifications.models import Delivery
@@ -51,7 +52,7 @@ def _issuer_addresses(batch: Batch) -> list[str]:
     issuer = get(User, batch.issued_by) if batch.issued_by else None
     if issuer and issuer.is_active and issuer.email:
         return [issuer.email]
-    return people.admin_addresses(batch.merchant_id)
+    return members.admin_addresses(batch.merchant_id)
 
 
 def _owe(news: News, target: str, *, to_holder: bool) -> None:
@@ -69,7 +70,7 @@ def _owe(news: News, target: str, *, to_holder: bool) -> None:
     match channel:
         case Channel.EMAIL:
             template = "vouchers/notifications/news"
-            delivery.mail_id = mail.send(template, to=target, subject=news.headline, news=news)
+            delivery.mail_id = outgoing.send(template, to=target, subject=news.headline, news=news)
         case Channel.SMS:
             delivery.body = f"{SITE_NAME.value}: {news.sentence} {news.link or ''}".strip()
         case Channel.WEBHOOK:

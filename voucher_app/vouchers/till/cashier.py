@@ -5,15 +5,15 @@ from typing import Any
 
 from sqlalchemy import Row, bindparam, select
 
-from voucher_app.accounts.api_keys import key_digest
 from voucher_app.accounts.models import ApiKey, User
-from voucher_app.core import pause
-from voucher_app.core.audit import Actor
-from voucher_app.core.columns import LARGEST_ID
-from voucher_app.core.database import db
-from voucher_app.core.prebuilt import first_row
-from voucher_app.core.preferences import StoredPreference
+from voucher_app.accounts.signing_in.api_keys import key_digest
 from voucher_app.core.refusals import Forbidden, Unauthenticated
+from voucher_app.core.storage import pause
+from voucher_app.core.storage.audit import Actor
+from voucher_app.core.storage.columns import LARGEST_ID
+from voucher_app.core.storage.database import db
+from voucher_app.core.storage.prebuilt import first_row
+from voucher_app.core.storage.preferences import StoredPreference
 from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant
 from voucher_app.vouchers import refusals
 

@@ -1,10 +1,14 @@
 """Redeeming, checking and verifying the voucher that a customer hands over."""
 
-from voucher_app.core import audit, clock, idempotency, metrics, pause
-from voucher_app.core.database import db, lock, transaction
+from voucher_app.core import clock, metrics
 from voucher_app.core.refusals import Forbidden, Refusal
-from voucher_app.vouchers import codes, refusals, spending, tallies
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.core.web import idempotency
+from voucher_app.vouchers import refusals
+from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.models import Kind, State, Voucher
+from voucher_app.vouchers.redeeming import spending, tallies
 from voucher_app.vouchers.till import receipts, throttles
 from voucher_app.vouchers.till.cashier import Cashier, Named
 from voucher_app.vouchers.till.receipts import Receipt

@@ -6,12 +6,12 @@ from typing import Any
 
 from sqlalchemy import select
 
-from voucher_app.core.database import db
+from voucher_app.core.storage.database import db
 from voucher_app.merchants.models import Member
-from voucher_app.vouchers.listing import Status, status_of
+from voucher_app.vouchers.issuing.listing import Status, status_of
 from voucher_app.vouchers.models import Batch, Voucher
 from voucher_app.vouchers.money import Money
-from voucher_app.vouchers.spending import Spent
+from voucher_app.vouchers.redeeming.spending import Spent
 from voucher_app.vouchers.till.cashier import Cashier, Named
 
 Receipt = dict[str, Any]  # "voucher", and its "worth" for the cashier to take off the bill

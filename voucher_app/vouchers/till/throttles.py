@@ -7,9 +7,9 @@ cost, so one script asks here, and the throttles stand in only while Redis is aw
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from voucher_app.core.redis import command, try_redis
+from voucher_app.core.jobs.redis import command, try_redis
 from voucher_app.core.refusals import TooMany
-from voucher_app.core.throttle import Throttle
+from voucher_app.core.web.throttle import Throttle
 from voucher_app.vouchers.refusals import UnknownCode
 from voucher_app.vouchers.settings import API_RATE_LIMIT
 

@@ -1,9 +1,9 @@
 """What a cashier reads, in English and Arabic."""
 
-from voucher_app.core.language import Phrase
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.web.language import Phrase
 from voucher_app.vouchers import refusals
-from voucher_app.vouchers.listing import Status, status_of
+from voucher_app.vouchers.issuing.listing import Status, status_of
 from voucher_app.vouchers.models import Voucher
 
 REDEEMED = Phrase("The voucher has been redeemed.", "تم استخدام القسيمة بنجاح.")

@@ -5,8 +5,8 @@ from typing import Any
 from flask import request
 from sqlalchemy import select
 
-from voucher_app.core.database import db
-from voucher_app.core.pages import render
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.pages import render
 from voucher_app.merchants.models import Merchant
 from voucher_app.vouchers.access import acting_for, own_merchant_id
 

@@ -5,23 +5,31 @@ from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 
 from voucher_app.accounts.access import admin_only, current_actor, staff_only
-from voucher_app.core.database import db, find
-from voucher_app.core.exports import csv_response
 from voucher_app.core.features import is_on
-from voucher_app.core.filters import plural
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.pages import is_htmx
-from voucher_app.core.paging import paginate
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import db, find
+from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.filters import plural
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.pages import is_htmx
+from voucher_app.core.web.paging import paginate
 from voucher_app.vending.models import Batch as PoolBatch
 from voucher_app.vending.models import Product
-from voucher_app.vouchers import codes, listing, stocking, wallets
 from voucher_app.vouchers.access import get_own, issuers_only, own_merchant_id
-from voucher_app.vouchers.issuing import alerts, closing, exporting, preparing
+from voucher_app.vouchers.issuing import (
+    alerts,
+    closing,
+    codes,
+    exports,
+    listing,
+    preparing,
+    stocking,
+)
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.models import Batch
 from voucher_app.vouchers.views import chosen_merchant, merchant_choices, render_for_issuer
 from voucher_app.vouchers.views.forms import IssueForm
+from voucher_app.vouchers.wallets import top_ups
 
 blueprint = Blueprint("batches", __name__, url_prefix="/issuing/batches")
 
@@ -30,7 +38,7 @@ blueprint = Blueprint("batches", __name__, url_prefix="/issuing/batches")
 @issuers_only
 def index() -> str:
     page = paginate(listing.batches(chosen_merchant()))
-    return render_for_issuer("batches", page=page, merchants=merchant_choices())
+    return render_for_issuer("issuing/batches", page=page, merchants=merchant_choices())
 
 
 @blueprint.route("/new", methods=["GET", "POST"])
@@ -47,8 +55,8 @@ def new() -> ResponseReturnValue:
                 own or form.merchant_id.data, form.order(), current_actor(), form.attempt()
             )
             return _to_batch(issued.batch.id)
-    held = wallets.wallets_of(own) if own else []
-    return render_for_issuer("issue", form=form, wallets=held), form.http_status
+    held = top_ups.wallets_of(own) if own else []
+    return render_for_issuer("issuing/issue", form=form, wallets=held), form.http_status
 
 
 @blueprint.get("/<int:batch_id>")
@@ -59,15 +67,15 @@ def show(batch_id: int) -> ResponseReturnValue:
     if is_htmx():
         if not batch.under_way:
             return "", 200, {"HX-Refresh": "true"}  # the buttons and the list change too
-        return render_for_issuer("batch", fragment="progress", batch=batch, stuck=stuck)
+        return render_for_issuer("issuing/batch", fragment="progress", batch=batch, stuck=stuck)
     on_sale = select(Product.id, Product.title).order_by(Product.title)
     may_stock = is_on("vending") and not own_merchant_id()
     return render_for_issuer(
-        "batch",
+        "issuing/batch",
         batch=batch,
         stuck=stuck,
         page=paginate(listing.of_batch(batch_id)),
-        exportable=exporting.has_exportable(batch_id),
+        exportable=exports.has_exportable(batch_id),
         endings=listing.endings(batch_id),
         stocked=batch.pool_batch_id and find(PoolBatch, batch.pool_batch_id),
         products=db.session.execute(on_sale).all() if may_stock else [],
@@ -77,16 +85,16 @@ def show(batch_id: int) -> ResponseReturnValue:
 @blueprint.get("/<int:batch_id>/export.csv")
 @issuers_only
 def export(batch_id: int) -> ResponseReturnValue:
-    rows = exporting.csv_rows(get_own(Batch, batch_id), current_actor())
-    return csv_response(f"vouchers-{batch_id}.csv", exporting.HEADER, rows)
+    rows = exports.csv_rows(get_own(Batch, batch_id), current_actor())
+    return csv_response(f"vouchers-{batch_id}.csv", exports.HEADER, rows)
 
 
 @blueprint.get("/<int:batch_id>/sheet")
 @issuers_only
 def sheet(batch_id: int) -> str:
     batch = get_own(Batch, batch_id)
-    page = exporting.sheet(batch, current_actor())
-    return render_for_issuer("sheet", batch=batch, page=page, cash_link=codes.cash_link)
+    page = paginate(exports.to_print(batch, current_actor()), per_page=exports.PER_SHEET)
+    return render_for_issuer("issuing/sheet", batch=batch, page=page, cash_link=codes.cash_link)
 
 
 @blueprint.post("/<int:batch_id>/approve")

@@ -18,10 +18,11 @@ from wtforms import (
 from wtforms.validators import DataRequired, InputRequired, NumberRange, Optional
 
 from voucher_app.accounts.access import current_user
-from voucher_app.core import idempotency, sealing
-from voucher_app.core.forms import Form
+from voucher_app.core.storage import sealing
+from voucher_app.core.web import idempotency
+from voucher_app.core.web.forms import Form
+from voucher_app.vouchers.issuing.listing import Filters
 from voucher_app.vouchers.issuing.order import MOST_INPUTS, MOST_VOUCHERS, Order, read_metadata
-from voucher_app.vouchers.listing import Filters
 from voucher_app.vouchers.models import Kind
 from voucher_app.vouchers.money import PLACES
 

@@ -7,14 +7,14 @@ from flask import Blueprint, request, session
 from flask.typing import ResponseReturnValue
 
 from voucher_app.accounts.access import current_user
-from voucher_app.core.database import get
-from voucher_app.core.language import Phrase, request_language
-from voucher_app.core.pages import render
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import get
+from voucher_app.core.web.language import Phrase, request_language
+from voucher_app.core.web.pages import render
 from voucher_app.merchants.access import member_only
-from voucher_app.merchants.branches import open_branches
+from voucher_app.merchants.businesses.branches import open_branches
 from voucher_app.vouchers import refusals
-from voucher_app.vouchers.listing import status_of
+from voucher_app.vouchers.issuing.listing import status_of
 from voucher_app.vouchers.models import Voucher
 from voucher_app.vouchers.till import counter, receipts, words
 from voucher_app.vouchers.till.cashier import Cashier, signed_in_as
@@ -51,7 +51,7 @@ def till() -> ResponseReturnValue:
     shown = [result.voucher] if result and result.voucher else []
     language = request_language()
     page = render(
-        "vouchers/till.html",
+        "vouchers/till/till.html",
         fragment="result",
         area="vendor",
         lang=language,

@@ -8,14 +8,15 @@ from sqlalchemy import select
 
 from voucher_app.accounts.access import current_actor
 from voucher_app.core import clock
-from voucher_app.core.database import db
-from voucher_app.core.forms import flashing_refusals
-from voucher_app.core.paging import paginate
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.paging import paginate
 from voucher_app.merchants.models import Branch, Merchant
-from voucher_app.vouchers import history, listing, refusals, spending, tallies
+from voucher_app.vouchers import refusals
 from voucher_app.vouchers.access import get_own, issuers_only, own_merchant_id
-from voucher_app.vouchers.issuing import closing
+from voucher_app.vouchers.issuing import closing, listing
 from voucher_app.vouchers.models import LedgerEntry, Voucher
+from voucher_app.vouchers.redeeming import history, spending, tallies
 from voucher_app.vouchers.till import receipts
 from voucher_app.vouchers.views import chosen_merchant, merchant_choices, render_for_issuer
 from voucher_app.vouchers.views.forms import HistoryFilter, VoucherFilter
@@ -34,7 +35,7 @@ def index() -> ResponseReturnValue:
     elif form.validate():
         page = paginate(listing.of_merchant(merchant.id, form.filters()))
     context = {"merchant": merchant, "merchants": merchant_choices(), "form": form, "page": page}
-    return render_for_issuer("vouchers", **context), form.http_status
+    return render_for_issuer("issuing/vouchers", **context), form.http_status
 
 
 @blueprint.post("/issuing/vouchers/find")
@@ -55,7 +56,7 @@ def show(voucher_id: int) -> str:
     voucher = get_own(Voucher, voucher_id)
     entries = select(LedgerEntry).filter_by(voucher_id=voucher_id).order_by(LedgerEntry.step)
     return render_for_issuer(
-        "voucher",
+        "issuing/voucher",
         voucher=voucher,
         cashier=receipts.cashiers_of([voucher], voucher.merchant_id).get(voucher.verified_by),
         entries=db.session.scalars(entries).all(),
@@ -91,7 +92,9 @@ def dashboard() -> ResponseReturnValue:
                 "outstanding": tallies.outstanding(merchant.id),
             }
     context = {"merchant": merchant, "merchants": merchant_choices(), "branches": branches}
-    return render_for_issuer("dashboard", form=form, **context, **figures), form.http_status
+    return render_for_issuer(
+        "redeeming/dashboard", form=form, **context, **figures
+    ), form.http_status
 
 
 def _branch_names(merchant: Merchant | None) -> dict[int, str]:

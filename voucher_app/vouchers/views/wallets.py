@@ -6,14 +6,14 @@ from sqlalchemy import select
 from sqlalchemy.orm import joinedload
 
 from voucher_app.accounts.access import admin_only, current_actor
-from voucher_app.core.paging import paginate
-from voucher_app.vouchers import wallets
+from voucher_app.core.web.paging import paginate
 from voucher_app.vouchers.access import get_own, issuers_only
 from voucher_app.vouchers.issuing import limits
 from voucher_app.vouchers.models import LedgerEntry, Wallet
 from voucher_app.vouchers.money import Money
 from voucher_app.vouchers.views import chosen_merchant, merchant_choices, render_for_issuer
 from voucher_app.vouchers.views.forms import LimitsForm, TopUpForm
+from voucher_app.vouchers.wallets import top_ups
 
 blueprint = Blueprint("wallets", __name__, url_prefix="/issuing")
 
@@ -25,7 +25,7 @@ def index() -> str:
     if merchant := chosen_merchant():
         query = query.where(Wallet.merchant_id == merchant.id)
     page = paginate(query.order_by(Wallet.merchant_id, Wallet.currency))
-    return render_for_issuer("wallets", page=page, merchants=merchant_choices())
+    return render_for_issuer("wallets/wallets", page=page, merchants=merchant_choices())
 
 
 @blueprint.get("/wallets/<int:wallet_id>")
@@ -33,7 +33,7 @@ def index() -> str:
 def show(wallet_id: int) -> str:
     wallet = get_own(Wallet, wallet_id)
     entries = select(LedgerEntry).filter_by(wallet_id=wallet_id).order_by(LedgerEntry.id.desc())
-    return render_for_issuer("wallet", wallet=wallet, page=paginate(entries))
+    return render_for_issuer("wallets/wallet", wallet=wallet, page=paginate(entries))
 
 
 @blueprint.route("/wallets/top-up", methods=["GET", "POST"])
@@ -48,12 +48,12 @@ def top_up() -> ResponseReturnValue:
         with form.showing_refusals():
             money = Money.parse(form.amount.data or "", form.currency.data or "")
             reference = form.reference.data or ""
-            wallet = wallets.top_up(
+            wallet = top_ups.top_up(
                 form.merchant_id.data, money, current_actor(), reference, form.attempt()
             )
             flash(f"Added {money}.", "success")
             return redirect(url_for(".show", wallet_id=wallet.id), 303)
-    return render_for_issuer("top_up", form=form), form.http_status
+    return render_for_issuer("wallets/top_up", form=form), form.http_status
 
 
 @blueprint.route("/limits", methods=["GET", "POST"])
@@ -64,4 +64,4 @@ def edit_limits() -> ResponseReturnValue:
         limits.change({name: form[name].data for name in limits.ALL}, current_actor())
         flash("The limits are saved.", "success")
         return redirect(url_for(".edit_limits"), 303)
-    return render_for_issuer("limits", form=form), form.http_status
+    return render_for_issuer("issuing/limits", form=form), form.http_status

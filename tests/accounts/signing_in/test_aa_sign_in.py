@@ -1,0 +1,212 @@
+from datetime import timedelta
+
+import pytest
+import time_machine
+from sqlalchemy import func, select
+
+from tests.support import meeting_point, on_both_databases, race
+from voucher_app.accounts import hooks
+from voucher_app.accounts.models import User
+from voucher_app.accounts.people import staff
+from voucher_app.accounts.signing_in import aa_identity
+from voucher_app.core import clock
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db, transaction
+
+SHARED = {"SSISID", "P_CUST_ID", "SSALOGIN", "BREADCRUMB_SESSION_ID"}
+
+
+@pytest.fixture(autouse=True)
+def pat(aa):
+    return aa.add_customer("0042", username="pat", name="Pat Sample", email="Pat@Example.org")
+
+
+def log_in(client, username="pat", password="sample-password", query=""):
+    page = client.get(f"/user/login{query}")
+    typed = {"username": username, "password": password}
+    return client.submit(page, "Sign in", follow_redirects=False, **typed)
+
+
+def arriving(site, ams_id, session_id, client=None):
+    client = client or site.client()
+    client.set_cookie("P_CUST_ID", ams_id)
+    client.set_cookie("SSISID", session_id)
+    return client
+
+
+def buyer(ams_id="0042"):
+    return db.session.scalar(select(User).where(User.ams_id == ams_id))
+
+
+def test_a_buyer_signs_in_with_aa_and_goes_on_to_the_destination(site, signed_in_as, monkeypatch):
+    told = []
+    monkeypatch.setattr(hooks.aa_signed_in, "_receivers", [told.append])
+    client = site.client()
+    assert log_in(client, query="?destination=/somewhere%3Fa%3D1").location == "/somewhere?a=1"
+    assert "0042" in signed_in_as(client)
+    assert [(u.ams_id, u.name, u.email) for u in told] == [
+        ("0042", "Pat Sample", "pat@example.org")
+    ]
+    assert buyer().confirmed_email is None
+
+
+def test_a_matching_address_never_joins_accounts(site, aa):
+    admin = site.user("admin", "pat@example.org")
+    aa.add_customer("7", username="twin", email="pat@example.org")
+    log_in(site.client())
+    log_in(site.client(), "twin")
+    assert len({admin.id, buyer().id, buyer("7").id}) == 3
+    assert (buyer().role, admin.ams_id) == ("guest", None)
+
+
+def test_a_wrong_password_and_an_outage_are_worded_apart(site, aa, signed_in_as):
+    client = site.client()
+    assert "do not match" in log_in(client, password="wrong").words
+    aa.misbehave("nonsense")
+    assert "could not be reached" in log_in(client).words
+    assert signed_in_as(client) is None
+
+
+def test_guessing_stops_before_it_reaches_aa(site, aa):
+    client = site.client()
+    statuses = [log_in(client, "PAT" if n % 2 else "pat", "wrong").status_code for n in range(11)]
+    assert statuses == [401] * 10 + [429]
+    assert aa.calls["sign_in"] == 10
+
+
+def test_signing_in_sets_the_shared_cookies_for_the_browser_session(site):
+    site.configure(AA_COOKIE_DOMAIN=".example.org", BASE_URL="https://vouchers.example.org")
+    cookies = log_in(site.client()).headers.getlist("Set-Cookie")
+    shared = [cookie for cookie in cookies if cookie.split("=")[0] in SHARED]
+    assert len(shared) == 4
+    for cookie in shared:
+        assert "Domain=example.org" in cookie and "Secure" in cookie and "Path=/" in cookie
+        assert "Expires" not in cookie
+
+
+def test_somebody_from_aa_arrives_signed_in_after_one_call(site, aa, signed_in_as):
+    client = arriving(site, "0042", aa.start_session("0042"))
+    assert all("Pat Sample" in signed_in_as(client) for _ in range(3))
+    assert aa.calls == {"session": 1}
+
+
+def test_cookies_that_aa_disowns_give_nothing_and_are_checked_once(site, aa, signed_in_as):
+    aa.add_customer("7")
+    client = arriving(site, "0042", aa.start_session("7"))
+    assert [signed_in_as(client) for _ in range(3)] == [None] * 3
+    assert aa.calls == {"session": 1}
+
+
+def test_an_arrival_during_an_outage_is_checked_again_a_minute_later(site, aa, signed_in_as):
+    client = arriving(site, "0042", aa.start_session("0042"))
+    aa.misbehave("fail", times=1)
+    assert signed_in_as(client) is signed_in_as(client) is None
+    with time_machine.travel(clock.now() + timedelta(seconds=61)):
+        assert signed_in_as(client)
+    assert aa.calls == {"session": 2}
+
+
+def test_the_next_person_at_a_shared_computer_gets_their_own_account(site, aa, signed_in_as):
+    client = site.client()
+    log_in(client)
+    aa.add_customer("7", name="Next Sample")
+    assert "Next Sample" in signed_in_as(arriving(site, "7", aa.start_session("7"), client))
+
+
+def test_aa_cookies_do_not_displace_staff(site, aa, signed_in_as):
+    client = arriving(site, "0042", aa.start_session("0042"), site.client("admin"))
+    assert client.user.email in signed_in_as(client)
+
+
+def test_copies_of_the_cookies_are_worthless_after_signing_out(site, signed_in_as):
+    client, thief = site.client(), site.client()
+    log_in(client)
+    thief.set_cookie("voucher_session", client.get_cookie("voucher_session").value)
+    session_id = client.get_cookie("SSISID").value
+    assert signed_in_as(thief)
+    client.submit(client.get("/user/account"), "Sign out")
+    assert not any(client.get_cookie(name) for name in SHARED)
+    assert signed_in_as(client) is signed_in_as(thief) is None
+    assert signed_in_as(arriving(site, "0042", session_id)) is None
+
+
+def test_aa_cannot_sign_in_a_disabled_or_staff_account(site, aa, signed_in_as):
+    log_in(site.client())
+    staff.disable(COMMAND, buyer().id)
+    assert "disabled" in log_in(site.client()).words
+    with transaction():
+        buyer().disabled_at, buyer().role = None, "staff"
+    assert "staff account" in log_in(site.client()).words
+    assert signed_in_as(arriving(site, "0042", aa.start_session("0042"))) is None
+
+
+def test_a_guest_links_aa_and_both_sign_ins_lead_to_one_account(site, signed_in_as, monkeypatch):
+    merged = []
+    monkeypatch.setattr(
+        hooks.users_merged, "_receivers", [lambda kept, gone: merged.append((kept.id, gone.id))]
+    )
+    earlier, guest = site.client(), site.client("guest")
+    log_in(earlier)
+    absorbed_id = buyer().id
+    page = guest.get("/user/link")
+    assert "do not match" in guest.submit(page, "Link", username="pat", password="no").words
+    assert "0042" in guest.submit(page, "Link", username="pat", password="sample-password").words
+    assert merged == [(guest.user.id, absorbed_id)]
+    assert signed_in_as(earlier) is None
+    log_in(earlier)
+    assert guest.user.email in signed_in_as(earlier)
+    assert site.violations() == []
+
+    other = site.client("guest")
+    refused = other.submit(
+        other.get("/user/link"), "Link", username="pat", password="sample-password"
+    )
+    assert "already linked" in refused.words
+
+
+def test_aa_does_not_get_round_a_linked_accounts_second_factor(site, aa, enrol, signed_in_as):
+    guest = site.user()
+    aa_identity.link(COMMAND, guest.id, "pat", "sample-password", "here")
+    enrol(guest)
+    client = site.client()
+    assert log_in(client).location == "/user/login/code"
+    assert signed_in_as(client) is None
+    assert signed_in_as(arriving(site, "0042", aa.start_session("0042"))) is None
+
+
+def test_an_address_from_aa_counts_once_its_owner_confirms_it(site, aa, last_link):
+    client, stranger = site.client(), site.client("guest")
+    log_in(client)
+    client.submit(client.get("/user/address?destination=/onward"), "Send the link")
+    page = client.get(last_link())
+    assert stranger.post(last_link()).status_code == 403
+    assert buyer().confirmed_email is None
+    assert client.submit(page, "Confirm", follow_redirects=False).location == "/onward"
+    assert buyer().confirmed_email == "pat@example.org"
+
+    aa.add_customer("0042", username="pat", email="somebody.else@example.org")
+    log_in(site.client())
+    assert (buyer().email, buyer().confirmed_email) == ("somebody.else@example.org", None)
+
+
+def first_sign_ins(monkeypatch):
+    meet, lock_holder = meeting_point(2), aa_identity._lock_holder
+    monkeypatch.setattr(
+        aa_identity, "_lock_holder", lambda ams_id: [lock_holder(ams_id), meet()][0]
+    )
+
+    def contender():
+        return aa_identity.prove_aa_password("pat", "sample-password", "here")[0].user_id
+
+    return race(contender, contender, crashes_allowed=True)
+
+
+@on_both_databases
+def test_two_first_sign_ins_at_once_share_one_account(site, monkeypatch):
+    assert [outcome.value for outcome in first_sign_ins(monkeypatch)] == [buyer().id] * 2
+
+
+@on_both_databases
+def test_control_without_the_lock_only_the_constraint_is_left(site, monkeypatch, without_locks):
+    assert sum(outcome.ok for outcome in first_sign_ins(monkeypatch)) == 1
+    assert db.session.scalar(select(func.count(User.id))) == 1

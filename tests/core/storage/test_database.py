@@ -1,0 +1,114 @@
+import warnings
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import delete, func, select, text, update
+from sqlalchemy.exc import IntegrityError
+
+from tests.support import meeting_point, on_both_databases, race
+from voucher_app.core.jobs.running import in_background
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.audit import COMMAND, AuditEntry
+from voucher_app.core.storage.database import Model, db, lock_name, release, snapshot, transaction
+from voucher_app.core.storage.guards import declared_ddl
+from voucher_app.core.storage.preferences import Preference
+from voucher_app.core.storage.schema import is_modelled
+from voucher_app.core.web import idempotency
+
+COUNT = Preference("test.count", 0)
+
+
+@on_both_databases
+def test_the_migrations_make_the_schema_that_the_models_describe(site):
+    context = MigrationContext.configure(
+        db.session.connection(), opts={"include_name": is_modelled}
+    )
+    # Alembic says that it cannot compare indexes on expressions.
+    with warnings.catch_warnings(action="ignore"):
+        assert compare_metadata(context, Model.metadata) == []
+
+
+def test_the_migrations_make_the_triggers_that_the_models_declare(site):
+    made = db.session.scalars(text("SELECT sql FROM sqlite_master WHERE type = 'trigger'"))
+    declared = (sql for sql in declared_ddl("sqlite") if "CREATE TRIGGER" in sql)
+    assert {tuple(sql.split()) for sql in made} == {tuple(sql.split()) for sql in declared}
+
+
+def test_sqlite_runs_with_full_durability_and_foreign_keys(site):
+    pragmas = ("journal_mode", "synchronous", "foreign_keys")
+    assert [db.session.scalar(text(f"PRAGMA {name}")) for name in pragmas] == ["wal", 2, 1]
+
+
+def test_nothing_is_written_outside_a_transaction_and_no_call_is_made_inside(site):
+    with pytest.raises(RuntimeError):
+        COUNT.set(1)
+    with transaction(), pytest.raises(RuntimeError):
+        release()
+
+
+@on_both_databases
+def test_a_failed_use_case_leaves_neither_its_change_nor_its_audit_entry(site):
+    with pytest.raises(ZeroDivisionError), transaction():
+        COUNT.set(1)
+        audit.record(COMMAND, "test.counted")
+        raise ZeroDivisionError
+    assert COUNT.get() == 0
+    assert db.session.scalar(select(func.count()).where(AuditEntry.action == "test.counted")) == 0
+
+
+@on_both_databases
+@pytest.mark.parametrize("change", [delete(AuditEntry), update(AuditEntry).values(reason="x")])
+def test_audit_entries_are_only_ever_added(site, change):
+    site.user("staff")
+    with pytest.raises(IntegrityError, match="only ever added"), transaction():
+        db.session.execute(change)
+
+
+def count_from_three_processes():
+    meet = meeting_point(3)
+
+    def add_one():
+        with transaction():
+            lock_name("count")
+            count = COUNT.get()
+            meet()
+            COUNT.set(count + 1)
+
+    race(add_one, add_one, add_one)
+    return COUNT.get()
+
+
+@on_both_databases
+def test_a_held_name_keeps_other_processes_out(site):
+    assert count_from_three_processes() == 3
+
+
+@on_both_databases
+def test_control_without_locks_counts_are_lost(site, without_locks):
+    assert count_from_three_processes() == 1
+
+
+@on_both_databases
+def test_a_snapshot_does_not_see_later_commits(site):
+    def count():
+        with transaction():
+            COUNT.set(5)
+
+    with snapshot():
+        assert COUNT.get() == 0
+        in_background(count).join()
+        assert COUNT.get() == 0
+    assert COUNT.get() == 5
+
+
+def test_a_repeated_call_gets_the_first_reply_and_a_different_one_is_refused(site):
+    with transaction():
+        first = idempotency.attempt("till:1", "key", {"code": "A"})
+        assert first.recall() is None
+        first.remember({"ok": 1})
+    with transaction():
+        assert idempotency.attempt("till:1", "key", {"code": "A"}).recall() == {"ok": 1}
+        assert idempotency.attempt("till:2", "key", {"code": "B"}).recall() is None
+        with pytest.raises(idempotency.KeyReused):
+            idempotency.attempt("till:1", "key", {"code": "B"}).recall()

@@ -1,0 +1,75 @@
+"""A prebuilt statement behaves as it would through SQLAlchemy."""
+
+from datetime import datetime, timedelta, timezone
+
+import pytest
+from sqlalchemy import bindparam, select, text, update
+from sqlalchemy.exc import IntegrityError, OperationalError
+
+from tests.support import on_both_databases, on_postgresql
+from voucher_app.accounts.models import User
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.storage.prebuilt import first_row
+
+SET = (
+    update(User.__table__)
+    .where(User.id == bindparam("whose"), User.role == "guest")
+    .values(disabled_at=bindparam("at"), totp_secret=bindparam("secret"), ams_id=bindparam("ams"))
+    .returning(User.disabled_at, User.totp_secret, User.ams_id)
+)
+ANYONE = select(User.id).limit(1)
+NOON = datetime(2030, 1, 31, 12, tzinfo=timezone(timedelta(hours=3)))
+
+
+def change(user, ams="100% '7'"):
+    return first_row(SET, {"whose": user.id, "at": NOON, "secret": "Ünsealed", "ams": ams})
+
+
+@on_both_databases
+def test_columns_convert_both_ways_and_constants_hold(site):
+    guest, admin = site.user("guest"), site.user("admin")
+    with transaction():
+        assert change(admin) is None
+        returned = change(guest)
+    stored = select(User.disabled_at, User.totp_secret, User.ams_id).filter_by(id=guest.id)
+    assert returned == db.session.execute(stored).one() == (NOON, "Ünsealed", "100% '7'")
+    assert returned.disabled_at.utcoffset() == timedelta(0)
+
+
+@on_both_databases
+def test_a_failure_undoes_the_transaction_and_shows_no_value(site):
+    first, second = site.user(), site.user()
+    with pytest.raises(IntegrityError) as raised, transaction():
+        change(first, "1")
+        change(second, "1")
+    assert raised.value.params is None
+    assert db.session.scalars(select(User.ams_id)).all() == [None, None]
+
+
+@on_both_databases
+def test_an_audit_entry_is_the_same_alone_and_among_others(site):
+    for count in (1, 2):
+        with transaction():
+            for _ in range(count):
+                audit.record(audit.COMMAND, "bare")
+        with transaction():
+            for _ in range(count):
+                audit.record(audit.COMMAND, "full", ("users", 7), reason="Why", size=[1, None])
+    rows = db.session.execute(text("SELECT * FROM audit_entries WHERE action IN ('bare', 'full')"))
+    assert len({repr(row[2:]) for row in rows}) == 2
+
+
+def test_listeners_hear_it(site):
+    assert len(site.queries(lambda: first_row(ANYONE, {}))) == 1
+
+
+@on_postgresql
+def test_a_lost_connection_is_an_outage_and_is_replaced(site, postgres):
+    user = site.user()
+    process = db.session.scalar(text("SELECT pg_backend_pid()"))
+    postgres.run(f"SELECT pg_terminate_backend({process}, 5000)")
+    with pytest.raises(OperationalError):
+        first_row(ANYONE, {})
+    db.session.rollback()
+    assert first_row(ANYONE, {}).id == user.id

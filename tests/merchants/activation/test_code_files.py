@@ -1,0 +1,105 @@
+import io
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from voucher_app.core.refusals import Refusal
+from voucher_app.merchants.activation import cells
+from voucher_app.merchants.activation.importing import COLUMNS, BadRows, read_drafts
+from voucher_app.sheets.text import decode
+
+IMPORT = "/admin/activation-codes/import"
+TIDY = "code,name,max_uses,expires_at\nEXPO-1,معرض الرياض للتجزئة,1200,2027-06-30\n"
+
+
+def upload(client, data):
+    return client.post(IMPORT, data={"file": (io.BytesIO(data), "a.csv")}, follow_redirects=True)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        TIDY.encode("utf-16"),
+        TIDY.replace("\n", "\r\n").replace(",", ";").encode("cp1256"),
+        ("Codes for the show\n\n" + TIDY + ",,,\n").encode("utf-8-sig"),
+        TIDY.replace("max_uses,expires_at", " Maximum uses ,Expires on").encode(),
+        TIDY.replace("1200", '"1,200"').replace("2027-06-30", "6/30/2027 0:00").encode(),
+        TIDY.replace("EXPO-1", '="EXPO-1"').replace("2027-06-30", "30.06.2027").encode(),
+    ],
+)
+def test_a_file_reads_the_same_however_it_was_saved(site, saved):
+    (draft,) = read_drafts(decode(saved).text).values()
+
+    assert (draft["code"], draft["name"], draft["max_uses"]) == (
+        "EXPO-1",
+        "معرض الرياض للتجزئة",
+        1200,
+    )
+    assert draft["expires_at"] == read_drafts(TIDY)[2]["expires_at"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("code,expires_at\nA,01/02/2027", "could be 2027-01-02 or 2027-02-01"),
+        ("code\n1.23457E+11", "rounded this code"),
+        ("code,name\nA,Tea, cakes", "under no heading"),
+        ("code,max_usess\nA,3", "max_usess"),
+        ("code,name,Name\nA,B,C", "name twice"),
+        ("EXPO-1\nEXPO-2", "No row names the columns"),
+        ("code,max_uses\nA,3\nTotal,3", "row of totals"),
+        ("code\n", "no codes"),
+        ("code\n" + "A\n" * 1001, "at most 1,000"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_doubtful_file_is_refused_with_its_cause(site, text, cause):
+    with pytest.raises(Refusal) as refused:
+        read_drafts(text)
+
+    assert cause in str(refused.value.problems if refused.type is BadRows else refused.value)
+
+
+def test_a_guessed_encoding_is_pointed_out(site):
+    reply = upload(site.client("admin"), "code,name\nA,Café".encode("cp1252"))
+
+    assert "read as cp1252" in reply.words
+    assert "Café" in reply.words
+
+
+def test_one_bad_row_imports_nothing_and_every_bad_row_is_named(site, platform):
+    reply = upload(site.client("admin"), b"code,plan\nA-1,\n\nB,gold\na 1,\n")
+
+    assert [row.css_first("td").text() for row in reply.page.css("tbody tr")] == ["4", "5"]
+    assert platform.call("GET", "activation-codes").json["data"] == []
+
+
+def test_an_export_is_safe_to_open_and_imports_with_the_same_terms(site, platform, gold):
+    terms = {"name": "=1+1", "notes": 'Two\n"lines"', "plan_id": "gold", "max_uses": None}
+    more = {"granted_modules": ["pay", "dine"], "branch_limit": 0, "metadata": {"a": [1]}}
+    first = platform.create(code="OLD", is_active=False, expires_at="2099-01-01", **terms, **more)
+    admin = site.client("admin")
+    exported = admin.get("/admin/activation-codes/export.csv").data
+
+    upload(admin, exported.replace(b"OLD", b"NEW"))
+
+    second = platform.read({"id": first["id"] + 1})
+    assert b"'=1+1" in exported
+    assert second["expires_at"][:19] == first["expires_at"][:19]
+    for column in set(COLUMNS) - {"code", "expires_at"}:
+        assert second[column] == first[column], column
+
+
+@given(st.sampled_from(COLUMNS), st.text('0123456789/-.:, T+Z"={}[]\x00\nE'))
+def test_no_cell_crashes_the_reader(site, column, cell):
+    with suppress(Refusal):
+        assert read_drafts(f"{column}\n{cell}")
+
+
+@pytest.mark.parametrize(
+    "written", ["3 Feb 2099", "03-Feb-2099", "February 3, 2099", "Feb. 3 2099"]
+)
+def test_a_date_may_name_its_month(written):
+    assert cells.read("expires_at", written) == "2099-02-03"

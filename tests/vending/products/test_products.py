@@ -1,0 +1,60 @@
+import pytest
+
+from voucher_app.vending.products import editing
+
+PRODUCTS = "/admin/voucher-vending-machine/products"
+GOOD = {"title": "CVI exam", "serno": "5002", "registration_url": "https://example.org/go"}
+
+
+@pytest.fixture
+def staff(shop):
+    return shop.site.client("staff")
+
+
+def test_staff_add_a_product_that_was_seen_in_a_purchase(shop, staff):
+    shop.aa.add_product("5002", "CVI exam", code="CVI")
+    shop.aa.buy("100", "5002")
+    shop.sync("100")
+    link = staff.get(f"{PRODUCTS}/new").page.css_first("a[href*='serno=']").attributes["href"]
+    reply = staff.submit(staff.get(link), "Save", registration_url="https://example.org/go")
+
+    assert "CVI exam was added" in reply.words
+    product = editing.by_serno("5002")
+    assert (product.aa_code, product.threshold, product.active) == ("CVI", 10, True)
+    assert editing.suggestions() == []
+
+
+@pytest.mark.parametrize(
+    ("typed", "complaint"),
+    [
+        ({"serno": "5001"}, "already belongs to ASCS exam"),
+        ({"title": " "}, "Title cannot be empty"),
+        ({"title": "x" * 201}, "at most 200"),
+        ({"registration_url": "javascript:alert(1)"}, "must start with https://"),
+        ({"threshold": "1000001"}, "from 0 to 1,000,000"),
+        ({"threshold": str(10**30)}, "too many digits"),
+        ({"orders_from": "someday"}, "Not a valid date"),
+    ],
+)
+def test_bad_details_are_named_and_nothing_is_added(staff, typed, complaint):
+    reply = staff.submit(staff.get(f"{PRODUCTS}/new"), "Save", **GOOD | typed)
+    assert (reply.status_code, complaint in reply.words) == (422, True)
+    assert len(staff.get(PRODUCTS).page.css("tbody tr")) == 1
+
+
+def test_the_preview_is_sanitised_and_saves_nothing(shop, staff):
+    copy = '# Hello\n\n[bad](javascript:alert(1)) <b onclick="x()">bold</b><img src=x>'
+    reply = staff.submit(staff.get(f"{PRODUCTS}/1"), "Preview", landing_copy=copy)
+    preview = reply.page.css_first("#preview .prose")
+    assert [node.html for node in preview.css("h2, b, a, img")] == ["<h2>Hello</h2>", "<b>bold</b>"]
+    assert shop.product.landing_copy == ""
+
+
+def test_the_serno_is_fixed_once_the_product_has_been_bought(shop, staff):
+    shop.buy("100")
+    reply = staff.submit(staff.get(f"{PRODUCTS}/1"), "Save", serno="5009")
+    assert "has been bought under its serno" in reply.words
+
+
+def test_buyers_cannot_edit_products(shop):
+    assert shop.buyer("100").post(f"{PRODUCTS}/1", data=GOOD).status_code == 403

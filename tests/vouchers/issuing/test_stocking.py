@@ -1,0 +1,161 @@
+"""Selling our own vouchers through a vending product."""
+
+from datetime import timedelta
+
+import pytest
+
+from tests.support import on_both_databases
+from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.merchants.businesses import lifecycle
+from voucher_app.vending.holdings import revoking
+from voucher_app.vending.stock import corrections as pool_batches
+from voucher_app.vending.stock import pool
+from voucher_app.vouchers.cashout.redeeming import Redeemer, cash_out
+from voucher_app.vouchers.issuing import closing
+from voucher_app.vouchers.issuing.stocking import stock_pool
+
+
+@pytest.fixture
+def on_sale(site, shop, brand, issue_vouchers):
+    def stock(count, kind="till", **order):
+        vouchers = issue_vouchers(brand, count, kind, **order)
+        stock_pool(vouchers[0].batch_id, shop.product.id, COMMAND)
+        site.work()
+        return vouchers
+
+    yield stock
+    assert site.violations() == []
+
+
+@pytest.fixture
+def sold(shop, on_sale):
+    """One of two vouchers on sale, bought by customer 1."""
+    vouchers = on_sale(2)
+    shop.buy("1")
+    return next(voucher for voucher in vouchers if [voucher.code] == shop.held("1"))
+
+
+def take_back(shop, how, voucher):
+    return how(COMMAND, shop.assignment(voucher.code).id)
+
+
+def test_staff_stock_a_product_and_a_waiting_buyer_gets_a_voucher_that_works(
+    site, shop, brand, issue_vouchers, till
+):
+    used, verified, unused = issue_vouchers(brand, 3, "till")
+    till(used.code)
+    till(verified.code, "verify")
+    shop.buy("1")
+    chosen, staff = {"product_id": str(shop.product.id)}, site.client("staff")
+    assert site.client(brand.admin).post("/issuing/batches/1/stock", data=chosen).status_code == 403
+
+    page = staff.get("/issuing/batches/1")
+    assert "Choose the product" in staff.submit(page, "Stock the pool").words
+    assert "1 voucher went on sale" in staff.submit(page, "Stock the pool", **chosen).words
+    assert "already stocks" in staff.submit(page, "Stock the pool", **chosen).words
+    site.work()
+
+    assert shop.held("1") == [unused.code]
+    assert till(unused.code).status_code == 200
+    assert site.violations() == []
+
+
+def test_only_vouchers_that_a_buyer_could_use_go_on_sale(shop, brand, till, till_voucher):
+    def refusal(voucher):
+        with pytest.raises(Refusal) as refused:
+            stock_pool(voucher.batch_id, shop.product.id, COMMAND)
+        assert not voucher.unsold and pool.available(shop.product) == 0
+        return refused.value.reason
+
+    used, good = till_voucher(), till_voucher()
+    till(used.code)
+    assert refusal(used) == "nothing_to_stock"
+    assert refusal(till_voucher(ready=False)) == "not_ready"
+    shop.edit(min_days_left=7)
+    assert refusal(till_voucher(expires_on=clock.today() + timedelta(days=6))) == "expires_too_soon"
+    lifecycle.suspend(brand.id, None, COMMAND)
+    assert refusal(good) == "merchant_suspended"
+
+
+def test_an_unsold_voucher_cannot_be_seen_exported_or_redeemed(site, shop, brand, on_sale, till):
+    [cash], vouchers = on_sale(1, "cash"), on_sale(2)
+    with pytest.raises(Refusal, match="No voucher has that code"):
+        cash_out(cash.id, Redeemer("holder@example.org", {}), COMMAND)
+    owner, api = site.client(brand.admin), site.api(key=brand.admin_key)
+    assert owner.get("/issuing/batches/2/export.csv").status_code == 409
+    assert owner.get("/issuing/batches/2/sheet").status_code == 409
+
+    shop.buy("1", 2)
+    [unsold] = [voucher for voucher in vouchers if voucher.code not in shop.held("1")]
+    for action in ("redeem", "check", "verify"):
+        assert till(unsold.code, action).status_code == 404
+    pages = ("batches/2", "batches/2/export.csv", "batches/2/sheet", "vouchers")
+    calls = ("vouchers", f"vouchers/{unsold.id}", "batches/2/export")
+    for reply in (
+        *(owner.get(f"/issuing/{path}") for path in (*pages, f"vouchers/{unsold.id}")),
+        *(api.get(f"/api/v1/vendor/{path}") for path in calls),
+    ):
+        assert reply.status_code == 200 and unsold.code not in reply.text
+
+
+@on_both_databases
+def test_cancelling_withdraws_unsold_vouchers_from_the_pool(shop, brand, on_sale, purse):
+    first, *others = on_sale(3, "cash")
+    closing.cancel_voucher(first, COMMAND)
+    assert pool.available(shop.product) == 2
+    shop.buy("1")
+    assert shop.held("1")[0] in [voucher.code for voucher in others]
+    closing.cancel_batch(first.batch_id, COMMAND)
+    assert (pool.available(shop.product), purse(brand)) == (0, (3000, 0))
+
+
+def test_expiry_withdraws_them_too(shop, on_sale, later):
+    [voucher] = on_sale(1, expires_on=clock.today() + timedelta(days=30))
+    assert pool.find(voucher.code)[0].lot.expires_on == clock.today() + timedelta(days=30)
+    with later(days=31):
+        closing.expire_batches()
+    assert (pool.find(voucher.code), pool.available(shop.product)) == ([], 0)
+
+
+@on_both_databases
+def test_a_redeemed_voucher_is_neither_recycled_nor_replaced(shop, sold, till):
+    till(sold.code)
+    for how in (revoking.recycle, revoking.replace):
+        with pytest.raises(Refusal, match="This voucher is redeemed"):
+            take_back(shop, how, sold)
+    assert (shop.held("1"), pool.available(shop.product)) == ([sold.code], 1)
+    take_back(shop, revoking.archive, sold)
+    assert sold.state == "redeemed"
+
+
+@pytest.mark.parametrize(("how", "still_held"), [(revoking.archive, 0), (revoking.replace, 1)])
+def test_archiving_or_replacing_an_unused_voucher_cancels_it(shop, sold, till, how, still_held):
+    take_back(shop, how, sold)
+    assert till(sold.code).json["message"] == "vendor.vouchers.cancelled"
+    assert [till(code).status_code for code in shop.held("1")] == [200] * still_held
+
+
+def test_a_recycled_voucher_is_worthless_until_it_is_sold_again(shop, sold, till):
+    till(sold.code, "verify")
+    take_back(shop, revoking.recycle, sold)
+    assert till(sold.code).status_code == 404
+    shop.buy("2", 2)
+    assert till(sold.code, "check").json["data"]["status"] == "VALID"
+
+
+def test_withdrawing_the_stock_gives_unsold_vouchers_back_to_the_merchant(site, shop, sold, till):
+    pool_batches.withdraw(COMMAND, sold.batch.pool_batch_id)
+    site.work()
+    take_back(shop, revoking.recycle, sold)
+    listed = site.client("staff").get("/issuing/batches/1").words
+    assert sold.state == "cancelled" and "Unsold" not in listed
+
+
+def test_withdrawn_stock_of_which_none_was_sold_can_stock_another_product(site, shop, on_sale):
+    batch = on_sale(2)[0].batch
+    pool_batches.withdraw(COMMAND, batch.pool_batch_id)
+    site.work()
+    other = shop.add_product("5002", "Gift card")
+    assert stock_pool(batch.id, other.id, COMMAND) == pool.available(other) == 2

@@ -1,0 +1,166 @@
+"""Each race is run with its guards, and again without them to show that it can be lost."""
+
+import re
+from datetime import timedelta
+
+import pytest
+import time_machine
+from sqlalchemy import event, func, select, text
+
+from tests.support import meeting_point, on_both_databases, race
+from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.audit import COMMAND, AuditEntry
+from voucher_app.core.storage.database import db, is_sqlite, transaction
+from voucher_app.core.web import idempotency
+from voucher_app.vouchers.issuing import closing, limits, stages
+from voucher_app.vouchers.issuing.preparing import prepare
+from voucher_app.vouchers.redeeming import spending, tallies
+from voucher_app.vouchers.till import cashier, counter
+from voucher_app.vouchers.wallets import ledger
+
+pytestmark = on_both_databases
+
+
+@pytest.fixture(params=[True, False], ids=["guarded", "control"])
+def guarded(request, site):
+    """The control has no locks, and its updates ask neither "unused?" nor "enough?"."""
+
+    def unguard(_connection, cursor, statement, parameters, *_):
+        if statement.startswith("UPDATE vouchers"):
+            statement = statement.replace("AND vouchers.outcome IS NULL", "")
+        if statement.startswith("UPDATE wallets"):
+            statement = re.sub(r"(wallets\.balance \+ \S+) >=", r"abs(\1) >=", statement)
+            if is_sqlite():
+                cursor.execute("PRAGMA ignore_check_constraints = ON")
+        return statement, parameters
+
+    if request.param:
+        yield True
+        return
+    request.getfixturevalue("without_locks")
+    if not is_sqlite():
+        with transaction():
+            db.session.execute(
+                text("ALTER TABLE wallets DROP CONSTRAINT ck_wallets_never_below_zero")
+            )
+    event.listen(db.engine, "before_cursor_execute", unguard, retval=True)
+    yield False
+    event.remove(db.engine, "before_cursor_execute", unguard)
+
+
+@pytest.fixture
+def meeting(guarded):
+    """A guard may keep a contender away, so only the control waits for as long as it takes."""
+    return lambda parties=2: meeting_point(parties, 0.2 if guarded else 20)
+
+
+@pytest.fixture
+def before(monkeypatch):
+    def patch(owner, name, *steps):
+        real = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a: ([step() for step in steps], real(*a))[1])
+
+    return patch
+
+
+@pytest.fixture
+def at_the_till(brand):
+    def contender(voucher, attempt=None):
+        code, till = voucher.code, cashier.with_key(brand.staff_key)
+        return lambda: counter.redeem(till, code, None, attempt)
+
+    return contender
+
+
+def redemptions():
+    return db.session.scalar(select(func.count()).where(AuditEntry.action == "voucher.redeemed"))
+
+
+def test_one_of_many_tills_redeems_a_voucher(guarded, meeting, before, till_voucher, at_the_till):
+    before(spending, "try_to_spend", meeting(4))
+
+    outcomes = race(*[at_the_till(till_voucher())] * 4)
+
+    assert [o.refused for o in outcomes].count("already_redeemed") == (3 if guarded else 0)
+    assert redemptions() == (1 if guarded else 4)
+
+
+def test_a_repeat_that_overtakes_its_first_call_gets_the_same_answer(
+    guarded, meeting, before, till_voucher, at_the_till
+):
+    before(spending, "try_to_spend", meeting())
+    call = at_the_till(till_voucher(), idempotency.attempt("till", "sale-1", None))
+
+    first, second = race(call, call, crashes_allowed=not guarded)
+
+    assert (first.ok and first == second) == guarded
+
+
+@pytest.mark.parametrize("ending", ["cancelled", "expired"])
+def test_a_voucher_that_a_till_accepts_is_not_ended_as_unused(
+    site, guarded, meeting, before, till_voucher, at_the_till, ending
+):
+    voucher = till_voucher(expires_on=clock.today())
+    batch_id, redeem = voucher.batch_id, at_the_till(voucher)
+    seen_unused, redeemed = meeting_point(2, 20), meeting()
+    before(closing, "close", seen_unused, redeemed)
+
+    def end():
+        if ending == "cancelled":
+            return closing.cancel_batch(batch_id, COMMAND)
+        with time_machine.travel(clock.now() + timedelta(days=2)):
+            return closing.expire_batches()
+
+    till, _ = race(lambda: (seen_unused(), redeem(), redeemed())[1], end)
+
+    consistent = [(True, "redeemed"), (False, ending)]
+    assert (till.ok, voucher.outcome) in (consistent if guarded else [(True, ending)])
+    assert (site.violations() == []) == guarded
+
+
+@pytest.mark.parametrize("atomic", [True, False], ids=["guarded", "control"])
+def test_no_till_redeems_from_a_chunk_that_then_fails(
+    monkeypatch, till_voucher, at_the_till, atomic
+):
+    voucher = till_voucher(ready=False)
+    batch_id, redeem = voucher.batch_id, at_the_till(voucher)
+    stamped, tried = meeting_point(2, 20), meeting_point(2, 0.2 if atomic else 20)
+
+    def fail_after_the_stamp(_chunk):
+        if not atomic:
+            db.session.commit()
+        stamped()
+        tried()
+        raise Refusal
+
+    monkeypatch.setattr(stages, "STAGES", [*stages.STAGES, ("Last", fail_after_the_stamp)])
+
+    till, _ = race(lambda: (stamped(), redeem(), tried())[1], lambda: prepare(batch_id))
+
+    assert (till.refused, redemptions()) == (("not_ready", 0) if atomic else (None, 1))
+
+
+def test_two_batches_cannot_spend_one_balance(
+    guarded, meeting, before, brand, issue_vouchers, top_up, purse
+):
+    top_up(brand, "30")
+    batches = [issue_vouchers(brand, 2, ready=False, funded=False)[0].batch for _ in range(2)]
+    before(ledger, "fund", meeting())
+
+    race(*(lambda batch_id=batch.id: prepare(batch_id) for batch in batches))
+
+    assert purse(brand) == ((1000, 2000) if guarded else (-1000, 4000))
+    assert {batch.failed_stage for batch in batches} == ({None, "Fund"} if guarded else {None})
+
+
+def test_two_batches_cannot_share_the_last_room_under_a_limit(
+    guarded, meeting, before, brand, till_voucher
+):
+    limits.change({"outstanding_count": 1}, COMMAND)
+    batch_ids = [till_voucher(ready=False).batch_id for _ in range(2)]
+    before(tallies, "add", meeting())
+
+    race(*(lambda batch_id=batch_id: prepare(batch_id) for batch_id in batch_ids))
+
+    assert tallies.outstanding(brand.id).vouchers == (1 if guarded else 2)

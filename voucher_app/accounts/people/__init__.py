@@ -1,0 +1,1 @@
+"""Accounts over their life: registered, invited, reset and disabled."""

@@ -1,0 +1,88 @@
+"""Finding and adding local accounts."""
+
+from sqlalchemy import delete, select
+
+from voucher_app.accounts.models import MailedLink, Purpose, Role, User
+from voucher_app.accounts.signing_in import api_keys, sign_ins
+from voucher_app.accounts.signing_in.passwords import hash_password
+from voucher_app.core import clock
+from voucher_app.core.mail.addresses import clean_address, find_address
+from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock, lock_name, transaction
+
+
+def find_local_user(email: str) -> User | None:
+    address = find_address(email)
+    return db.session.scalar(select(User).where(User.login_email == address)) if address else None
+
+
+def get_local_user(email: str) -> User:
+    user = find_local_user(email)
+    if user is None:
+        raise NotFound("No local account has that e-mail address.")
+    return user
+
+
+def admin_addresses() -> list[str]:
+    admins = select(User.email).where(User.role == Role.ADMIN, User.disabled_at.is_(None))
+    return [email for email in db.session.scalars(admins.order_by(User.id)) if email]
+
+
+def add_user(
+    actor: audit.Actor, email: str, role: Role, password: str | None, name: str = ""
+) -> User:
+    """The operator vouches for the address, so it counts as confirmed."""
+    password_hash = None if password is None else hash_password(password)
+    with transaction():
+        return insert_user(actor, email, role, password_hash, name)
+
+
+def insert_user(
+    actor: audit.Actor, email: str, role: Role, password_hash: str | None, name: str = ""
+) -> User:
+    """As `add_user`, inside the caller's transaction."""
+    user = find_or_insert_user(actor, email, name)
+    if user.email_confirmed_at:
+        raise Refusal("address_taken", f"{user.email} already has an account.", field="email")
+    user.role, user.password_hash = role.value, password_hash
+    user.email_confirmed_at = clock.now()
+    audit.record(actor, "user.confirmed", user, role=role)
+    return user
+
+
+def find_or_insert_user(actor: audit.Actor, email: str, name: str = "") -> User:
+    """The local account at this address, locked, in the caller's transaction.
+
+    A new one is a guest with no password and an unconfirmed address: nobody can sign in to it.
+    """
+    email = clean_address(email)
+    lock_name(f"address:{email}")
+    if found := find_local_user(email):
+        return lock(User, found.id)
+    user = User(role=Role.GUEST.value, name=name, email=email, login_email=email)
+    db.session.add(user)
+    db.session.flush()
+    audit.record(actor, "user.added", user)
+    return user
+
+
+def replace_password(actor: audit.Actor, user: User, password_hash: str) -> None:
+    """For a locked user whose address has just been proved. All earlier access ends."""
+    user.password_hash = password_hash
+    user.email_confirmed_at = user.email_confirmed_at or clock.now()
+    end_access(actor, user)
+    audit.record(actor, "user.password_set", user)
+
+
+def end_access(actor: audit.Actor, user: User) -> None:
+    sign_ins.end_sign_ins(user)
+    api_keys.revoke_keys(actor, user)
+    drop_password_links(user)
+
+
+def drop_password_links(user: User) -> None:
+    sets_password = MailedLink.purpose.in_([Purpose.RESET, Purpose.REGISTRATION])
+    db.session.execute(
+        delete(MailedLink).where(MailedLink.email == user.login_email, sets_password)
+    )

@@ -1,0 +1,67 @@
+"""The browser's side of a sign-in: its session cookie, and where it goes next."""
+
+from dataclasses import asdict
+from datetime import timedelta
+
+from flask import g, redirect, request, session, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.accounts.signing_in import credentials, sign_ins
+from voucher_app.accounts.signing_in.second_factor import CodeNeeded
+from voucher_app.accounts.signing_in.sign_ins import Proof
+from voucher_app.core import clock
+from voucher_app.core.web.menus import menu
+from voucher_app.core.web.pages import safe_destination
+
+# What outlives a change of user: messages, and which of AA's cookies have been dealt with.
+AA_COOKIES_KEY = "aa_cookies"
+_KEPT = ("_flashes", AA_COOKIES_KEY)
+_HALFWAY_KEY = "halfway"
+_HALFWAY_LASTS = timedelta(minutes=10)
+
+
+def destination() -> str | None:
+    return safe_destination(request.values.get("destination"), "") or None
+
+
+def token() -> str:
+    return str(session.get(sign_ins.SESSION_KEY, ""))
+
+
+def enter(proof: Proof, going_to: str | None, code: str | None = None) -> ResponseReturnValue:
+    """Sign in and go on, by way of the second step if the account has one."""
+    try:
+        begin(credentials.sign_in(proof, code))
+    except CodeNeeded:
+        until = (clock.now() + _HALFWAY_LASTS).timestamp()
+        session[_HALFWAY_KEY] = {"proof": asdict(proof), "until": until}
+        return redirect(url_for("sign_in.second_step", destination=going_to))
+    return redirect(going_to or landing_page())
+
+
+def halfway() -> Proof | None:
+    """The first check that this browser passed a moment ago."""
+    noted = session.get(_HALFWAY_KEY)
+    return Proof(**noted["proof"]) if noted and noted["until"] > clock.now().timestamp() else None
+
+
+def begin(new_token: str) -> None:
+    end()
+    session[sign_ins.SESSION_KEY] = new_token
+
+
+def end() -> None:
+    """Also drops the CSRF token, so that one planted before a sign-in is no good after it."""
+    if token():
+        sign_ins.sign_out(token())
+    for key in set(session) - set(_KEPT):
+        del session[key]
+    # Flask-Login looks the user up again when next asked.
+    g.pop("_login_user", None)
+
+
+def landing_page() -> str:
+    for area in ("staff", "vendor", "main"):
+        if links := menu(area):
+            return links[0].url
+    return url_for("account.overview")

@@ -1,0 +1,1 @@
+"""Background work: what is owed, and the worker that does it."""

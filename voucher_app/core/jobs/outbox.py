@@ -1,0 +1,124 @@
+"""Work that is owed, one row each, and the leases that keep two workers off the same row."""
+
+import secrets
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    UniqueConstraint,
+    and_,
+    case,
+    delete,
+    literal,
+    or_,
+    select,
+    update,
+)
+from sqlalchemy.orm import Mapped, mapped_column
+
+from voucher_app.core import clock
+from voucher_app.core.storage.columns import UtcDateTime
+from voucher_app.core.storage.database import Model, db, transaction, upsert
+
+# How long a killed worker's job lies before another takes it. A live worker keeps renewing.
+LEASE = timedelta(seconds=20)
+
+
+class OwedWork(Model):
+    """Deleted when done. `due_at` is null while it runs, unless it was asked for again."""
+
+    __tablename__ = "outbox"
+    __table_args__ = (UniqueConstraint("kind", "subject_id"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    kind: Mapped[str]
+    subject_id: Mapped[int]
+    created_at: Mapped[datetime]
+    due_at: Mapped[datetime | None] = mapped_column(index=True)
+    attempts: Mapped[int] = mapped_column(default=0)
+    lease: Mapped[str | None]
+    leased_until: Mapped[datetime | None] = mapped_column(index=True)
+    last_error: Mapped[str | None]
+    failed_at: Mapped[datetime | None]
+
+
+def is_due() -> ColumnElement[bool]:
+    now = clock.now()
+    return or_(and_(OwedWork.lease.is_(None), OwedWork.due_at <= now), OwedWork.leased_until < now)
+
+
+def find_work(kind: str, subject_id: int) -> OwedWork | None:
+    query = select(OwedWork).filter_by(kind=kind, subject_id=subject_id)
+    return db.session.scalar(query.execution_options(populate_existing=True))
+
+
+def owe(requests: list[tuple[str, int, datetime]]) -> None:
+    """Add each (kind, subject, time), or bring forward and revive the row that is there."""
+    # Sorted, so that two transactions take the rows in the same order; the earliest time wins.
+    earliest = {(kind, subject): at for kind, subject, at in sorted(requests, reverse=True)}
+    now = clock.now()
+    rows = [
+        {"kind": kind, "subject_id": subject, "due_at": at, "created_at": now}
+        for (kind, subject), at in reversed(earliest.items())
+    ]
+    insert = upsert(OwedWork)
+    revived = {
+        "due_at": _sooner(insert.excluded.due_at),
+        "attempts": case((OwedWork.failed_at.is_(None), OwedWork.attempts), else_=0),
+        "failed_at": None,
+    }
+    keys = ["kind", "subject_id"]
+    db.session.execute(insert.on_conflict_do_update(index_elements=keys, set_=revived), rows)
+
+
+def take(kind: str, subject_id: int, *, early: bool) -> tuple[str, int] | None:
+    """The lease and the attempt's number; None if the work is done, taken or not yet due."""
+    free = or_(OwedWork.lease.is_(None), is_due()) if early else is_due()
+    lease = secrets.token_hex(8)
+    with transaction():
+        attempt = db.session.scalar(
+            update(OwedWork.__table__)
+            .where(OwedWork.kind == kind, OwedWork.subject_id == subject_id, free)
+            .values(lease=lease, leased_until=clock.now() + LEASE, due_at=None, failed_at=None)
+            .values(attempts=OwedWork.attempts + 1)
+            .returning(OwedWork.attempts)
+        )
+    return None if attempt is None else (lease, attempt)
+
+
+def renew(kind: str, subject_id: int, lease: str) -> None:
+    mine = update(OwedWork.__table__).where(_held(kind, subject_id, lease))
+    with transaction():
+        db.session.execute(mine.values(leased_until=clock.now() + LEASE))
+
+
+def settle(
+    kind: str, subject_id: int, lease: str, *, again_at: datetime | None, error: str | None
+) -> datetime | None:
+    """End an attempt, and say when the work is next due. An error with no `again_at` is final."""
+    held = _held(kind, subject_id, lease)
+    changes: dict[str, Any] = {"lease": None, "leased_until": None, "last_error": error}
+    if error is None:
+        changes["attempts"] = 0
+    if again_at:
+        changes["due_at"] = _sooner(_moment(again_at))
+    elif error:
+        changes["failed_at"] = case((OwedWork.due_at.is_(None), _moment(clock.now())))
+    with transaction():
+        if not (again_at or error):
+            db.session.execute(delete(OwedWork.__table__).where(held, OwedWork.due_at.is_(None)))
+        ended = update(OwedWork.__table__).where(held).values(changes)
+        return db.session.scalar(ended.returning(OwedWork.due_at))
+
+
+def _held(kind: str, subject_id: int, lease: str) -> ColumnElement[bool]:
+    return and_(OwedWork.kind == kind, OwedWork.subject_id == subject_id, OwedWork.lease == lease)
+
+
+def _moment(at: datetime) -> ColumnElement[datetime]:
+    return literal(at, UtcDateTime)
+
+
+def _sooner(at: ColumnElement[datetime]) -> ColumnElement[datetime]:
+    return case((OwedWork.due_at < at, OwedWork.due_at), else_=at)

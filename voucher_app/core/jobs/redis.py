@@ -1,0 +1,81 @@
+"""Redis wakes workers and counts attempts. The site carries on without it."""
+
+import hashlib
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+from flask import current_app
+from redis import ConnectionError, Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from voucher_app.core.settings.config import Config, current_config
+from voucher_app.core.settings.site import REDIS_URL
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+_LONGEST_SOCKET_PATH = 100
+# A hung Redis costs one request a time-out every so often, not every request.
+_REST_SECONDS = 2.0
+_own = threading.local()
+
+
+def embedded_socket(config: Config) -> Path:
+    path = config.instance / "run" / "valkey.sock"
+    if len(bytes(path)) <= _LONGEST_SOCKET_PATH:
+        return path
+    name = hashlib.sha256(bytes(config.instance)).hexdigest()[:16]
+    return Path("/tmp") / f"voucher-{os.getuid()}-{name}" / path.name
+
+
+def connect(config: Config, timeout: float | None = 1.0) -> Redis:
+    return Redis.from_url(
+        config[REDIS_URL] or f"unix://{quote(str(embedded_socket(config)))}",
+        socket_connect_timeout=1.0,
+        socket_timeout=timeout,
+        retry=Retry(NoBackoff(), 0),
+    )
+
+
+def client() -> Redis:
+    if "redis" not in current_app.extensions:
+        current_app.extensions["redis"] = connect(current_config())
+    connection: Redis = current_app.extensions["redis"]
+    return connection
+
+
+def command(redis: Redis, *words: str | int) -> Any:
+    """For the hottest calls: on a connection of this thread's own, at half the pool's cost."""
+    pool = redis.connection_pool
+    if getattr(_own, "of", None) != (os.getpid(), pool):
+        _own.of = (os.getpid(), pool)
+        _own.connection = pool.connection_class(**pool.connection_kwargs)
+    # A connection that fails closes itself, and opens again when it is next used.
+    with suppress(ConnectionError):
+        return _exchange(words)
+    return _exchange(words)
+
+
+def _exchange(words: tuple[str | int, ...]) -> Any:
+    _own.connection.send_command(*words)
+    return _own.connection.read_response()
+
+
+def try_redis(action: Callable[[Redis], T]) -> T | None:
+    """The action's result, or None when Redis is away."""
+    if time.monotonic() < current_app.extensions.get("redis_rests_until", 0):
+        return None
+    try:
+        return action(client())
+    except RedisError as error:
+        current_app.extensions["redis_rests_until"] = time.monotonic() + _REST_SECONDS
+        log.info("Redis is not answering", extra={"error": type(error).__name__})
+        return None

@@ -1,0 +1,107 @@
+"""The worker: RQ workers for each lane as threads of one process, and RQ's scheduler.
+
+Jobs mostly wait on the network, and a thread starts one at once where a fork would reconnect first.
+"""
+
+import logging
+import threading
+import time
+
+from flask import Flask
+from redis import Redis, RedisError
+from rq import SimpleWorker
+from rq.cron import CronJob, CronScheduler
+from rq.job import Job
+from rq.serializers import JSONSerializer
+from rq.timeouts import BaseDeathPenalty
+
+from voucher_app.core.jobs import redis, running, sweep
+
+log = logging.getLogger(__name__)
+
+# The sweep has a thread to itself, so that a long import cannot make the worker look silent.
+THREADS = {"sweep": 1, "local": 3, "store": 8, "outside": 4, "webhooks": 2}
+
+
+class _NoTimeLimit(BaseDeathPenalty):
+    """A thread cannot be cut off safely, so every outside call has a time-out of its own."""
+
+    def setup_death_penalty(self) -> None:
+        pass
+
+    def cancel_death_penalty(self) -> None:
+        pass
+
+
+class _ThreadWorker(SimpleWorker):
+    death_penalty_class = _NoTimeLimit
+    max_connection_wait_time = 2.0
+
+    def _install_signal_handlers(self) -> None:
+        """Signals belong to the main thread."""
+
+    def subscribe(self) -> None:
+        """No remote control: it would cost every thread another thread and connection."""
+
+    def finish(self) -> None:
+        self._stop_requested = True
+
+
+class _Tick(CronJob):
+    def enqueue(self, connection: Redis) -> Job:
+        # RQ's own would pickle it. Workers read only JSON, which cannot carry a program.
+        return running.enqueue(connection, self.queue_name, sweep.sweep)
+
+
+class Worker:
+    def __init__(self, app: Flask) -> None:
+        self._app = app
+        self._redis = redis.connect(app.extensions["config"], timeout=None)
+        self._stopping = threading.Event()
+        self._workers: dict[threading.Thread, _ThreadWorker] = {}
+
+    def start(self) -> None:
+        for lane, count in THREADS.items():
+            for _ in range(count):
+                threading.Thread(target=self._work, args=[lane], daemon=True).start()
+        threading.Thread(target=self._schedule, daemon=True).start()
+
+    def stop(self, grace: float = 10) -> None:
+        """Let jobs in hand finish. Any that is cut off is taken up again when its lease ends."""
+        self._stopping.set()
+        for worker in list(self._workers.values()):
+            worker.finish()
+        deadline = time.monotonic() + grace
+        while time.monotonic() < deadline and any(
+            worker.get_state() == "busy" for worker in list(self._workers.values())
+        ):
+            time.sleep(0.02)
+
+    def _work(self, lane: str) -> None:
+        # RQ gives up when Redis is away or wiped at a bad moment; a new worker takes its place.
+        while not self._stopping.is_set():
+            try:
+                worker = _ThreadWorker(
+                    [running.queue(lane, self._redis)],
+                    connection=self._redis,
+                    serializer=JSONSerializer,
+                    worker_ttl=30,
+                )
+                self._workers[threading.current_thread()] = worker
+                with self._app.app_context():
+                    worker.work(logging_level="WARNING")
+            except RedisError:
+                log.debug("Waiting for Redis")
+            except Exception:
+                log.exception("A worker thread failed")
+            self._stopping.wait(0.5)
+
+    def _schedule(self) -> None:
+        scheduler = CronScheduler(redis.connect(self._app.extensions["config"]))
+        scheduler.get_jobs().append(_Tick("sweep", sweep.sweep, interval=sweep.SWEEP_SECONDS))
+        while not self._stopping.is_set():
+            try:
+                scheduler.enqueue_jobs()
+            except RedisError:
+                log.debug("Waiting for Redis")
+            self._stopping.wait(0.25)

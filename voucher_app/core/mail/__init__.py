@@ -1,0 +1,1 @@
+"""The site's mail: owed, addressed and handed to the server."""

@@ -1,0 +1,1 @@
+"""What the operator sets: how settings are read, and those that every site has."""

@@ -1,0 +1,132 @@
+"""Settings: the environment first, then `settings.env` in the instance, then the default."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Generic, TypeVar, overload
+from urllib.parse import urlsplit
+
+from dotenv import dotenv_values
+from flask import current_app
+
+from voucher_app.core.refusals import Misconfigured
+
+T = TypeVar("T")
+
+PREFIX = "VOUCHER_"
+SETTINGS_FILE = "settings.env"
+PACKAGE = Path(__file__).resolve().parents[2]
+# A wheel carries templates and static files inside the package; a checkout keeps them beside it.
+CHECKOUT = None if (PACKAGE / "templates").is_dir() else PACKAGE.parent
+
+declared: dict[str, "Setting[Any]"] = {}
+
+
+class Setting(Generic[T]):
+    """One `VOUCHER_*` setting. `parse` raises ValueError to say what it expects."""
+
+    @overload
+    def __init__(
+        self: "Setting[T | None]", name: str, parse: Callable[[str], T], default: None = None
+    ) -> None: ...
+    @overload
+    def __init__(self: "Setting[T]", name: str, parse: Callable[[str], T], default: T) -> None: ...
+    def __init__(self, name: str, parse: Callable[[str], Any], default: Any = None) -> None:
+        self.name = PREFIX + name
+        self.parse = parse
+        self.default = default
+        declared[self.name] = self
+
+    @property
+    def value(self) -> T:
+        return current_config()[self]
+
+
+class Config:
+    """The settings of one instance."""
+
+    def __init__(self, environ: Mapping[str, str] | None = None) -> None:
+        environ = os.environ if environ is None else environ
+        folder = environ.get(PREFIX + "INSTANCE") or _default_instance()
+        self.instance = Path(folder).expanduser().resolve()
+        given = {**_read_file(self.instance / SETTINGS_FILE), **environ}
+        self._given = {k: v.strip() for k, v in given.items() if k.startswith(PREFIX) and v}
+        self._parsed: dict[str, Any] = {}
+
+    def __getitem__(self, setting: Setting[T]) -> T:
+        if setting.name not in self._parsed:
+            given = self._given.get(setting.name)
+            try:
+                self._parsed[setting.name] = setting.parse(given) if given else setting.default
+            except ValueError as error:
+                # The value is left out: it may hold a password.
+                raise Misconfigured(f"{setting.name} is wrong: {error}") from None
+        value: T = self._parsed[setting.name]
+        return value
+
+    def gives(self, setting: Setting[Any]) -> bool:
+        return bool(self._given.get(setting.name))
+
+    def validate(self) -> None:
+        for setting in declared.values():
+            self[setting]
+
+    def unknown_names(self) -> list[str]:
+        return sorted(self._given.keys() - declared.keys() - {PREFIX + "INSTANCE"})
+
+
+def current_config() -> Config:
+    config: Config = current_app.extensions["config"]
+    return config
+
+
+def instance_path() -> Path:
+    return current_config().instance
+
+
+def data_home() -> Path:
+    """Where instances live by default, so that commands find the same one from any folder."""
+    return CHECKOUT or Path.home() / ".local" / "share" / "voucher"
+
+
+def _default_instance() -> Path:
+    return data_home() / "instance"
+
+
+def _read_file(path: Path) -> dict[str, str | None]:
+    try:
+        # No interpolation: a password may hold a dollar sign.
+        return dotenv_values(path, interpolate=False, encoding="utf-8-sig")
+    except UnicodeDecodeError:
+        raise Misconfigured(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+
+
+def text(given: str) -> str:
+    return given
+
+
+def url(given: str) -> str:
+    try:
+        parts = urlsplit(given)
+        whole = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        whole = False
+    if not whole:
+        raise ValueError("expected an address that starts with http:// or https://")
+    return given.rstrip("/")
+
+
+def number(given: str) -> int:
+    if not (given.isascii() and given.isdigit() and len(given) <= 18):
+        raise ValueError("expected a whole number")
+    return int(given)
+
+
+def flag(given: str) -> bool:
+    if given.lower() not in ("1", "true", "yes", "on", "0", "false", "no", "off"):
+        raise ValueError("expected yes or no")
+    return given.lower() in ("1", "true", "yes", "on")
+
+
+def words(given: str) -> tuple[str, ...]:
+    return tuple(given.replace(",", " ").split())

@@ -1,0 +1,1 @@
+"""The database: transactions, guards, sealing, the audit log and preferences."""

@@ -1,0 +1,264 @@
+"""The database, and the one way to write to it: `with transaction():`."""
+
+import hashlib
+import sqlite3
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from flask import Flask
+from flask_sqlalchemy import SQLAlchemy
+from sqlalchemy import JSON, Engine, MetaData, Table, Text, event, func, make_url, select
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import DisconnectionError
+from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
+from sqlalchemy.pool import ConnectionPoolEntry, Pool
+
+from voucher_app.core.refusals import NotFound
+from voucher_app.core.settings.config import Config
+from voucher_app.core.settings.site import DATABASE_URL
+from voucher_app.core.storage.columns import LARGEST_ID, BigId, Sealed, UtcDateTime
+
+__all__ = [
+    "BigId",
+    "Model",
+    "Sealed",
+    "after_commit",
+    "before_commit",
+    "db",
+    "find",
+    "get",
+    "is_sqlite",
+    "lock",
+    "lock_name",
+    "release",
+    "snapshot",
+    "transaction",
+    "upsert",
+]
+
+WRITER_WAIT_SECONDS = 30
+_RESTED_SECONDS = 0.5
+_PRAGMAS = (
+    "journal_mode=WAL",
+    "synchronous=FULL",
+    "foreign_keys=ON",
+    # With the usual 2 MB and 1,000 pages, a large import writes the same pages over and over.
+    "cache_size=-16000",
+    "wal_autocheckpoint=10000",
+)
+M = TypeVar("M", bound="Model")
+
+
+class Model(DeclarativeBase):
+    if TYPE_CHECKING:
+        __table__: ClassVar[Table]
+
+    # Named constraints, so that later migrations can alter them on SQLite too.
+    metadata = MetaData(
+        naming_convention={
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ck": "ck_%(table_name)s_%(constraint_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_N_name)s",
+            "pk": "pk_%(table_name)s",
+        }
+    )
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        int: BigId,
+        str: Text,
+        datetime: UtcDateTime,
+        dict[str, Any]: JSON(none_as_null=True),
+        list[str]: JSON(none_as_null=True),
+        list[Any]: JSON(none_as_null=True),
+    }
+
+
+db = SQLAlchemy(metadata=Model.metadata, session_options={"expire_on_commit": False})
+
+
+def database_url(config: Config) -> str:
+    return config[DATABASE_URL] or f"sqlite:///{config.instance / 'voucher.sqlite3'}"
+
+
+def sqlite_file(config: Config) -> Path | None:
+    url = make_url(database_url(config))
+    # A relative path is relative to the instance, as Flask-SQLAlchemy has it.
+    return config.instance / (url.database or "") if url.get_backend_name() == "sqlite" else None
+
+
+def engine_options(url: str) -> dict[str, Any]:
+    # Parameters stay out of error messages, and so out of the logs.
+    options = {"hide_parameters": True, "pool_size": 10, "max_overflow": 20, "pool_use_lifo": True}
+    if url.startswith("sqlite"):
+        # The driver opens no transaction: reads see the latest commit, and `transaction` begins.
+        return {
+            **options,
+            "connect_args": {"timeout": WRITER_WAIT_SECONDS, "isolation_level": None},
+        }
+    return {**options, "connect_args": {"connect_timeout": 5}}
+
+
+def init_database(app: Flask, config: Config) -> None:
+    app.config["SQLALCHEMY_DATABASE_URI"] = url = database_url(config)
+    app.config["SQLALCHEMY_ENGINE_OPTIONS"] = engine_options(url)
+    db.init_app(app)
+
+
+@event.listens_for(Engine, "connect")
+def _prepare_sqlite(connection: Any, _record: Any) -> None:
+    if isinstance(connection, sqlite3.Connection):
+        for pragma in _PRAGMAS:
+            connection.execute(f"PRAGMA {pragma}")
+
+
+@event.listens_for(Pool, "checkout")
+def _test_after_a_rest(connection: Any, record: ConnectionPoolEntry, _proxy: Any) -> None:
+    """PostgreSQL may have restarted meanwhile. A busy connection is spared the round trip."""
+    now, before = time.monotonic(), record.info.get("taken_at")
+    record.info["taken_at"] = now
+    if before and now - before > _RESTED_SECONDS and not isinstance(connection, sqlite3.Connection):
+        try:
+            connection.autocommit = True
+            connection.execute("SELECT 1")
+            connection.autocommit = False
+        except Exception as error:
+            raise DisconnectionError from error
+
+
+def is_sqlite() -> bool:
+    return db.engine.dialect.name == "sqlite"
+
+
+@dataclass
+class _Open:
+    last_steps: dict[Callable[[list[Any]], None], list[Any]] = field(default_factory=dict)
+    afterwards: list[Callable[[], object]] = field(default_factory=list)
+
+
+@contextmanager
+def transaction() -> Iterator[None]:
+    """Commit on the way out, or undo everything. Rows loaded earlier are read afresh inside."""
+    session = db.session()
+    if "open" in session.info:
+        raise RuntimeError("One use case, one transaction: this one is already open.")
+    if session.new or session.dirty or session.deleted:
+        raise RuntimeError("Rows were changed before the transaction began.")
+    session.expire_all()
+    state = session.info["open"] = _Open()
+    try:
+        begin_writing()
+        yield
+        if state.last_steps:
+            session.flush()
+            for step, items in state.last_steps.items():
+                step(items)
+        session.commit()
+    except BaseException:
+        session.rollback()
+        raise
+    finally:
+        del session.info["open"]
+    for callback in state.afterwards:
+        callback()
+
+
+def begin_writing() -> None:
+    """SQLite has no row locks: a writer takes the whole database before it reads anything."""
+    connection = db.session.connection()
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+
+def _open_transaction() -> _Open:
+    state: _Open | None = db.session.info.get("open")
+    if state is None:
+        raise RuntimeError("This must happen inside `with transaction():`.")
+    return state
+
+
+def before_commit(step: Callable[[list[Any]], None], item: Any) -> None:
+    """Gather items through the transaction, and call `step` once with all of them at its end."""
+    _open_transaction().last_steps.setdefault(step, []).append(item)
+
+
+def after_commit(callback: Callable[[], object]) -> None:
+    _open_transaction().afterwards.append(callback)
+
+
+@event.listens_for(db.session, "before_flush")
+def _refuse_stray_flush(*_: Any) -> None:
+    _open_transaction()
+
+
+@event.listens_for(db.session, "do_orm_execute")
+def _refuse_stray_write(state: ORMExecuteState) -> None:
+    if state.statement.is_dml:
+        _open_transaction()
+
+
+def release() -> None:
+    """Give the connection back before waiting on the network. Loaded rows stay readable."""
+    if "open" in db.session.info:
+        raise RuntimeError("No network call may happen inside a transaction.")
+    db.session.commit()
+
+
+@contextmanager
+def snapshot() -> Iterator[None]:
+    """Every read inside sees the database as it was at one moment. Writers carry on."""
+    release()
+    db.session.expire_all()
+    begin = "BEGIN" if is_sqlite() else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
+    db.session.connection().exec_driver_sql(begin)
+    try:
+        yield
+    finally:
+        db.session.rollback()
+
+
+def find(model: type[M], row_id: int) -> M | None:
+    return db.session.get(model, row_id) if 0 <= row_id <= LARGEST_ID else None
+
+
+def get(model: type[M], row_id: int) -> M:
+    row = find(model, row_id)
+    if row is None:
+        raise _missing(model, row_id)
+    return row
+
+
+def lock(model: type[M], row_id: int) -> M:
+    """The row as it is now, held until the transaction ends."""
+    _open_transaction()
+    db.session.flush()
+    row = None
+    if 0 <= row_id <= LARGEST_ID:
+        # FOR NO KEY UPDATE: other transactions can still add rows that refer to this one.
+        held = {"key_share": True, "of": model}
+        row = db.session.get(model, row_id, with_for_update=held, populate_existing=True)
+    if row is None:
+        raise _missing(model, row_id)
+    return row
+
+
+def lock_name(name: str) -> None:
+    """Hold a name until the transaction ends, for what has no row of its own."""
+    _open_transaction()
+    if not is_sqlite():
+        key = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
+        db.session.execute(select(func.pg_advisory_xact_lock(key)))
+
+
+def _missing(model: type[Model], row_id: int) -> NotFound:
+    noun = "".join(f" {c.lower()}" if c.isupper() else c for c in model.__name__)
+    return NotFound(f"There is no{noun} with the id {row_id}.")
+
+
+def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
+    return sqlite.insert(model.__table__) if is_sqlite() else postgresql.insert(model.__table__)

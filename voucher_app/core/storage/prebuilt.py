@@ -1,0 +1,68 @@
+"""For the few statements of a redemption: compiled once, then handed straight to the driver.
+
+They run on the session's connection, in its transaction, with the columns' own conversions.
+SQLAlchemy's work around each execution would cost several times the database's.
+"""
+
+from collections import namedtuple
+from functools import cache
+from typing import Any
+
+from sqlalchemy import Dialect, Insert, Select, Update
+from sqlalchemy.exc import DBAPIError
+
+from voucher_app.core.storage.database import db
+
+Statement = Select[*tuple[Any, ...]] | Insert | Update
+
+
+def first_row(statement: Statement, values: dict[str, Any]) -> Any:
+    """Runs a statement that is kept in a constant. Gives a named tuple, or None."""
+    connection = db.session.connection()
+    dialect = connection.dialect
+    compiled = _compile(statement, dialect)
+    cursor = connection.connection.cursor()
+    sql, parameters = compiled.sql, compiled.parameters(values)
+    # Whoever listens to the engine's statements hears these too.
+    for listener in connection.dispatch.before_cursor_execute:
+        sql, parameters = listener(connection, cursor, sql, parameters, None, False)
+    try:
+        cursor.execute(sql, parameters)
+        rows = cursor.fetchall() if compiled.readers else ()
+    except dialect.loaded_dbapi.Error as error:
+        if dialect.is_disconnect(error, connection.connection, cursor):
+            connection.invalidate(error)
+        # Without the parameters, which must stay out of the logs.
+        raise DBAPIError.instance(sql, None, error, dialect.loaded_dbapi.Error) from error
+    return compiled.read(rows[0]) if rows else None
+
+
+class _Compiled:
+    def __init__(self, statement: Statement, dialect: Dialect) -> None:
+        compiled = statement.compile(dialect=dialect)
+        self.sql, self.order = compiled.string, compiled.positiontup
+        binds = {name: bind for bind, name in compiled.bind_names.items()}
+        self.constants = {name: bind.value for name, bind in binds.items() if not bind.required}
+        self.writers = {
+            name: writer
+            for name, bind in binds.items()
+            if (writer := bind.type.dialect_impl(dialect).bind_processor(dialect))
+        }
+        columns = statement.exported_columns
+        self.readers = [
+            c.type.dialect_impl(dialect).result_processor(dialect, None) for c in columns
+        ]
+        self.row: Any = namedtuple("Row", map(str, columns.keys()))  # type: ignore[misc]
+
+    def parameters(self, values: dict[str, Any]) -> Any:
+        named = self.constants | values
+        for name, write in self.writers.items():
+            named[name] = write(named[name])
+        return [named[name] for name in self.order] if self.order else named
+
+    def read(self, row: tuple[Any, ...]) -> Any:
+        pairs = zip(self.readers, row, strict=True)
+        return self.row._make([read(value) if read else value for read, value in pairs])
+
+
+_compile = cache(_Compiled)

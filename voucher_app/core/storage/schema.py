@@ -1,0 +1,30 @@
+"""Bringing a database up to this release's schema."""
+
+from typing import Any
+
+from flask import Flask, current_app
+from sqlalchemy import Engine
+
+from voucher_app.core.storage.database import Model, db
+from voucher_app.core.storage.instance import MIGRATIONS
+
+
+def init_migrations(app: Flask) -> Any:
+    """Also gives the app `flask db`, with which a developer drafts the next migration."""
+    # Imported here: Alembic takes a tenth of a second that other commands need not spend.
+    from flask_migrate import Migrate
+
+    return Migrate(app, db, directory=str(MIGRATIONS))
+
+
+def upgrade_schema(revision: str = "head", engine: Engine | None = None) -> None:
+    from alembic import command
+
+    config = init_migrations(current_app).get_config()
+    config.attributes["engine"] = engine
+    command.upgrade(config, revision)
+
+
+def is_modelled(name: str | None, kind: str, _parents: Any) -> bool:
+    """Keeps Alembic from offering to drop tables that `guards.extra_ddl` made."""
+    return kind != "table" or name in Model.metadata.tables

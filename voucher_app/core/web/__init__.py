@@ -1,0 +1,1 @@
+"""HTTP: the application, and what all pages, forms and calls share."""

@@ -1,0 +1,61 @@
+"""The JSON API's OpenAPI document, made from the schemas that validate it."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from typing import Any
+
+from flask import Blueprint, Flask
+from flask_smorest import Api
+from marshmallow import Schema, fields, validate
+
+from voucher_app.core.storage.counting import PER_PAGE
+from voucher_app.core.web.paging import LAST_PAGE
+from voucher_app.core.web.rules import public
+
+DOCUMENT_PATH = "/api/v1/openapi.json"
+
+
+class ErrorSchema(Schema):
+    """The reply of `errors.plain_answer`, for APIs with no envelope of their own."""
+
+    error = fields.String(required=True, metadata={"description": "A stable reason."})
+    message = fields.String(required=True)
+    problems = fields.Dict(fields.String(), fields.List(fields.String()), data_key="fields")
+
+
+class _Api(Api):
+    ERROR_SCHEMA = ErrorSchema
+    # Each route documents its own errors, in its own envelope.
+    DEFAULT_ERROR_RESPONSE_NAME = None
+
+    def _register_error_handlers(self) -> None:
+        """`core.errors` answers them."""
+
+
+def init_api(app: Flask, blueprints: Iterable[Blueprint]) -> None:
+    """Routes need a key unless they say `security=[]`."""
+    api = _Api(
+        app,
+        spec_kwargs={
+            "title": "Voucher Vending Machine",
+            "version": version("voucher-vending-machine"),
+            "openapi_version": "3.1.0",
+            "security": [{"apiKey": []}],
+        },
+    )
+    api.spec.components.security_scheme("apiKey", {"type": "http", "scheme": "bearer"})
+    for blueprint in blueprints:
+        api.register_blueprint(blueprint)
+
+    @app.get(DOCUMENT_PATH)
+    @public
+    def openapi() -> Any:
+        return api.spec.to_dict()
+
+
+def paging_fields(most_per_page: int) -> tuple[fields.Integer, fields.Integer]:
+    """`page` and `per_page` of a JSON list."""
+    return (
+        fields.Integer(load_default=1, validate=validate.Range(1, LAST_PAGE)),
+        fields.Integer(load_default=PER_PAGE, validate=validate.Range(1, most_per_page)),
+    )

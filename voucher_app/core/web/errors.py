@@ -1,0 +1,128 @@
+"""Refusals and errors as a page, or under /api/ as JSON.
+
+An API with an envelope of its own sets `answer_errors_with` on its blueprint.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from flask import Blueprint, Flask, Response, g, make_response, render_template
+from flask.typing import ResponseReturnValue
+from flask_wtf.csrf import CSRFError
+from sqlalchemy.exc import OperationalError, SQLAlchemyError, TimeoutError
+from werkzeug.exceptions import HTTPException, MethodNotAllowed, RequestEntityTooLarge
+
+from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.pages import is_api
+
+log = logging.getLogger(__name__)
+
+_TITLES = {
+    401: "Please sign in",
+    403: "Not allowed",
+    404: "Page not found",
+    413: "That is too large",
+    429: "Too many attempts",
+    500: "Something went wrong",
+    503: "Not available just now",
+}
+
+
+class InvalidInput(Refusal):
+    """The request did not fit its schema. `fields` maps a name to its problems."""
+
+    reason = "invalid_input"
+
+    def __init__(self, fields: dict[str, list[str]]) -> None:
+        problems = (f"{name}: {' '.join(messages)}" for name, messages in fields.items())
+        super().__init__(message=" ".join(problems))
+        self.fields = fields
+
+
+def as_refusal(error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, HTTPException):
+        return _from_http(error)
+    if isinstance(error, OperationalError | TimeoutError):
+        log.error("The database is not answering", exc_info=error)
+        message = "The database is not answering. Try again in a moment."
+        return Refusal("unavailable", message, status=503, retry_after=3)
+    log.error("Unexpected error", exc_info=error)
+    return Refusal("server_error", "The error is in the log, for the operator.", status=500)
+
+
+def _from_http(error: HTTPException) -> Refusal:
+    if isinstance(error, CSRFError):
+        message = "This form has expired or came from another site. Reload it and try again."
+        return Refusal("csrf", message, status=400)
+    if isinstance(error, RequestEntityTooLarge):
+        return Refusal("too_large", "That is more than can be sent here at once.", status=413)
+    if error.code == 404:
+        return NotFound()
+    # What webargs found wrong, by place (json, query) and then by field.
+    places = getattr(error, "data", {}).get("messages", {})
+    if places:
+        fields: dict[str, list[str]] = {}
+        for place, problems in places.items():
+            for name, message in _flatten(problems, ""):
+                fields.setdefault(name or place, []).append(message)
+        return InvalidInput(fields)
+    reason = error.name.lower().replace(" ", "_")
+    return Refusal(reason, error.description, status=error.code)
+
+
+def _flatten(problems: Any, name: str) -> Iterator[tuple[str, str]]:
+    if isinstance(problems, dict):
+        for key, inner in problems.items():
+            yield from _flatten(inner, name or ("" if key == "_schema" else str(key)))
+    elif isinstance(problems, list):
+        for inner in problems:
+            yield from _flatten(inner, name)
+    else:
+        yield name, str(problems)
+
+
+def answer_errors_with(
+    scope: Flask | Blueprint, answer: Callable[[Refusal], ResponseReturnValue]
+) -> None:
+    """Have `answer` word every refusal, bad request and crash in `scope`."""
+
+    def handle(error: Exception) -> Response:
+        db.session.rollback()
+        refusal = as_refusal(error)
+        response = make_response(answer(refusal))
+        if refusal.retry_after:
+            response.headers["Retry-After"] = str(refusal.retry_after)
+        if response.status_code == 401:
+            response.headers["WWW-Authenticate"] = "Bearer"
+        if isinstance(error, MethodNotAllowed):
+            response.headers["Allow"] = ", ".join(error.valid_methods or ())
+        return response
+
+    scope.register_error_handler(Exception, handle)
+    scope.register_error_handler(HTTPException, handle)
+
+
+def plain_answer(refusal: Refusal) -> ResponseReturnValue:
+    if is_api():
+        body: dict[str, Any] = {"error": refusal.reason, "message": refusal.message}
+        if isinstance(refusal, InvalidInput):
+            body["fields"] = refusal.fields
+        elif refusal.field:
+            body["fields"] = {refusal.field: [refusal.message]}
+        return body, refusal.status
+    try:
+        page = render_template(
+            "error.html",
+            status=refusal.status,
+            title=_TITLES.get(refusal.status, "That could not be done"),
+            message=refusal.message,
+            request_id=g.get("request_id"),
+        )
+    except SQLAlchemyError:
+        # The page's menu needs the database, which may be the very thing that is down.
+        return refusal.message, refusal.status, {"Content-Type": "text/plain; charset=utf-8"}
+    return page, refusal.status

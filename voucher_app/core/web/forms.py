@@ -1,0 +1,81 @@
+"""What all forms share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from flask import flash
+from flask_wtf import FlaskForm
+from wtforms import Field, IntegerField, PasswordField, StringField, ValidationError
+from wtforms.validators import Length
+
+from voucher_app.core.mail.addresses import clean_address
+from voucher_app.core.refusals import Forbidden, NotFound, Refusal, Unauthenticated
+from voucher_app.core.storage.audit import LONGEST_REASON
+from voucher_app.core.storage.columns import LARGEST_ID
+
+
+class Form(FlaskForm):
+    """Trims what is typed, but for passwords, and refuses numbers that no column could hold."""
+
+    # The HTTP status for showing the form again: that of its refusal, if it met one.
+    refusal_status: int | None = None
+    form_errors: list[str]
+
+    def process(self, *args: Any, **kwargs: Any) -> None:
+        super().process(*args, **kwargs)
+        for field in self:
+            if isinstance(field.data, str) and not isinstance(field, PasswordField):
+                field.data = field.data.strip()
+            elif isinstance(field, IntegerField) and abs(field.data or 0) > LARGEST_ID:
+                # Before the validators: NumberRange makes a float of it, which can overflow.
+                field.data = None
+                field.process_errors = ["This number has too many digits."]
+
+    @property
+    def http_status(self) -> int:
+        return self.refusal_status or (422 if self.errors else 200)
+
+    def refuse(self, refusal: Refusal) -> None:
+        """Show the refusal beside its field, or above the form."""
+        self.refusal_status = refusal.status
+        if refusal.field and refusal.field in self:
+            field = self[refusal.field]
+            field.errors = [*field.errors, refusal.message]
+        else:
+            self.form_errors = [*self.form_errors, refusal.message]
+
+    @contextmanager
+    def showing_refusals(self) -> Iterator[None]:
+        """Call the use case and return inside this; a refusal falls through to the form."""
+        try:
+            yield
+        except (Unauthenticated, Forbidden, NotFound):
+            raise
+        except Refusal as refusal:
+            self.refuse(refusal)
+
+
+class ReasonForm(Form):
+    reason = StringField(
+        "Reason (optional)", [Length(max=LONGEST_REASON)], description="Kept in the audit log."
+    )
+
+
+@contextmanager
+def flashing_refusals() -> Iterator[None]:
+    """For a button with no form to show again: the refusal appears on the next page."""
+    try:
+        yield
+    except (Unauthenticated, Forbidden, NotFound):
+        raise
+    except Refusal as refusal:
+        flash(refusal.message, "error")
+
+
+def email_address(_form: Any, field: Field) -> None:
+    """A validator, which also leaves the address in lower case."""
+    try:
+        field.data = clean_address(field.data or "")
+    except Refusal as refusal:
+        raise ValidationError(refusal.message) from None

@@ -1,0 +1,83 @@
+"""The site's own look and front door."""
+
+from pathlib import Path
+
+from flask import Blueprint, Response, redirect, render_template, send_file, url_for
+from flask.typing import ResponseReturnValue
+from sqlalchemy import select
+
+from voucher_app.core.refusals import NotFound
+from voucher_app.core.settings.config import instance_path
+from voucher_app.core.settings.site import ACCENT_COLOUR, SITE_LOGO, SITE_NAME
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.menus import menu
+from voucher_app.core.web.rules import public
+
+blueprint = Blueprint("core", __name__)
+
+_CACHE_SECONDS = 300
+
+
+class Site:
+    """`site` in templates."""
+
+    @property
+    def name(self) -> str:
+        return SITE_NAME.value
+
+    @property
+    def logo_url(self) -> str | None:
+        return url_for("core.logo") if logo_file() else SITE_LOGO.value
+
+
+def logo_file() -> Path | None:
+    logo = SITE_LOGO.value
+    if not logo or logo.startswith(("https://", "http://")):
+        return None
+    return instance_path() / logo
+
+
+@blueprint.get("/")
+@public
+def home() -> ResponseReturnValue:
+    for area in ("staff", "vendor"):
+        if links := menu(area):
+            return redirect(links[0].url)
+    return render_template("home.html")
+
+
+@blueprint.get("/healthz")
+@public
+def health() -> ResponseReturnValue:
+    """The site serves without Redis or a worker, so only the database counts here."""
+    db.session.execute(select(1))
+    return {"status": "ok"}
+
+
+@blueprint.get("/theme.css")
+@public
+def theme() -> Response:
+    accent = ACCENT_COLOUR.value
+    css = f":root {{ --accent: {accent}; --on-accent: {readable_on(accent)}; }}\n"
+    response = Response(css, mimetype="text/css")
+    response.cache_control.max_age = _CACHE_SECONDS
+    return response
+
+
+@blueprint.get("/logo")
+@public
+def logo() -> Response:
+    file = logo_file()
+    if file is None or not file.is_file():
+        raise NotFound()
+    return send_file(file, max_age=_CACHE_SECONDS)
+
+
+def readable_on(colour: str) -> str:
+    """White or black, whichever has the higher WCAG contrast: at least 4.5 on any colour."""
+    channels = (byte / 255 for byte in bytes.fromhex(colour[1:]))
+    red, green, blue = (
+        c / 12.92 if c <= 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in channels
+    )
+    luminance = 0.2126 * red + 0.7152 * green + 0.0722 * blue
+    return "#ffffff" if 1.05 / (luminance + 0.05) >= (luminance + 0.05) / 0.05 else "#000000"

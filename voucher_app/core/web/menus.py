@@ -1,0 +1,52 @@
+"""Menus show what the visitor may use, by the same rules that guard the routes."""
+
+from dataclasses import dataclass
+
+from flask import current_app, request, url_for
+
+from voucher_app.core.features import MenuEntry, installed
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.web.rules import find_rule
+
+# Groups of the side navigation, in order. Any other comes before the last.
+_GROUPS = ("", "Vending", "Merchants", "Vouchers", "Passes")
+_LAST_GROUP = "Site"
+
+
+@dataclass(frozen=True)
+class MenuLink:
+    label: str
+    url: str
+    group: str
+    current: bool
+    post: bool
+
+
+def menu(area: str) -> list[MenuLink]:
+    offered = (entry for feature in installed(only_on=True) for entry in feature.menu)
+    entries = sorted((e for e in offered if e.area == area and _is_shown(e)), key=_place)
+    urls = [url_for(entry.endpoint) for entry in entries]
+    # A detail page belongs to the entry with the longest address above it.
+    current = max((url for url in urls if f"{request.path}/".startswith(f"{url}/")), default=None)
+    return [
+        MenuLink(entry.label, url, entry.group, url == current, entry.post)
+        for entry, url in zip(entries, urls, strict=True)
+    ]
+
+
+def _place(entry: MenuEntry) -> tuple[int, str, int]:
+    if entry.group in _GROUPS:
+        return _GROUPS.index(entry.group), entry.group, entry.order
+    return len(_GROUPS) + (entry.group == _LAST_GROUP), entry.group, entry.order
+
+
+def _is_shown(entry: MenuEntry) -> bool:
+    if entry.endpoint not in current_app.view_functions or (entry.when and not entry.when()):
+        return False
+    rule = find_rule(entry.endpoint, "POST" if entry.post else "GET")
+    try:
+        if rule:
+            rule.check()
+    except Refusal:
+        return False
+    return rule is not None

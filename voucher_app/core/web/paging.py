@@ -1,0 +1,51 @@
+"""Pages of a list. There is no total, since counting a million rows is slow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+from urllib.parse import urlencode
+
+from flask import request
+from sqlalchemy import Select
+
+from voucher_app.core.storage.counting import PER_PAGE
+from voucher_app.core.storage.database import db
+
+T = TypeVar("T")
+
+LAST_PAGE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    items: Sequence[T]
+    number: int
+    has_next: bool
+
+    @property
+    def previous_url(self) -> str | None:
+        return _page_url(self.number - 1) if self.number > 1 else None
+
+    @property
+    def next_url(self) -> str | None:
+        return _page_url(self.number + 1) if self.has_next else None
+
+
+def page_number() -> int:
+    """The request's `?page=`; nonsense means the first."""
+    return min(max(request.args.get("page", 1, type=int), 1), LAST_PAGE)
+
+
+def paginate(
+    query: Select[*tuple[Any, ...]], number: int | None = None, per_page: int = PER_PAGE
+) -> Page[Any]:
+    """A query for one thing gives those things; a query for several gives rows."""
+    number = number or page_number()
+    result = db.session.execute(query.limit(per_page + 1).offset((number - 1) * per_page))
+    found = result.scalars().all() if len(query.column_descriptions) == 1 else result.all()
+    return Page(found[:per_page], number, has_next=len(found) > per_page)
+
+
+def _page_url(number: int) -> str:
+    kept = [(name, value) for name, value in request.args.items(multi=True) if name != "page"]
+    return f"{request.path}?{urlencode([*kept, ('page', number)])}"

@@ -1,0 +1,90 @@
+"""What a feature puts on the Settings page, and the fields that it is made of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from flask import redirect, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import Field, IntegerField, RadioField, SelectChoice, TextAreaField, ValidationError
+from wtforms.validators import InputRequired
+
+from voucher_app.core.storage.preferences import Preference
+from voucher_app.core.web.pages import is_htmx, render
+
+MOST_LINES = 50
+LONGEST_LINE = 254
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A field, and the preference that it sets. `on_change` runs in the saving transaction."""
+
+    preference: Preference[Any]
+    field: Field
+    on_change: Callable[[], object] | None = None
+
+
+@dataclass(frozen=True)
+class Section:
+    """A card of choices by field name. Sections of one title share a card."""
+
+    title: str
+    choices: Mapping[str, Choice]
+    order: int = 50
+    when: Callable[[], bool] = field(default=lambda: True)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A card below the form, with buttons of its own, such as a test of a connection."""
+
+    template: str
+    context: Callable[[], Mapping[str, Any]] = field(default=dict)
+    order: int = 50
+
+
+class LinesField(TextAreaField):
+    """A list, typed one entry a line."""
+
+    data: Any
+
+    def process_formdata(self, valuelist: list[Any]) -> None:
+        if valuelist:
+            self.data = list(dict.fromkeys(filter(None, map(str.strip, valuelist[0].splitlines()))))
+
+    def pre_validate(self, form: Any) -> None:
+        if len(self.data) > MOST_LINES or any(len(line) > LONGEST_LINE for line in self.data):
+            raise ValidationError(f"Give at most {MOST_LINES} lines of {LONGEST_LINE} characters.")
+
+    def _value(self) -> str:
+        return "\n".join(self.data)
+
+
+def whole_number(label: str, least: int, most: int, description: str) -> IntegerField:
+    def within(_form: Any, field: Field) -> None:
+        if field.data is not None and not least <= field.data <= most:
+            raise ValidationError(f"Give a whole number from {least} to {most:,}.")
+
+    return IntegerField(
+        label,
+        [InputRequired(), within],
+        description=description,
+        render_kw={"min": least, "max": most},
+    )
+
+
+def either(label: str, yes: str, no: str, description: str = "") -> RadioField:
+    return RadioField(
+        label,
+        choices=[SelectChoice("yes", yes), SelectChoice("no", no)],
+        coerce=lambda answer: answer in (True, "yes"),
+        description=description,
+    )
+
+
+def answer_beside_button() -> ResponseReturnValue:
+    """With htmx a panel's flash appears in place, and unsaved settings stay in their fields."""
+    if is_htmx():
+        return render("operations/site/_answer.html")
+    return redirect(url_for("settings.edit"))

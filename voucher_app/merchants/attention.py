@@ -1,0 +1,27 @@
+"""What the dashboard is told of merchants."""
+
+from collections.abc import Iterator
+
+from flask import has_request_context, url_for
+from sqlalchemy import func, select
+
+from voucher_app.accounts.access import current_user
+from voucher_app.core.features import Attention
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.filters import plural
+from voucher_app.merchants.activation.models import Signup
+
+COUNTED_UP_TO = 1000
+
+
+def pending_signups() -> int:
+    waiting = select(Signup.id).where(Signup.decided_at.is_(None)).limit(COUNTED_UP_TO)
+    return db.session.scalars(select(func.count()).select_from(waiting.subquery())).one()
+
+
+def attention() -> Iterator[Attention]:
+    # Only admins can review, so staff are not asked to.
+    if has_request_context() and current_user.is_admin and (count := pending_signups()):
+        more = " or more" if count == COUNTED_UP_TO else ""
+        title = f"{plural(count, 'merchant application')}{more} to review"
+        yield Attention(title, url=url_for("signups.index"))

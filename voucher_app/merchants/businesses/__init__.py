@@ -1,0 +1,1 @@
+"""Merchants, with their plans, limits and branches."""

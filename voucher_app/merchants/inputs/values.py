@@ -1,0 +1,116 @@
+"""The kinds of value that this feature takes, with their limits, as marshmallow fields."""
+
+import json
+from datetime import UTC, date, datetime
+from typing import Any
+
+from marshmallow import ValidationError, fields, validate
+
+from voucher_app.core import clock
+from voucher_app.core.mail.addresses import LONGEST_ADDRESS, clean_address
+from voucher_app.core.phones import find_number, looks_like_number
+from voucher_app.core.refusals import Refusal
+from voucher_app.merchants.activation import spelling
+from voucher_app.merchants.models import NAME_LENGTH
+
+LARGEST_NUMBER = 1_000_000_000
+LARGEST_METADATA = 10_000
+MOST_KEYS = 50
+YEARS = range(1970, 9999)
+KEY = validate.Regexp(
+    r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,63}$",
+    error="Use up to 64 letters, digits, hyphens and underscores, such as loyalty_cards.",
+)
+
+
+class Text(fields.String):
+    """Trimmed, and on one line unless it is `prose`."""
+
+    def __init__(self, longest: int = NAME_LENGTH, *, prose: bool = False, **options: Any) -> None:
+        checks = [validate.Length(max=longest, error="Use at most {max:,} characters.")]
+        if not options.get("allow_none"):
+            checks.append(validate.Length(min=1, error="This cannot be empty."))
+        super().__init__(validate=checks + options.pop("validate", []), **options)
+        self.prose = prose
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> str:
+        text = super()._deserialize(value, *args, **kwargs).strip()
+        return text if self.prose else " ".join(text.split())
+
+
+class Address(Text):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(LONGEST_ADDRESS, metadata={"format": "email"}, **options)
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> str:
+        try:
+            return clean_address(super()._deserialize(value, *args, **kwargs))
+        except Refusal as refusal:
+            raise ValidationError(refusal.message) from None
+
+
+class Phone(Text):
+    """International numbers are checked and kept as E.164; others stay as they were typed."""
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> str:
+        typed = super()._deserialize(value, *args, **kwargs)
+        if not typed.startswith("+") and looks_like_number(typed):
+            return typed
+        if not (number := find_number(typed, mobile=False)):
+            raise ValidationError("That is not a phone number. Write it like +966 50 123 4567.")
+        return number
+
+
+class Count(fields.Integer):
+    def __init__(self, least: int, most: int = LARGEST_NUMBER, **options: Any) -> None:
+        problem = f"Use a whole number from {least} to {most:,}."
+        super().__init__(
+            strict=True,
+            validate=validate.Range(least, most, error=problem),
+            error_messages={"invalid": problem},
+            **options,
+        )
+
+
+class Keys(fields.List[str]):
+    def __init__(self, **options: Any) -> None:
+        key = Text(64, validate=[KEY])
+        super().__init__(key, validate=validate.Length(max=MOST_KEYS), **options)
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> list[str | None]:
+        return list(dict.fromkeys(super()._deserialize(value, *args, **kwargs)))
+
+
+class Moment(fields.Field[datetime]):
+    """ISO 8601, in the site's time zone unless it names one. A bare date is that whole day."""
+
+    def __init__(self, *, ends: bool = False, **options: Any) -> None:
+        about = {"type": "string", "description": "An ISO 8601 date, or date and time."}
+        super().__init__(metadata={**about, "example": "2027-06-30T18:00:00Z"}, **options)
+        self.ends = ends
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> datetime:
+        try:
+            moment = datetime.fromisoformat(value)
+        except (TypeError, ValueError):
+            raise ValidationError("Write a date as 2027-06-30, or 2027-06-30T18:00:00Z.") from None
+        if moment.year not in YEARS:
+            raise ValidationError(f"The year must be from {YEARS[0]} to {YEARS[-1]}.")
+        if len(value) <= len(date.max.isoformat()):
+            return (clock.end_of_day if self.ends else clock.start_of_day)(moment.date())
+        zone = moment.tzinfo or clock.local(clock.now()).tzinfo
+        return moment.replace(tzinfo=zone).astimezone(UTC)
+
+
+def typed_code(typed: str) -> None:
+    if not typed:
+        return
+    if len(spelling.as_kept(typed)) > spelling.LONGEST >= len(typed):
+        raise ValidationError(f"In upper case it has over {spelling.LONGEST} characters.")
+    if not typed.isprintable() or not any(map(str.isalnum, typed)):
+        raise ValidationError("A code needs a letter or a digit, and no invisible characters.")
+
+
+def small_enough(metadata: dict[str, Any]) -> None:
+    if len(json.dumps(metadata, ensure_ascii=False)) > LARGEST_METADATA:
+        raise ValidationError(f"Metadata can have at most {LARGEST_METADATA:,} characters.")

@@ -1,0 +1,1 @@
+"""A merchant's users and their devices."""

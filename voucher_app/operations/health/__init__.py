@@ -1,0 +1,1 @@
+"""Is all well? The check, the audit of the records, the audit log and owed work."""

@@ -1,0 +1,104 @@
+"""`voucher check`: is the site set up, are its parts running, and are its records right?"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from redis import RedisError
+
+from voucher_app.aa.settings import AA_URL, AA_VENDOR_ID, AA_VENDOR_PASSWORD
+from voucher_app.accounts.people.users import admin_addresses
+from voucher_app.core.features import is_on
+from voucher_app.core.jobs import redis, sweep
+from voucher_app.core.jobs.running import Setback
+from voucher_app.core.mail import outgoing, smtp
+from voucher_app.core.settings.config import current_config
+from voucher_app.core.settings.site import BASE_URL
+from voucher_app.core.storage.database import db
+from voucher_app.core.storage.instance import stored_revision
+from voucher_app.core.storage.pause import is_paused
+from voucher_app.core.web.filters import plural
+from voucher_app.core.web.front_door import logo_file
+from voucher_app.operations.health import backlog
+from voucher_app.operations.health.integrity import find_violations, note_violations
+
+
+@dataclass(frozen=True)
+class Finding:
+    # A note is a choice that the operator may have made on purpose; a problem fails the check.
+    level: Literal["ok", "note", "problem"]
+    part: str
+    text: str
+
+
+def check_site(*, records_only: bool = False) -> Iterator[Finding]:
+    parts = () if records_only else (_settings, _redis_and_worker, _mail, _owed_work)
+    for part in (*parts, _records):
+        yield from part()
+
+
+def _settings() -> Iterator[Finding]:
+    config = current_config()
+    yield Finding("ok", "settings", f"Read for the instance {config.instance}; the keys match.")
+    for name in config.unknown_names():
+        yield Finding("note", "settings", f"{name} is not a setting. Is it misspelt?")
+    if not BASE_URL.value.startswith("https://"):
+        yield Finding(
+            "note", "settings", f"{BASE_URL.name} is not https, as a live site's must be."
+        )
+    if (logo := logo_file()) and not logo.is_file():
+        yield Finding("problem", "settings", f"The logo {logo} is not there.")
+    unset = [each.name for each in (AA_URL, AA_VENDOR_ID, AA_VENDOR_PASSWORD) if not each.value]
+    if unset and is_on("vending"):
+        yield Finding("note", "settings", f"Nobody can buy: {', '.join(unset)} not set.")
+    if not admin_addresses():
+        yield Finding(
+            "note", "settings", "There is no admin yet. Add one with `voucher users add`."
+        )
+
+
+def _redis_and_worker() -> Iterator[Finding]:
+    try:
+        redis.client().ping()
+        yield Finding("ok", "redis", "Redis answers.")
+        answered = sweep.worker_answers()
+    except RedisError:
+        yield Finding("problem", "redis", "Redis does not answer. Is `voucher serve` running?")
+        answered = False
+    if answered:
+        yield Finding("ok", "worker", "A worker answers.")
+    else:
+        yield Finding(
+            "problem", "worker", "No worker answers. Mail, syncs and payouts are waiting."
+        )
+
+
+def _mail() -> Iterator[Finding]:
+    if not outgoing.is_set_up():
+        yield Finding("note", "mail", "No mail server is set (VOUCHER_SMTP_URL), so mail waits.")
+        return
+    try:
+        with smtp.connection():
+            yield Finding("ok", "mail", "The mail server answers.")
+    except Setback as setback:
+        yield Finding("problem", "mail", str(setback))
+
+
+def _owed_work() -> Iterator[Finding]:
+    for kind in backlog.by_kind():
+        if kind.failed:
+            jobs = plural(kind.failed, f"{kind.name} job")
+            yield Finding("note", "worker", f"{jobs} failed: see Background work on the site.")
+    if is_paused():
+        yield Finding("note", "database", "Paused since a restore, until an admin resumes.")
+
+
+def _records() -> Iterator[Finding]:
+    name = db.engine.dialect.name
+    yield Finding("ok", "database", f"The {name} database answers, at version {stored_revision()}.")
+    violations = find_violations()
+    note_violations(violations)
+    for violation in violations:
+        yield Finding("problem", "records", violation)
+    if not violations:
+        yield Finding("ok", "records", "Every invariant holds, and every code can be unsealed.")

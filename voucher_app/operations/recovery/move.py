@@ -1,0 +1,37 @@
+"""Moving a site from SQLite to PostgreSQL."""
+
+from sqlalchemy import Connection
+
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.site import database_url
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, is_sqlite, transaction
+from voucher_app.core.storage.schema import upgrade_schema
+from voucher_app.operations.recovery.tables import copy_rows, holds_rows, opened
+
+
+def copy_database(actor: audit.Actor, url: str) -> int:
+    """Returns the number of rows, each verified. The SQLite file stays as it is."""
+    try:
+        url = database_url(url)
+    except ValueError:
+        url = ""
+    if not url.startswith("postgresql"):
+        raise Refusal("not_postgresql", "Give a URL such as postgresql://user:password@host/name.")
+    if not is_sqlite():
+        raise Refusal("not_sqlite", "This site is on PostgreSQL already. Use backup and restore.")
+    # The writer's lock is held throughout, so that nothing is given out behind the copy's back.
+    with transaction():
+        rows = fill_database(db.session.connection(), url)
+        audit.record(actor, "database.copied", rows=rows)
+    return rows
+
+
+def fill_database(source: Connection, url: str) -> int:
+    """Make the empty database at `url` a verified copy of `source`, in one transaction."""
+    with opened(url) as engine:
+        if holds_rows(engine):
+            raise Refusal("not_empty", "That database is not empty. Nothing was changed.")
+        upgrade_schema(engine=engine)
+        with engine.begin() as target:
+            return copy_rows(source, target)

@@ -1,0 +1,132 @@
+"""Bringing a backup back, and resuming afterwards."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import datetime
+from pathlib import Path
+
+from sqlalchemy import Engine, delete, insert, update
+
+from voucher_app.accounts.models import SignIn
+from voucher_app.core import clock
+from voucher_app.core.jobs.outbox import OwedWork
+from voucher_app.core.jobs.sweep import WORKER_SEEN
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.config import Config, current_config
+from voucher_app.core.storage import audit, sealing
+from voucher_app.core.storage.database import database_url, db, lock_name, sqlite_file, transaction
+from voucher_app.core.storage.instance import KEY_CHECKS, require_known, require_matching
+from voucher_app.core.storage.pause import RESTORED_FROM, is_paused
+from voucher_app.core.storage.preferences import StoredPreference
+from voucher_app.core.storage.schema import upgrade_schema
+from voucher_app.operations.recovery.backup import CONTENTS, TAKEN_AT, draft_of, require_sound
+from voucher_app.operations.recovery.move import fill_database
+from voucher_app.operations.recovery.tables import holds_rows, opened
+
+
+def restore(file: Path) -> datetime:
+    """Into an instance with no database yet. Returns when the backup was taken.
+
+    Everything is checked and prepared on a scratch copy, so that a refusal changes nothing.
+    """
+    config = current_config()
+    target = sqlite_file(config)
+    _require_empty(target)
+    config.instance.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with draft_of(target or config.instance / "restored") as draft:
+        shutil.copyfile(file, draft)
+        contents, key_checks = _unpack(draft, file)
+        taken_at = datetime.fromisoformat(contents.pop(TAKEN_AT).decode())
+        keys = contents.pop(sealing.KEY_FILE, b"").decode()
+        require_matching(sealing.Keyring(_keys_to_use(config, keys)), key_checks)
+        with opened(f"sqlite:///{draft}") as engine:
+            upgrade_schema(engine=engine)
+            _pause(engine, taken_at)
+            if not sealing.has_keys(config):
+                sealing.write_keys(config.instance, keys)
+            if target is None:
+                with engine.connect() as source:
+                    fill_database(source, database_url(config))
+        _put_back(config.instance, contents)
+        if target:
+            # A log left by a lost database would be replayed into this one.
+            for suffix in ("-wal", "-shm"):
+                Path(f"{target}{suffix}").unlink(missing_ok=True)
+            draft.replace(target)
+    return taken_at
+
+
+def _require_empty(target: Path | None) -> None:
+    if target.exists() if target else holds_rows(db.engine):
+        raise Refusal(
+            "not_empty",
+            f"{target or 'The database'} already holds a site. Restore into a new instance folder "
+            "or an empty database, without running `voucher migrate` first.",
+        )
+
+
+def _unpack(draft: Path, file: Path) -> tuple[dict[str, bytes], dict[str, str]]:
+    try:
+        with closing(sqlite3.connect(draft, isolation_level=None)) as backup:
+            require_sound(backup, str(file))
+            contents = dict(backup.execute(f"SELECT name, content FROM {CONTENTS}"))
+            require_known(backup.execute("SELECT version_num FROM alembic_version").fetchone()[0])
+            query = "SELECT value FROM preferences WHERE key = ?"
+            key_checks = json.loads(backup.execute(query, [KEY_CHECKS.key]).fetchone()[0])
+            # Overwritten, not just unlinked: the keys must not ride along in later backups.
+            backup.execute("PRAGMA secure_delete=ON")
+            backup.execute(f"DROP TABLE {CONTENTS}")
+    except sqlite3.DatabaseError:
+        message = f"{file} is damaged, or was not made by `voucher backup`."
+        raise Refusal("not_a_backup", message) from None
+    return contents, key_checks
+
+
+def _keys_to_use(config: Config, backed_up: str) -> str:
+    if sealing.has_keys(config):
+        return sealing.written_keys(config)
+    if not backed_up:
+        raise Refusal(
+            "keys_missing",
+            "This backup does not hold the keys. Copy the site's key file to "
+            f"{config.instance / sealing.KEY_FILE}, or set VOUCHER_KEYS, and try again.",
+        )
+    return backed_up
+
+
+def _pause(engine: Engine, taken_at: datetime) -> None:
+    with engine.begin() as copy:
+        # A backup of a site that was still paused has the earlier gap as well.
+        paused = insert(StoredPreference).values(key=RESTORED_FROM.key, value=taken_at.isoformat())
+        copy.execute(paused.prefix_with("OR IGNORE"))
+        copy.execute(delete(StoredPreference).where(StoredPreference.key == WORKER_SEEN.key))
+        # Somebody may have signed out since.
+        copy.execute(delete(SignIn))
+        entry = {"at": clock.now(), "via": "command", "action": "site.restored"}
+        details = {"taken_at": taken_at.isoformat()}
+        copy.execute(insert(audit.AuditEntry).values(**entry, details=details))
+
+
+def _put_back(instance: Path, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        path = instance / Path(name).name
+        if not path.exists():
+            path.touch(mode=0o600)
+            path.write_bytes(content)
+
+
+def resume(actor: audit.Actor, reason: str) -> None:
+    """End the pause. `reason` says how the gap since the backup was dealt with."""
+    if not reason.strip():
+        raise Refusal("reason_required", "Say how the gap was dealt with.", field="reason")
+    with transaction():
+        lock_name("pause")
+        if not is_paused():
+            raise Refusal("not_paused", "The site is not paused.")
+        RESTORED_FROM.reset()
+        now = clock.now()
+        # Whatever put itself off during the pause need not wait any longer.
+        db.session.execute(update(OwedWork).where(OwedWork.due_at > now).values(due_at=now))
+        audit.record(actor, "site.resumed", reason=reason)

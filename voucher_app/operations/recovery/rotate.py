@@ -1,0 +1,77 @@
+"""Re-sealing everything under a new key, while the site serves."""
+
+import time
+from typing import Any
+
+from sqlalchemy import Column, LargeBinary, bindparam, update
+
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.config import current_config
+from voucher_app.core.settings.site import KEYS
+from voucher_app.core.storage import audit, sealing
+from voucher_app.core.storage.database import db, lock_name, transaction
+from voucher_app.core.storage.instance import adopt_keys
+from voucher_app.core.storage.preferences import Preference
+from voucher_app.operations.recovery.sealed_columns import as_bytes, chunks_of, sealed_columns
+
+# The key of the last rotation that ran to its end. A newer key means that one is unfinished.
+ROTATED_TO = Preference("site.rotated_to", 1)
+
+
+def rotate_keys(actor: audit.Actor) -> tuple[int, int]:
+    """Returns the key's version and how many values were re-sealed.
+
+    Each value names its own key and old keys are kept, so an interruption at any point leaves all
+    readable, and running this again finishes the same rotation.
+    """
+    _add_key_unless_unfinished()
+    adopt_keys()
+    # Running processes notice the new key within this time, and stop sealing with the old one.
+    time.sleep(sealing.REREAD_SECONDS)
+    ring = sealing.keyring()
+    count = sum(_reseal(column, ring) for column in sealed_columns())
+    with transaction():
+        ROTATED_TO.set(ring.version)
+        audit.record(actor, "keys.rotated", version=ring.version, resealed=count)
+    return ring.version, count
+
+
+def _add_key_unless_unfinished() -> None:
+    config = current_config()
+    with transaction():
+        lock_name("keys")
+        newest = sealing.reload_keyring().version
+        if newest > ROTATED_TO.get():
+            return
+        if config[KEYS]:
+            raise Refusal(
+                "keys_in_environment",
+                f"The keys come from {KEYS.name}, which this command cannot change. Add the key "
+                "that `voucher keys new` prints to it on every machine, restart, and rotate again.",
+            )
+        keys = f"{sealing.written_keys(config)} {sealing.new_key(newest + 1)}"
+        sealing.write_keys(config.instance, keys)
+
+
+def _reseal(column: Column[Any], ring: sealing.Keyring) -> int:
+    key = list(column.table.primary_key)
+    names = ["old", *(f"key_{part.name}" for part in key)]
+    # Only if it is still the value that was read: the site may have changed it meanwhile.
+    unchanged = [
+        part == bindparam(name) for part, name in zip([as_bytes(column), *key], names, strict=True)
+    ]
+    change = (
+        update(column.table).where(*unchanged).values({column: bindparam("new", type_=LargeBinary)})
+    )
+    count = 0
+    for rows in chunks_of(column):
+        changes = [
+            {**dict(zip(names, row, strict=True)), "new": ring.seal(ring.unseal(row[0]))}
+            for row in rows
+            if not row[0].startswith(ring.prefix)
+        ]
+        if changes:
+            with transaction():
+                db.session.connection().execute(change, changes)
+            count += len(changes)
+    return count

@@ -1,0 +1,1 @@
+"""The site's processes, started and kept running."""

@@ -1,0 +1,67 @@
+"""Running a site: gunicorn, the worker and Valkey."""
+
+import os
+import socket
+import sys
+from collections.abc import Callable, Mapping
+from functools import cache
+
+from flask import Flask
+
+from voucher_app.core.jobs.worker import Worker
+from voucher_app.core.mail.outgoing import hurry_waiting_mail
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.config import Config
+from voucher_app.core.settings.site import BASE_URL
+from voucher_app.operations.serving.supervisor import Child, supervise
+from voucher_app.operations.serving.valkey import embedded_valkey
+
+# -P: whatever lies in the current folder is not importable.
+_PYTHON = [sys.executable, "-P", "-m"]
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Held by the supervisor, so that visitors queue rather than fail while gunicorn restarts."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
+        message = f"Cannot listen on {host}:{port}: {cause}. Choose another with --port."
+        raise Refusal("cannot_listen", message) from None
+
+
+def gunicorn_command(listener: socket.socket, workers: int, app: str) -> list[str]:
+    settings = "python:voucher_app.operations.serving.gunicorn_settings"
+    bind = f"fd://{listener.fileno()}"
+    return [*_PYTHON, "gunicorn", "-c", settings, "--bind", bind, "--workers", str(workers), app]
+
+
+def serve(
+    listener: socket.socket,
+    environ: Mapping[str, str],
+    *,
+    workers: int,
+    with_worker: bool = True,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> None:
+    config = Config(environ)
+    # macOS otherwise ends a forked gunicorn worker at its first use of the system's network code.
+    environ = {**environ, "OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES"}
+    if not config.gives(BASE_URL):
+        environ[BASE_URL.name] = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    children = embedded_valkey(config)
+    if with_worker:
+        children.append(Child("worker", [*_PYTHON, "voucher_app", "worker"], environ))
+    web = gunicorn_command(listener, workers, "voucher_app.app:create_app()")
+    children.append(Child("web", web, environ, files=[listener.fileno()]))
+    supervise(children, meanwhile=meanwhile)
+
+
+def work(app: Flask) -> None:
+    hurry_waiting_mail()
+    worker = Worker(app)
+    # Started on the first round, once Valkey has been.
+    start_once = cache(worker.start)
+    valkey = embedded_valkey(app.extensions["config"])
+    supervise(valkey, meanwhile=start_once, before_stopping=worker.stop)

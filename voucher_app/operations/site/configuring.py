@@ -1,0 +1,50 @@
+"""Saving the settings, and trying out the mail server."""
+
+import secrets
+from typing import Any
+
+from voucher_app.accounts.people.recipients import NobodyToTell, urgent_recipients
+from voucher_app.core.features import installed
+from voucher_app.core.jobs.running import Setback
+from voucher_app.core.mail import outgoing, smtp
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.site import SITE_NAME
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import release, transaction
+from voucher_app.core.storage.preferences import Preference
+
+
+def save(actor: audit.Actor, values: dict[Preference[Any], Any]) -> None:
+    with transaction():
+        changed = [preference for preference, value in values.items() if preference.get() != value]
+        for preference in changed:
+            preference.set(values[preference])
+        if changed:
+            audit.record(actor, "settings.changed", keys=[each.key for each in changed])
+        sections = (each for feature in installed(only_on=True) for each in feature.settings)
+        for choice in (each for section in sections for each in section.choices.values()):
+            if choice.on_change and choice.preference in changed:
+                choice.on_change()
+
+
+def send_test_mail() -> str:
+    """Past the outbox, so that the answer is the server's own and a failed test is not retried."""
+    recipients = urgent_recipients()
+    if not recipients:
+        raise NobodyToTell
+    letter = smtp.Letter(
+        sender=outgoing.SENDER.get(),
+        recipients=recipients,
+        subject=f"Test mail from {SITE_NAME.value}",
+        text="Mail works. Stock alerts will reach this address.\n",
+        html=None,
+        name=f"test.{secrets.token_hex(8)}",
+    )
+    release()
+    try:
+        refused = smtp.transmit(letter)
+    except Setback as setback:
+        raise Refusal("mail_failed", f"The test mail was not sent. {setback}") from None
+    if refused:
+        raise Refusal("mail_refused", f"The mail server refused {', '.join(refused)}.")
+    return f"The mail server accepted a test mail for {', '.join(recipients)}."

@@ -1,0 +1,43 @@
+"""The forms of the site's own pages."""
+
+from wtforms import BooleanField, DateField, IntegerField, SelectField, StringField, TextAreaField
+from wtforms.validators import DataRequired, Length, NumberRange, Optional
+
+from voucher_app.core.storage.audit import LONGEST_REASON
+from voucher_app.core.storage.columns import LARGEST_ID
+from voucher_app.core.web.forms import Form
+from voucher_app.operations.personal_data import LONGEST_NAME
+
+
+class AuditFilter(Form):
+    class Meta:
+        csrf = False
+
+    action = SelectField("Action", default="", validate_choice=False)
+    who = StringField("By", [Length(max=200)], render_kw={"placeholder": "Name or e-mail"})
+    words = StringField("Reason", [Length(max=200)], render_kw={"placeholder": "Words in it"})
+    subject_type = SelectField("About", default="", validate_choice=False)
+    subject_id = IntegerField("Its id", [Optional(), NumberRange(0, LARGEST_ID)])
+    since = DateField("From", [Optional()])
+    until = DateField("To", [Optional()])
+
+
+class PersonForm(Form):
+    who = StringField("E-mail address or AMS ID", [DataRequired(), Length(max=LONGEST_NAME)])
+
+
+class EraseForm(PersonForm):
+    reason = StringField(
+        "Reason",
+        [Length(max=LONGEST_REASON)],
+        description="Optional. It stays in the audit log, so leave the person's name out.",
+    )
+    sure = BooleanField("I understand that this cannot be undone", [DataRequired()])
+
+
+class ResumeForm(Form):
+    reason = TextAreaField(
+        "How was the gap dealt with?",
+        [DataRequired(), Length(max=LONGEST_REASON)],
+        description="This goes into the audit log.",
+    )

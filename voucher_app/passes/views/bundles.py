@@ -1,0 +1,89 @@
+"""`/bundles`: the pass field, what the person holds, and what they could get."""
+
+from typing import Any
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.accounts.access import current_actor, current_user, public, signed_in
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.web.filters import when
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.requests import client_address
+from voucher_app.passes.bundles import asking
+from voucher_app.passes.bundles.overview import Wallet
+from voucher_app.passes.catalogue import catalogue
+from voucher_app.passes.invitations import redeeming, words
+from voucher_app.passes.views.forms import PassForm
+
+blueprint = Blueprint("bundles", __name__, url_prefix="/bundles")
+
+
+@blueprint.get("")
+@public
+def home() -> ResponseReturnValue:
+    """Mail scanners follow a pass link, so this only fills the field. The page then posts it."""
+    code = request.args.get("pass", "")[: words.LONGEST_INPUT]
+    return _page(PassForm(code=code), arriving=bool(code))
+
+
+@blueprint.post("")
+@public
+def redeem() -> ResponseReturnValue:
+    form, reason = PassForm(), None
+    if form.validate():
+        code = form.code.data or ""
+        if not current_user.is_authenticated:
+            return redirect(_home_with(code))
+        try:
+            holding = redeeming.redeem(current_actor(), current_user, code, client_address())
+        except Refusal as refusal:
+            form.refuse(refusal)
+            reason = refusal.reason
+        else:
+            until = f" until {when(holding.expires_at)}" if holding.expires_at else ""
+            flash(f"Pass redeemed. You have {holding.name}{until}.", "success")
+            return redirect(url_for(".home"), 303)
+    return _page(form, reason=reason)
+
+
+def _page(form: PassForm, **context: object) -> ResponseReturnValue:
+    page = render_template(
+        "passes/bundles/bundles.html",
+        form=form,
+        wallet=Wallet(current_user.id),
+        catalogue=catalogue(),
+        back_here=_home_with(form.code.data),
+        **context,
+    )
+    return page, form.http_status
+
+
+@blueprint.post("/<bundle_id>/request")
+@signed_in
+def ask_for(bundle_id: str) -> ResponseReturnValue:
+    with flashing_refusals():
+        granted = asking.ask_for(current_actor(), current_user.id, bundle_id)
+        name = catalogue().bundle_name(bundle_id)
+        flash(f"You {'now' if granted else 'already'} have {name}.", "success")
+    return redirect(url_for(".home"), 303)
+
+
+@blueprint.post("/<bundle_id>/give-up")
+@signed_in
+def give_up(bundle_id: str) -> ResponseReturnValue:
+    with flashing_refusals():
+        asking.give_up(current_actor(), current_user.id, bundle_id)
+        flash(f"You have given up {catalogue().bundle_name(bundle_id)}.", "success")
+    return redirect(url_for(".home"), 303)
+
+
+@blueprint.get("/help")
+@public
+def help_page() -> str:
+    return render_template("passes/bundles/help.html", catalogue=catalogue())
+
+
+def _home_with(code: str | None) -> str:
+    query: dict[str, Any] = {"pass": code or None}
+    return url_for(".home", **query)

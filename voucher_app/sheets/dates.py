@@ -1,0 +1,126 @@
+"""Dates as suppliers write them, and whether a column puts the day or the month first."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from voucher_app.sheets.rows import CONVERTED, UNPADDED
+
+YEARS = range(1990, 3000)
+NO_DATE = {"", "-", "–", "—", "n/a", "na", "none", "never", "null", "no expiry", "unlimited"}
+MONTHS = (
+    "january januar janvier enero",
+    "february februar février febrero",
+    "march märz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+)
+SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
+
+TIME = re.compile(r"[T ,]+(at )?\d{1,2}:\d\d.*", re.I)
+WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?|(20\d\d)(\d\d)(\d\d)")
+YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
+_DAY, _MONTH, _YEAR = r"(?P<day>\d\d?)(st|nd|rd|th)?", r"(?P<month>[^\W\d]{3,})", r"(?P<year>\d+)"
+NAMED_MONTH = [
+    re.compile(r"(?:[-/., ]| de | of )*".join(parts))
+    for parts in ((_DAY, _MONTH, _YEAR), (_MONTH, _DAY + r"\b", _YEAR), (_YEAR, _MONTH, _DAY))
+]
+SERIAL_NUMBER = re.compile(r"([3-9]\d{4})([.,]\d+)?")
+
+
+class Dates(NamedTuple):
+    """The last day to register, which is the expiry, and the last day to sit the exam."""
+
+    expires_on: date | None = None
+    last_exam_on: date | None = None
+
+
+def without_time(cell: str) -> str:
+    return TIME.sub("", cell) if ":" in cell else cell
+
+
+def parse_date(cell: str, day_first: bool) -> date | None:
+    """None for a cell that says there is no date. Raises ValueError for anything else unclear."""
+    text = _bare(cell)
+    if text in NO_DATE:
+        return None
+    if serial := SERIAL_NUMBER.fullmatch(text):
+        return SPREADSHEET_DAY_ZERO + timedelta(days=int(serial[1]))
+    year, month, day = _parts(text, day_first)
+    if year == 9999:  # How databases say "never".
+        return None
+    if year not in YEARS:
+        raise ValueError("The year is out of range.")
+    return date(year, month, day)
+
+
+def is_date(cell: str) -> bool:
+    """Unmistakably a date, which a bare number never is."""
+    if _bare(cell).isalnum():
+        return False
+    for day_first in (True, False):
+        try:
+            return not SERIAL_NUMBER.fullmatch(cell) and parse_date(cell, day_first) is not None
+        except ValueError:
+            continue
+    return False
+
+
+def proven_order(cells: Iterable[str]) -> bool | None:
+    """Whether the day comes first, by the first date that can be read only one way."""
+    for first, second in _unnamed_parts(cells):
+        if (first > 12) != (second > 12):
+            return first > 12
+    return None
+
+
+def order_matters(cells: Iterable[str]) -> bool:
+    return any(first != second for first, second in _unnamed_parts(cells))
+
+
+def spell(day: date) -> str:
+    return f"{day:%B} {day.day}, {day.year}"
+
+
+def _bare(cell: str) -> str:
+    return WEEKDAY.sub("", without_time(cell[:60].lstrip(CONVERTED + UNPADDED)).casefold())
+
+
+def _unnamed_parts(cells: Iterable[str]) -> Iterable[tuple[int, int]]:
+    matches = (YEAR_LAST.fullmatch(_bare(cell)) for cell in cells)
+    return ((int(match[1]), int(match[2])) for match in matches if match)
+
+
+def _parts(text: str, day_first: bool) -> tuple[int, int, int]:
+    if match := YEAR_FIRST.fullmatch(text):
+        year, month, day = (int(part) for part in match.groups() if part)
+        return year, month, day
+    if match := YEAR_LAST.fullmatch(text):
+        first, second, year = int(match[1]), int(match[2]), _year(match[3])
+        return (year, second, first) if day_first else (year, first, second)
+    for pattern in NAMED_MONTH:
+        if (match := pattern.fullmatch(text)) and len(match["year"]) in (2, 4):
+            return _year(match["year"]), _month(match["month"]), int(match["day"])
+    raise ValueError("Not a date.")
+
+
+def _year(digits: str) -> int:
+    return int(digits) + (2000 if len(digits) == 2 else 0)
+
+
+def _month(word: str) -> int:
+    [number] = (  # A ValueError unless exactly one month fits.
+        number
+        for number, names in enumerate(MONTHS, 1)
+        if any(name.startswith(word) for name in names.split())
+    )
+    return number

@@ -1,0 +1,58 @@
+"""Flagged orders and troubled syncs: what staff must settle for buyers."""
+
+from collections.abc import Iterator
+
+from flask import url_for
+from sqlalchemy import Select, select, text
+from sqlalchemy.orm import joinedload
+
+from voucher_app.core.features import Attention
+from voucher_app.core.storage.database import db
+from voucher_app.vending.models import Customer, Flag, Outcome, Sync
+from voucher_app.vending.orders import decisions
+
+# On the dashboard. When AA is down, every buyer has a troubled sync.
+LISTED = 5
+
+
+def buyer_name(customer: Customer) -> str:
+    unnamed = f"AMS ID {customer.ams_id}" if customer.ams_id else f"Buyer {customer.id}"
+    return customer.name or customer.email or unnamed
+
+
+def open_flags() -> Select[Flag]:
+    whose = (joinedload(Flag.customer), joinedload(Flag.product))
+    return select(Flag).where(Flag.closed_at.is_(None)).options(*whose).order_by(Flag.id)
+
+
+def troubled_syncs() -> Select[Sync]:
+    # Written as the partial index has it, which SQLite needs in order to use that.
+    troubled = select(Sync).where(text("troubled"))
+    return troubled.options(joinedload(Sync.customer)).order_by(Sync.id.desc())
+
+
+def flagged_orders() -> Iterator[Attention]:
+    found = db.session.scalars(open_flags().limit(LISTED + 1)).all()
+    for flag in found[:LISTED]:
+        yield Attention(
+            f"{'Held' if flag.held else 'Flagged'} order: {buyer_name(flag.customer)}",
+            f"{flag.product.title}. {decisions.describe(flag)}",
+            url_for("troubles.flag", flag_id=flag.id),
+            "Decide",
+        )
+    if len(found) > LISTED:
+        yield Attention("More orders are flagged", "", url_for("troubles.flagged"), "See all")
+
+
+def failing_syncs() -> Iterator[Attention]:
+    found = db.session.scalars(troubled_syncs().limit(LISTED + 1)).all()
+    for sync in found[:LISTED]:
+        buyer, detail = buyer_name(sync.customer), sync.message or ""
+        if sync.outcome == Outcome.UNCLEAR:
+            url = url_for("buyers.show", customer_id=sync.customer_id)
+            yield Attention(f"Unclear answer from AA for {buyer}", detail, url)
+        else:
+            url = url_for("buyers.sync", customer_id=sync.customer_id)
+            yield Attention(f"Sync failing for {buyer}", detail, url, "Sync now", post=True)
+    if len(found) > LISTED:
+        yield Attention("More syncs are failing", "", url_for("troubles.syncs"), "See all")

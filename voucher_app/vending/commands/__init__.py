@@ -1,0 +1,1 @@
+"""Vending's commands, a module for each topic."""

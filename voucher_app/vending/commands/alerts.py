@@ -1,0 +1,38 @@
+"""`voucher alerts run`."""
+
+import click
+
+from voucher_app.core.mail import outgoing
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.vending.alerts import alerting, history
+
+
+@click.group("alerts")
+def alerts_group() -> None:
+    """Mail about stock that is low or about to expire."""
+
+
+@alerts_group.command("run")
+def run() -> None:
+    """Check the stock now, and mail whatever has not been reported lately."""
+    news = alerting.check_stock(COMMAND)
+    for concern in news:
+        state = "available" if concern.kind == alerting.LOW else "about to expire"
+        click.echo(f"{concern.product.title}: {concern.count:,} {state}.")
+    if not news:
+        click.echo("Nothing new to report.")
+    # There may be no worker to deliver it.
+    for mail_id in history.undelivered_mail_ids():
+        outgoing.deliver.run_now(mail_id)
+        click.echo(_fate_of(mail_id))
+
+
+def _fate_of(mail_id: int) -> str:
+    work = outgoing.deliver.owed(mail_id)
+    if work is None:
+        return "The alert was sent."
+    if not outgoing.is_set_up():
+        return "The alert waits until a mail server is set in VOUCHER_SMTP_URL."
+    if work.last_error:
+        return f"The alert is not sent yet, and is kept to be tried again. {work.last_error}"
+    return "The worker is sending the alert."

@@ -1,0 +1,56 @@
+"""`voucher codes`."""
+
+import json
+import sys
+from collections.abc import Callable
+
+import click
+
+from voucher_app.core.commands import json_option
+from voucher_app.core.storage.audit import COMMAND, Actor
+from voucher_app.vending.commands.products import (
+    product_option,
+)
+from voucher_app.vending.holdings import revoking
+from voucher_app.vending.products import editing
+from voucher_app.vending.stock import listing
+
+
+@click.group("codes")
+def codes_group() -> None:
+    """The codes in a product's pool."""
+
+
+@codes_group.command("list")
+@product_option
+@json_option
+def list_codes(serno: str, as_json: bool) -> None:
+    """Print every code with its state and holder."""
+    rows = listing.list_codes(COMMAND, editing.by_serno(serno))
+    # Row by row, since a pool may hold a million.
+    out = sys.stdout
+    if as_json:
+        out.write("[")
+        out.writelines((", " if n else "") + json.dumps(row) for n, row in enumerate(rows))
+        out.write("]\n")
+    else:
+        out.writelines("\t".join(value or "-" for value in row.values()) + "\n" for row in rows)
+    out.flush()
+
+
+def _add_revoking_command(action: Callable[[Actor, int, str | None], str], summary: str) -> None:
+    @codes_group.command(action.__name__, help=summary)
+    @click.argument("code")
+    @product_option
+    @click.option("--reason", help="Kept in the code's history.")
+    def command(code: str, serno: str, reason: str | None) -> None:
+        assignment = revoking.assignment_of(editing.by_serno(serno), code)
+        known = assignment.seen_at or assignment.mailed_at
+        click.echo(action(COMMAND, assignment.id, reason))
+        if known and action is revoking.recycle:
+            click.echo("Note that the buyer had already seen it or been mailed it.")
+
+
+_add_revoking_command(revoking.recycle, "Return a refunded, unused code to the pool.")
+_add_revoking_command(revoking.archive, "Take back a refunded code that is used or in doubt.")
+_add_revoking_command(revoking.replace, "Archive a code that does not work, and give a new one.")

@@ -1,0 +1,1 @@
+"""Codes that buyers hold: shown, mailed and taken back."""

@@ -1,0 +1,84 @@
+"""All that has happened to one code, through every pair of hands."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import select, union_all
+from sqlalchemy.orm import joinedload
+
+from voucher_app.accounts.models import User
+from voucher_app.core import clock
+from voucher_app.core.storage.database import db
+from voucher_app.vending.models import Assignment, Customer, PoolCode, Source
+
+
+@dataclass(frozen=True)
+class Event:
+    at: datetime
+    what: str
+    buyer: Customer | None = None
+    by: int | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class History:
+    code: PoolCode
+    current: Assignment | None  # live or archived
+    events: list[Event]
+    staff: dict[int, User]
+
+    @property
+    def state(self) -> str:
+        if self.current:
+            return "assigned" if self.current.live else "archived"
+        if self.code.withdrawn_at or self.code.lot.batch.withdrawn_at:
+            return "withdrawn"
+        expires_on = self.code.lot.expires_on
+        return "expired" if expires_on and expires_on < clock.today() else "available"
+
+
+def of(code: PoolCode) -> History:
+    # Two halves, because the index on the code is in two halves.
+    held = select(Assignment.id).where(Assignment.code_id == code.id)
+    ids = union_all(
+        held.where(Assignment.recycled_at.is_(None)),
+        held.where(Assignment.recycled_at.is_not(None)),
+    )
+    assignments = db.session.scalars(
+        select(Assignment)
+        .where(Assignment.id.in_(ids))
+        .options(joinedload(Assignment.customer), joinedload(Assignment.claim))
+        .order_by(Assignment.id)
+    ).all()
+    batch = code.lot.batch
+    added_at = batch.stocked_at or batch.created_at
+    events = [Event(added_at, f"Added with batch {batch.id}", by=batch.created_by)]
+    events += [event for assignment in assignments for event in _events_of(assignment)]
+    if code.withdrawn_at:
+        events.append(Event(code.withdrawn_at, "Withdrawn from the pool"))
+    staff = db.session.scalars(select(User).where(User.id.in_({e.by for e in events if e.by})))
+    current = next((each for each in assignments if each.recycled_at is None), None)
+    return History(code, current, events, {user.id: user for user in staff})
+
+
+def _events_of(assignment: Assignment) -> Iterator[Event]:
+    buyer, claim = assignment.customer, assignment.claim
+    how = {
+        Source.PURCHASE: f"Assigned for order {claim.order_serno or 'without a number'}",
+        Source.GRANT: "Granted by staff",
+        Source.ACTIVITY: "Claimed with a token",
+    }
+    yield Event(assignment.assigned_at, how[claim.source], buyer, reason=claim.note)
+    exposures = (
+        (assignment.seen_at, "Shown to the buyer"),
+        (assignment.mailed_at, "Mailed to the buyer"),
+        (assignment.forwarded_at, f"Sent on to {assignment.forwarded_to or 'a colleague'}"),
+    )
+    for at, what in sorted((at, what) for at, what in exposures if at):
+        yield Event(at, what, buyer)
+    if ended_at := assignment.recycled_at or assignment.archived_at:
+        archived = "Archived and replaced" if assignment.replaced else "Archived"
+        what = "Returned to the pool" if assignment.recycled_at else archived
+        yield Event(ended_at, what, buyer, assignment.ended_by, assignment.reason)

@@ -1,0 +1,53 @@
+"""Tallies of the assignments, so that no staff page has to count them.
+
+The database keeps these up to date by itself, through the triggers of `tallies`.
+"""
+
+from datetime import datetime
+
+from sqlalchemy import Index, Integer
+from sqlalchemy.orm import Mapped, mapped_column
+
+from voucher_app.core.storage.database import Model
+from voucher_app.core.storage.guards import extra_ddl
+from voucher_app.vending.holdings import tallies
+
+
+class Holding(Model):
+    """A buyer's live or archived codes of one product, or of `tallies.ANY_PRODUCT`."""
+
+    __tablename__ = "holdings"
+    __table_args__ = (
+        Index("ix_holdings_newest", "product_id", "archived", "newest_at", "customer_id"),
+        {"info": {"derived": True}},
+    )
+
+    customer_id: Mapped[int] = mapped_column(primary_key=True)
+    product_id: Mapped[int] = mapped_column(primary_key=True)
+    archived: Mapped[bool] = mapped_column(primary_key=True)
+    codes: Mapped[int] = mapped_column(Integer)
+    newest_at: Mapped[datetime]
+
+
+class AssignedPerHour(Model):
+    """Live assignments by when they were made. Hours, since days depend on the time zone."""
+
+    __tablename__ = "assigned_per_hour"
+    __table_args__ = ({"info": {"derived": True}},)
+
+    hour: Mapped[int] = mapped_column(primary_key=True)  # since 1970
+    product_id: Mapped[int] = mapped_column(primary_key=True)
+    codes: Mapped[int] = mapped_column(Integer)
+
+
+class AssignedPerBatch(Model):
+    """Live assignments by the upload that their codes came in."""
+
+    __tablename__ = "assigned_per_batch"
+    __table_args__ = ({"info": {"derived": True}},)
+
+    batch_id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    codes: Mapped[int] = mapped_column(Integer)
+
+
+extra_ddl(Holding, sqlite=tallies.sqlite_triggers(), postgresql=tallies.postgresql_triggers())

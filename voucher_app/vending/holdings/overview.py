@@ -1,0 +1,125 @@
+"""What a buyer's page says: the codes held, those still owed, and how the last sync went."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import NamedTuple
+
+from sqlalchemy import Select, func, select, update
+from sqlalchemy.orm import joinedload
+
+from voucher_app.core import clock
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.vending.models import (
+    LIVE,
+    WAITING,
+    Assignment,
+    Claim,
+    Customer,
+    Flag,
+    Outcome,
+    PoolCode,
+    Product,
+    Sync,
+)
+from voucher_app.vending.orders import following
+from voucher_app.vending.stock import pool
+
+WATCHED_CAUSES = ("return", "buyer")
+# Past this the page stops waiting for a sync, and stops repeating how one ended.
+PATIENCE = timedelta(seconds=45)
+
+
+@dataclass(frozen=True)
+class Progress:
+    state: str | None = None  # busy, failed, unclear, found or nothing_new
+    watchers: int = 0  # buyers who are waiting for AA just now, this one too
+    following_up: bool = False
+
+    @property
+    def busy(self) -> bool:
+        return self.state == "busy"
+
+    @property
+    def poll_after_ms(self) -> int:
+        """One buyer polls eagerly. When AA is slow and many wait, they share 25 polls a second."""
+        return max(80, 40 * self.watchers)
+
+    @property
+    def reload_after(self) -> int:
+        return 1 + self.watchers // 10
+
+
+class Owed(NamedTuple):
+    product: Product
+    codes: int
+    paused: int
+    reported: int
+
+
+def progress_of(customer: Customer | None) -> Progress:
+    if customer is None:
+        return Progress()
+    latest = select(Sync).filter_by(customer_id=customer.id).order_by(Sync.id.desc())
+    syncs = db.session.scalars(latest.limit(20)).all()
+    watched = next((sync for sync in syncs if sync.cause in WATCHED_CAUSES), None)
+    answered = next((sync for sync in syncs if sync.finished_at), None)
+    now = clock.now()
+    if watched and not watched.finished_at:
+        if now - watched.requested_at < PATIENCE:
+            return Progress("busy", _watchers())
+        if not answered or answered.id < watched.id:
+            return Progress("failed")
+    if answered and answered.troubled:
+        return Progress("unclear" if answered.outcome == Outcome.UNCLEAR else "failed")
+    if watched and watched.finished_at and now - watched.finished_at < PATIENCE:
+        # A follow-up may have found the purchase first, while the buyer was still in the store.
+        returned = watched.cause == "return"
+        since = (returned and customer.visited_store_at) or watched.requested_at
+        if any(sync.new_claims for sync in syncs if (sync.finished_at or since) > since):
+            return Progress("found")
+        if watched.outcome in (Outcome.OK, Outcome.EMPTY):
+            return Progress("nothing_new", following_up=following.is_followed(customer))
+    return Progress()
+
+
+def _watchers() -> int:
+    latest = select(Sync).order_by(Sync.id.desc()).limit(100).subquery().c
+    watched = latest.finished_at.is_(None) & latest.cause.in_(WATCHED_CAUSES)
+    return db.session.scalar(select(func.count()).where(watched)) or 0
+
+
+def codes_held(customer_ids: Sequence[int]) -> Select[Assignment]:
+    return (
+        select(Assignment)
+        .where(Assignment.customer_id.in_(customer_ids), LIVE)
+        .options(
+            joinedload(Assignment.code).joinedload(PoolCode.lot),
+            joinedload(Assignment.claim),
+            joinedload(Assignment.product),
+        )
+        .order_by(Assignment.assigned_at.desc(), Assignment.id)
+    )
+
+
+def mark_seen(assignments: Sequence[Assignment]) -> bool:
+    """Staff are warned before they recycle a seen code. Says whether anything was marked."""
+    unseen = [each.id for each in assignments if each.seen_at is None]
+    if unseen:
+        with transaction():
+            pool.lock_pools()
+            marking = update(Assignment).where(Assignment.id.in_(unseen), LIVE)
+            db.session.execute(marking.values(seen_at=clock.now()))
+    return bool(unseen)
+
+
+def codes_owed(customer_ids: Sequence[int]) -> list[Owed]:
+    counts = func.count(), func.count(Claim.paused_at), func.count(Claim.reported_at)
+    query = select(Product, *counts).join(Claim).where(Claim.customer_id.in_(customer_ids), WAITING)
+    return [Owed(*row) for row in db.session.execute(query.group_by(Product.id))]
+
+
+def orders_held(customer_ids: Sequence[int]) -> list[Flag]:
+    open_flags = select(Flag).where(Flag.customer_id.in_(customer_ids), Flag.closed_at.is_(None))
+    flags = db.session.scalars(open_flags.options(joinedload(Flag.product)))
+    return [flag for flag in flags if flag.held]

@@ -1,0 +1,87 @@
+"""Staff take a code back. Each action returns a sentence that says what came of it."""
+
+import re
+
+from sqlalchemy import select
+
+from voucher_app.core import clock
+from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.vending import hooks
+from voucher_app.vending.models import LIVE, Assignment, Product
+from voucher_app.vending.orders import claims, dispensing, flagging
+from voucher_app.vending.stock import pool
+
+
+def recycle(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
+    with transaction():
+        assignment = _end(actor, assignment_id, "recycled", reason)
+        hooks.recycling(assignment.code)
+        assignment.recycled_at = clock.now()
+        on_sale = pool.put_back(assignment.code)
+        flagging.close_if_dealt_with(actor, assignment.claim)
+        dispensing.move_queue(assignment.product)
+        expires_on = assignment.code.lot.expires_on
+        if not on_sale:
+            return "The code was taken back. Its batch has been withdrawn, so it is withdrawn too."
+        if expires_on and expires_on < pool.earliest_expiry(assignment.product):
+            return "The code was returned to the pool, but it is too old to be handed out again."
+        return "The code was returned to the pool."
+
+
+def archive(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
+    with transaction():
+        assignment = _end(actor, assignment_id, "archived", reason)
+        hooks.archiving(assignment.code, False)
+        assignment.archived_at = clock.now()
+        flagging.close_if_dealt_with(actor, assignment.claim)
+        dispensing.move_queue(assignment.product)
+        return "The code was archived."
+
+
+def replace(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
+    with transaction():
+        pause.require_running()
+        assignment = _end(actor, assignment_id, "replaced", reason)
+        hooks.archiving(assignment.code, True)
+        assignment.archived_at, assignment.replaced = clock.now(), True
+        claim, product = assignment.claim, assignment.product
+        claim.filled_at = claim.reported_at = claim.paused_at = None
+        db.session.flush()
+        if dispensing.hand_over(product, [claim], actor):
+            return "The code was archived, and the buyer has a new one."
+        dispensing.fill(product, claim.customer)
+        return "The code was archived. The pool is empty, so the buyer waits for the next upload."
+
+
+def _end(actor: audit.Actor, assignment_id: int, how: str, reason: str | None) -> Assignment:
+    """A form names the assignment and not the code, so a stale one cannot hit the next holder."""
+    reason = claims.tidy_reason(reason)
+    pool.lock_pools()
+    assignment = lock(Assignment, assignment_id)
+    if not assignment.live:
+        fate = "archived" if assignment.archived_at else "returned to the pool"
+        message = f"Nothing was changed: this code has since been {fate}."
+        raise Refusal("stale_assignment", message, status=409)
+    if reason:  # it is kept in the clear, and staff may well paste the code into it
+        quoted = rf"(?<!\w){re.escape(assignment.code.code)}(?!\w)"
+        reason = re.sub(quoted, "[code]", reason, flags=re.IGNORECASE)
+    assignment.ended_by, assignment.reason = actor.user_id, reason
+    audit.record(
+        actor, f"code.{how}", assignment.code, reason=reason, customer_id=assignment.customer_id
+    )
+    return assignment
+
+
+def assignment_of(product: Product, code: str) -> Assignment:
+    found = pool.find(code, product.id)
+    if not found:
+        raise NotFound(f"That code is not in the pool of {product.title}.")
+    assignment = db.session.scalar(
+        select(Assignment).where(Assignment.code_id == found[0].id, LIVE)
+    )
+    if assignment is None:
+        state = "in the pool, and nobody holds it" if found[0].in_stock else "already archived"
+        raise Refusal("not_assigned", f"That code is {state}.", status=409)
+    return assignment

@@ -1,0 +1,124 @@
+"""The SQL that keeps the tallies of `models`, and that checks them.
+
+Each tally is one query over some assignments. A trigger runs it over the rows that changed and
+adds the result; the check runs it over all rows and compares.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sqlalchemy import text
+
+from voucher_app.core.storage.database import db
+
+ANY_PRODUCT = 0
+
+_COLUMNS = ("code_id", "customer_id", "product_id", "assigned_at", "recycled_at", "archived_at")
+_CHANGE = f"AFTER UPDATE OF {', '.join(_COLUMNS)} ON assignments FOR EACH ROW"
+_LIVE = "a.recycled_at IS NULL AND a.archived_at IS NULL"
+_HOUR = {
+    "sqlite": "CAST(strftime('%s', a.assigned_at) AS INTEGER) / 3600",
+    "postgresql": "CAST(floor(extract(epoch FROM a.assigned_at) / 3600) AS BIGINT)",
+}
+
+
+@dataclass(frozen=True)
+class _Tally:
+    table: str
+    key: str
+    query: str
+    dated: bool = False
+
+    @property
+    def columns(self) -> str:
+        return f"{self.key}, codes" + (", newest_at" if self.dated else "")
+
+    def over(self, rows: str, dialect: str, sign: str = "") -> str:
+        return self.query.format(rows=rows, hour=_HOUR[dialect], codes=f"{sign}count(*)")
+
+    def adding(self, rows: str, dialect: str, sign: str = "") -> str:
+        changes = f"codes = {self.table}.codes + excluded.codes"
+        if self.dated:
+            later = "max" if dialect == "sqlite" else "greatest"
+            changes += f", newest_at = {later}({self.table}.newest_at, excluded.newest_at)"
+        return (
+            f"INSERT INTO {self.table} ({self.columns}) {self.over(rows, dialect, sign)} "
+            f"ON CONFLICT ({self.key}) DO UPDATE SET {changes};"
+        )
+
+
+_TALLIES = (
+    _Tally(
+        "holdings",
+        "customer_id, product_id, archived",
+        f"SELECT a.customer_id, CASE WHEN scope.own THEN a.product_id ELSE {ANY_PRODUCT} END, "
+        "a.archived_at IS NOT NULL, {codes}, max(a.assigned_at) "
+        "FROM {rows} a CROSS JOIN (SELECT true AS own UNION ALL SELECT false) scope "
+        "WHERE a.recycled_at IS NULL GROUP BY 1, 2, 3",
+        dated=True,
+    ),
+    _Tally(
+        "assigned_per_hour",
+        "hour, product_id",
+        f"SELECT {{hour}}, a.product_id, {{codes}} FROM {{rows}} a WHERE {_LIVE} GROUP BY 1, 2",
+    ),
+    _Tally(
+        "assigned_per_batch",
+        "batch_id",
+        "SELECT lots.batch_id, {codes} FROM {rows} a JOIN pool_codes ON pool_codes.id = a.code_id "
+        f"JOIN lots ON lots.id = pool_codes.lot_id WHERE {_LIVE} GROUP BY 1",
+    ),
+)
+
+# A count can be taken down again, but the newest date has to be looked up.
+_REDATE = (
+    "DELETE FROM holdings WHERE customer_id = OLD.customer_id AND codes = 0; "
+    "UPDATE holdings SET newest_at = coalesce((SELECT max(a.assigned_at) FROM assignments a "
+    "WHERE a.customer_id = holdings.customer_id AND a.recycled_at IS NULL "
+    f"AND holdings.product_id IN (a.product_id, {ANY_PRODUCT}) "
+    "AND holdings.archived = (a.archived_at IS NOT NULL)), newest_at) "
+    "WHERE customer_id = OLD.customer_id;"
+)
+
+
+def _one_row(which: str) -> str:
+    return f"(SELECT {', '.join(f'{which}.{column} AS {column}' for column in _COLUMNS)})"
+
+
+def _count(rows: str, dialect: str, sign: str = "") -> str:
+    return " ".join(tally.adding(rows, dialect, sign) for tally in _TALLIES)
+
+
+def _recount(dialect: str) -> str:
+    return f"{_count(_one_row('OLD'), dialect, '-')} {_count(_one_row('NEW'), dialect)} {_REDATE}"
+
+
+def sqlite_triggers() -> list[str]:
+    return [
+        "CREATE TRIGGER assignments_count AFTER INSERT ON assignments "
+        f"BEGIN {_count(_one_row('NEW'), 'sqlite')} END",
+        f"CREATE TRIGGER assignments_recount {_CHANGE} BEGIN {_recount('sqlite')} END",
+    ]
+
+
+def postgresql_triggers() -> list[str]:
+    function = (
+        "CREATE FUNCTION {}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {} RETURN NULL; END $$"
+    )
+    return [
+        function.format("assignments_count", _count("added", "postgresql")),
+        function.format("assignments_recount", _recount("postgresql")),
+        # Once a statement: a row that one transaction updates thousands of times gets ever slower.
+        "CREATE TRIGGER assignments_count AFTER INSERT ON assignments "
+        "REFERENCING NEW TABLE AS added FOR EACH STATEMENT EXECUTE FUNCTION assignments_count()",
+        f"CREATE TRIGGER assignments_recount {_CHANGE} EXECUTE FUNCTION assignments_recount()",
+    ]
+
+
+def tallies_match_assignments() -> Iterator[str]:
+    for tally in _TALLIES:
+        kept = f"SELECT {tally.columns} FROM {tally.table} WHERE codes <> 0"
+        true = tally.over("assignments", db.engine.dialect.name)
+        differences = (f"{kept} EXCEPT {true} LIMIT 1", f"{true} EXCEPT {kept} LIMIT 1")
+        if any(db.session.execute(text(query)).first() for query in differences):
+            yield f"The staff pages' tally {tally.table} does not match the assignments."

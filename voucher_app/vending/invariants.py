@@ -1,0 +1,79 @@
+"""What must always hold, for `voucher check`."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import func, select, true
+
+from voucher_app.core.storage.counting import name_each
+from voucher_app.core.storage.database import db
+from voucher_app.vending.models import (
+    Assignment,
+    Batch,
+    Claim,
+    Customer,
+    Lot,
+    PoolCode,
+    Product,
+)
+from voucher_app.vending.orders import dispensing
+
+HOLDS_CODE = Assignment.recycled_at.is_(None)
+# A claim keeps the assignment that was recycled or archived, but not one that was replaced.
+SETTLES_CLAIM = ~Assignment.replaced
+
+
+def claims_match_codes() -> Iterator[str]:
+    for key, counts, sentence in (
+        (Assignment.code_id, HOLDS_CODE, "Pool code {} was given out more than once."),
+        (Assignment.claim_id, SETTLES_CLAIM, "Claim {} was given more than one code."),
+    ):
+        yield from name_each(
+            select(key).where(counts).group_by(key).having(func.count() > 1), sentence
+        )
+
+    settled = select(Assignment.claim_id).where(SETTLES_CLAIM)
+    filled = select(Claim.id).where(Claim.filled_at.is_not(None))
+    yield from name_each(filled.except_(settled), "Claim {} counts as filled, but has no code.")
+    yield from name_each(
+        settled.except_(filled), "Claim {} has a code, but does not count as filled."
+    )
+
+    held = select(Assignment.code_id).where(HOLDS_CODE)
+    gone = select(PoolCode.id).where(~PoolCode.in_stock, PoolCode.withdrawn_at.is_(None))
+    yield from name_each(gone.except_(held), "Pool code {} left the pool, but nobody holds it.")
+    yield from name_each(held.except_(gone), "Pool code {} is held, yet in stock or withdrawn.")
+
+    crossed = (
+        (Assignment.customer_id != Claim.customer_id)
+        | (Assignment.product_id != Claim.product_id)
+        | (Assignment.product_id != PoolCode.product_id)
+    )
+    yield from name_each(
+        select(Assignment.id).join(Claim).join(PoolCode).where(crossed),
+        "Assignment {} joins a claim and a code that do not belong together.",
+    )
+
+
+def lots_match_their_codes() -> Iterator[str]:
+    in_stock = (PoolCode.lot_id == Lot.id) & (PoolCode.in_stock == true())
+    count = select(func.count(PoolCode.id)).where(in_stock).scalar_subquery()
+    first = select(func.min(PoolCode.position)).where(in_stock).scalar_subquery()
+    selling = Batch.stocked_at.is_not(None) & Batch.withdrawn_at.is_(None)
+    lots = select(Lot.batch_id).join(Batch).distinct()
+    yield from name_each(
+        lots.where(selling, (Lot.free != count) | Lot.next_position.is_distinct_from(first)),
+        "The stock count of batch {} does not match its codes.",
+    )
+    yield from name_each(
+        lots.where(~selling, Lot.next_position.is_not(None)),
+        "Batch {} is on sale, though it is staged or withdrawn.",
+    )
+
+
+def nobody_waits_beside_a_free_code() -> Iterator[str]:
+    for product in db.session.scalars(select(Product)).all():
+        if dispensing.is_open(product) and not dispensing.serve_later.owed(product.id):
+            yield from name_each(
+                select(Claim.id).join(Customer).where(dispensing.ready(product)),
+                "Claim {} waits, though its pool has a code for it.",
+            )

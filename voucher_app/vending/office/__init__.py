@@ -1,1 +1,0 @@
-"""What staff see and do: the dashboard, assignments, buyers and flagged orders."""

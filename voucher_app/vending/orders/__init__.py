@@ -1,0 +1,1 @@
+"""From what a store lists to the codes that each buyer is owed."""

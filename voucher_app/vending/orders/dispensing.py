@@ -1,0 +1,188 @@
+"""Gives codes to the claims that wait for them, oldest first."""
+
+import time
+from collections.abc import Sequence
+from datetime import timedelta
+from itertools import groupby
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, exists, func, select, true
+from sqlalchemy.orm import contains_eager
+
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import job, periodic
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.vending import hooks
+from voucher_app.vending.holdings import mailing
+from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Product, Source, Sync
+from voucher_app.vending.stock import pool
+
+CONFIRMATION_LASTS = timedelta(days=1)
+ASK_AGAIN_AFTER = timedelta(hours=1)
+# One step holds the writer, so a long backlog goes in many.
+BUYERS_A_STEP = 20
+CLAIMS_A_STEP = 1000
+
+
+class Served(NamedTuple):
+    codes: int
+    buyers: int
+
+
+def queue(product: Product) -> ColumnElement[bool]:
+    return (Claim.product_id == product.id) & WAITING & Claim.paused_at.is_(None)
+
+
+def first_unserved(product: Product) -> int | None:
+    """The id of the oldest claim that the stock does not reach."""
+    reach = pool.available(product)
+    line = select(Claim.id).where(queue(product)).order_by(Claim.id)
+    return db.session.scalar(line.offset(reach).limit(1))
+
+
+def has_spare_code(product: Product) -> bool:
+    owed = db.session.scalar(select(func.count(Claim.id)).where(queue(product))) or 0
+    return pool.available(product) > owed
+
+
+def _within_reach(product: Product) -> ColumnElement[bool]:
+    """Each claim in the queue has a code kept for it, even while it cannot yet take it."""
+    end = first_unserved(product)
+    return queue(product) & (true() if end is None else Claim.id < end)
+
+
+def confirmed() -> ColumnElement[bool]:
+    recently = Customer.confirmed_at > clock.now() - CONFIRMATION_LASTS
+    return (Claim.source != Source.PURCHASE) | (Customer.confirmed_at.is_not(None) & recently)
+
+
+def ready(product: Product) -> ColumnElement[bool]:
+    """The claims, joined to their customers, that should have a code now."""
+    return _within_reach(product) & confirmed()
+
+
+def buyers_unconfirmed(product: Product) -> int:
+    """How many have codes kept for them until AA confirms their orders."""
+    buyers = select(func.count(Claim.customer_id.distinct())).join(Customer)
+    return db.session.scalar(buyers.where(_within_reach(product), ~confirmed())) or 0
+
+
+def is_open(product: Product) -> bool:
+    return product.active and not pause.is_paused()
+
+
+def hand_over(
+    product: Product, claims: Sequence[Claim], actor: audit.Actor = audit.SYSTEM
+) -> list[Assignment]:
+    """Fills these claims as far as the pool goes, and mails their buyers. Needs the lock."""
+    now = clock.now()
+    given = []
+    for claim, code in zip(claims, pool.take(product, len(claims)), strict=False):
+        claim.filled_at = now
+        whose = {"claim": claim, "customer": claim.customer, "product": product}
+        given.append(Assignment(code=code, assigned_at=now, **whose))
+    db.session.add_all(given)
+    db.session.flush()
+    for each in given:
+        audit.record(
+            actor, "code.assigned", each.code, claim_id=each.claim_id, customer_id=each.customer_id
+        )
+        hooks.handed_out(each.code)
+    for customer, theirs in groupby(
+        sorted(given, key=lambda each: each.customer_id), lambda each: each.customer
+    ):
+        mailing.mail_codes(customer, list(theirs))
+    return given
+
+
+def fill(product: Product, customer: Customer | None = None) -> list[Assignment]:
+    """One step of serving the queue, or one buyer's part of it. Needs the lock."""
+    given = []
+    if is_open(product):
+        due = ready(product)
+        if customer:
+            buyers = [customer.id]
+        else:
+            oldest = select(Claim.customer_id).join(Customer).where(due).order_by(Claim.id)
+            ahead = db.session.scalars(oldest.limit(CLAIMS_A_STEP))
+            buyers = list(dict.fromkeys(ahead))[:BUYERS_A_STEP]
+        claims = select(Claim).join(Customer).options(contains_eager(Claim.customer))
+        claims = claims.where(due, Claim.customer_id.in_(buyers)).order_by(Claim.id)
+        given = hand_over(product, db.session.scalars(claims.limit(CLAIMS_A_STEP)).all())
+        if len(given) == CLAIMS_A_STEP:
+            serve_later.schedule(product.id)
+    _report_shortage(product, customer)
+    return given
+
+
+def move_queue(product: Product) -> None:
+    """Follows any change that may have freed a code or a claim. Needs the lock."""
+    fill(product)
+    if db.session.scalar(select(exists().where(queue(product)))):
+        serve_later.schedule(product.id)
+
+
+def serve_waiting(product_id: int) -> Served:
+    """Serves the whole queue, in transactions of its own."""
+    codes = 0
+    buyers: set[int] = set()
+    while True:
+        with transaction():
+            pool.lock_pools()
+            product = db.session.get_one(Product, product_id)
+            served = [assignment.customer_id for assignment in fill(product)]
+            asked = _ask_for_confirmations(product)
+        if not served and not asked:
+            return Served(codes, len(buyers))
+        codes += len(served)
+        buyers.update(served)
+        if len(set(served)) == BUYERS_A_STEP or asked:
+            time.sleep(0.03)  # SQLite's other writers poll for their turn, so leave them a gap
+
+
+@job("vending.serve", lane="local")
+def serve_later(product_id: int) -> None:
+    serve_waiting(product_id)
+
+
+def on_restock(product_id: int) -> None:
+    """The importer serves the queue itself and counts the buyers. This is for when it dies."""
+    serve_later.schedule(product_id, at=clock.now() + timedelta(seconds=10))
+
+
+@periodic("vending.serve_all", every=timedelta(minutes=1))
+def serve_all() -> None:
+    """Catches what no event announces, such as the end of a pause or stock that expired."""
+    has_queue = exists().where(Claim.product_id == Product.id, WAITING)
+    for product_id in db.session.scalars(select(Product.id).where(has_queue)).all():
+        serve_waiting(product_id)
+
+
+def _ask_for_confirmations(product: Product) -> int:
+    """A buyer who has waited long may have been refunded meanwhile."""
+    if not is_open(product):
+        return 0
+    asked = exists().where(
+        Sync.customer_id == Customer.id, Sync.requested_at > clock.now() - ASK_AGAIN_AFTER
+    )
+    stale = select(Claim.customer_id).join(Customer)
+    stale = stale.where(_within_reach(product), ~confirmed(), ~asked).order_by(Claim.id)
+    customer_ids = dict.fromkeys(db.session.scalars(stale.limit(100)))
+    for customer_id in customer_ids:
+        hooks.confirmation_needed(customer_id)
+    return len(customer_ids)
+
+
+def _report_shortage(product: Product, customer: Customer | None) -> None:
+    if (end := first_unserved(product)) is None:
+        return
+    unreported = queue(product) & (Claim.id >= end) & Claim.reported_at.is_(None)
+    if customer:
+        unreported &= Claim.customer_id == customer.id
+    orders: dict[tuple[int, str], list[Claim]] = {}
+    for claim in db.session.scalars(select(Claim).where(unreported).order_by(Claim.id)).all():
+        claim.reported_at = clock.now()
+        orders.setdefault((claim.customer_id, claim.order_key), []).append(claim)
+    for claims in orders.values():
+        mailing.mail_shortage(product, claims)

@@ -1,0 +1,87 @@
+"""AA announces neither checkouts nor refunds, so the site keeps asking where one is likely."""
+
+from datetime import timedelta
+
+from sqlalchemy import delete, exists, select, update
+
+from voucher_app.accounts.models import User
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import TryLater, job, periodic
+from voucher_app.core.storage.database import db, get, transaction
+from voucher_app.vending.models import Claim, Customer, Source, Sync
+from voucher_app.vending.orders import buyers, syncing
+
+FIRST_FOLLOW_UP = timedelta(minutes=1)
+FOLLOWED_FOR = timedelta(hours=24)
+REFUNDS_WATCHED_FOR = timedelta(days=30)
+ROUND = timedelta(minutes=5)
+BUYERS_A_ROUND = 100
+SYNCS_KEPT_FOR = timedelta(days=90)
+
+
+def expect_purchase(user: User) -> None:
+    """The user is being sent to the store. Runs in the caller's transaction."""
+    customer = buyers.for_user(user)
+    customer.visited_store_at, customer.sync_due = clock.now(), True
+    follow_up.schedule(customer.id, at=clock.now() + FIRST_FOLLOW_UP)
+
+
+def visit_store(user: User) -> None:
+    with transaction():
+        expect_purchase(user)
+
+
+def is_followed(customer: Customer) -> bool:
+    visited = customer.visited_store_at
+    return visited is not None and clock.now() - visited < FOLLOWED_FOR
+
+
+def sync_on_return(customer: Customer) -> None:
+    """Once for each visit to the store, however many tabs come back."""
+    if not (customer.sync_due and customer.ams_id and is_followed(customer)):
+        return
+    with transaction():
+        due = update(Customer).where(Customer.id == customer.id, Customer.sync_due)
+        if not db.session.scalar(due.values(sync_due=False).returning(Customer.id)):
+            return
+        sync = syncing.request_sync(customer.ams_id, "return")
+    syncing.hurry(sync)
+
+
+@job("vending.follow_up")
+def follow_up(customer_id: int) -> None:
+    """Each wait is as long as all before it, and the last ends a day after the visit."""
+    with transaction():
+        customer = get(Customer, customer_id)
+        if not (customer.ams_id and customer.visited_store_at):
+            return
+        syncing.request_sync(customer.ams_id, "follow-up")
+    waited = clock.now() - customer.visited_store_at
+    if waited < FOLLOWED_FOR:
+        raise TryLater(max(min(waited, FOLLOWED_FOR - waited), FIRST_FOLLOW_UP))
+
+
+@periodic("vending.watch_for_refunds", every=ROUND)
+def watch_for_refunds() -> None:
+    """Gives each recent buyer a sync a day, spread out so that AA never sees a burst."""
+    now = clock.now()
+    recent = select(Claim.customer_id).where(
+        Claim.created_at > now - REFUNDS_WATCHED_FOR, Claim.source == Source.PURCHASE
+    )
+    synced = exists().where(
+        Sync.customer_id == Customer.id, Sync.requested_at > now - timedelta(days=1)
+    )
+    due = select(Customer.ams_id).where(Customer.id.in_(recent), ~synced)
+    ams_ids = db.session.scalars(due.order_by(Customer.confirmed_at).limit(BUYERS_A_ROUND)).all()
+    with transaction():
+        for turn, ams_id in enumerate(filter(None, ams_ids)):
+            syncing.request_sync(ams_id, "daily", at=now + ROUND * turn / BUYERS_A_ROUND)
+
+
+@periodic("vending.forget_old_syncs", every=timedelta(hours=1))
+def forget_old_syncs() -> None:
+    oldest = select(Sync.id).where(~Sync.troubled).order_by(Sync.id).limit(5000)
+    with transaction():
+        db.session.execute(
+            delete(Sync).where(Sync.id.in_(oldest), Sync.finished_at < clock.now() - SYNCS_KEPT_FOR)
+        )

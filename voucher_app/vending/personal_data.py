@@ -1,0 +1,93 @@
+"""Exporting and erasing what vending knows of one person."""
+
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import ColumnElement, false, select, update
+
+from voucher_app.accounts.preferences import URGENT_RECIPIENTS
+from voucher_app.core import clock
+from voucher_app.core.features import Person
+from voucher_app.core.mail.outgoing import Mail
+from voucher_app.core.personal_data import fields_of
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import db
+from voucher_app.vending.holdings import mailing
+from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Sync
+from voucher_app.vending.stock import pool
+
+
+def _customers(person: Person) -> list[Customer]:
+    """Several people may share an address, so it finds a customer only for want of an id."""
+    which: ColumnElement[bool] = false()
+    if person.ams_id:
+        which |= Customer.ams_id == person.ams_id
+    if person.user_id:
+        which |= Customer.user_id == person.user_id
+    if not (person.ams_id or person.user_id):
+        which = Customer.email_folded.in_([email.casefold() for email in person.emails])
+    return list(db.session.scalars(select(Customer).where(which)))
+
+
+def with_order_addresses(person: Person) -> Person:
+    """A buyer who has never signed in has an address only here, taken from their orders."""
+    known = {customer.email.lower() for customer in _customers(person) if customer.email}
+    return replace(person, emails=tuple(sorted({*person.emails, *known})))
+
+
+def mails_of_codes(person: Person) -> ColumnElement[bool]:
+    """Those to an address that the buyer had earlier, and to their colleagues, too."""
+    theirs = [f"customer:{customer.id}" for customer in _customers(person)]
+    return Mail.about.in_(theirs) & (Mail.template == mailing.CODES_MAIL)
+
+
+def export_person(person: Person) -> dict[str, Any]:
+    found = _customers(person)
+    ids = [customer.id for customer in found]
+    claims = db.session.scalars(select(Claim).where(Claim.customer_id.in_(ids)))
+    codes = db.session.scalars(select(Assignment).where(Assignment.customer_id.in_(ids)))
+    syncs = db.session.scalars(select(Sync).where(Sync.customer_id.in_(ids)))
+    received = select(Assignment).where(Assignment.forwarded_to.in_(person.emails))
+    return {
+        "customers": [fields_of(each, "ams_id name email visited_store_at") for each in found],
+        "claims": [
+            {"product": each.product.title}
+            | fields_of(each, "source order_serno ordered_on unit filled_at cancelled_at note")
+            for each in claims
+        ],
+        # A code that was taken back may be somebody else's by now.
+        "exam_codes": [
+            {"product": each.product.title, "code": each.code.code if each.live else None}
+            | fields_of(each, "assigned_at seen_at forwarded_to recycled_at archived_at reason")
+            for each in codes
+        ],
+        "exam_codes_received": [
+            {"product": each.product.title} | fields_of(each, "forwarded_to forwarded_at")
+            for each in db.session.scalars(received)
+        ],
+        "syncs": [fields_of(each, "cause requested_at outcome") for each in syncs],
+    }
+
+
+def erase_person(person: Person) -> None:
+    """The AMS ID stays: without it, the next sync would give every old order a second code."""
+    pool.lock_pools()
+    found = _customers(person)
+    ids = [customer.id for customer in found]
+    if db.session.scalar(select(Claim.id).where(Claim.customer_id.in_(ids), WAITING).limit(1)):
+        message = "This person is still owed a code. Fill or cancel their waiting claims first."
+        raise Refusal("still_owed", message, status=409)
+    for customer in found:
+        customer.name = customer.email = customer.visited_store_at = None
+        customer.sync_due, customer.erased_at = False, clock.now()
+    theirs = Assignment.customer_id.in_(ids)
+    named = Assignment.forwarded_to.is_not(None) & theirs
+    db.session.execute(
+        update(Assignment)
+        .where(named | Assignment.forwarded_to.in_(person.emails))
+        .values(forwarded_to=None)
+    )
+    db.session.execute(update(Sync).where(Sync.customer_id.in_(ids)).values(message=None))
+    recipients = URGENT_RECIPIENTS.get()
+    if (others := [each for each in recipients if each not in person.emails]) != recipients:
+        URGENT_RECIPIENTS.set(others)

@@ -1,0 +1,127 @@
+"""Adding and editing products. The page and the command share these rules."""
+
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any
+
+from sqlalchemy import exists, select
+
+from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.core.settings import config
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.vending import preferences
+from voucher_app.vending.models import Claim, Product, SeenProduct, Source
+from voucher_app.vending.orders import dispensing
+from voucher_app.vending.stock import pool
+
+LONGEST_TEXT = 20_000
+LONGEST = {"title": 200, "serno": 64, "aa_code": 100, "registration_url": 2000}
+LARGEST = {"threshold": 1_000_000, "min_days_left": 3650}
+LABELS = {
+    "title": "Title",
+    "serno": "AA product serno",
+    "aa_code": "AA product code",
+    "landing_copy": "Landing copy",
+    "registration_url": "Registration URL",
+    "instructions": "Registration instructions",
+    "threshold": "Low-stock threshold",
+    "min_days_left": "Minimum days left",
+    "orders_from": "First order date",
+    "active": "Active",
+}
+
+
+@dataclass
+class Details:
+    title: str
+    serno: str
+    registration_url: str
+    aa_code: str | None = None
+    landing_copy: str = ""
+    instructions: str = ""
+    threshold: int | None = None  # None is the site's default
+    min_days_left: int = 0
+    orders_from: date | None = None
+    active: bool = True
+
+
+def by_serno(serno: str) -> Product:
+    serno = serno.strip()
+    if serno.isprintable() and (found := db.session.scalar(select(Product).filter_by(serno=serno))):
+        return found
+    raise NotFound(f"No product has the serno {serno[:64]!r}.")
+
+
+def suggestions() -> list[SeenProduct]:
+    unused = select(SeenProduct).where(SeenProduct.serno.not_in(select(Product.serno)))
+    return list(db.session.scalars(unused.order_by(SeenProduct.first_seen_at.desc()).limit(200)))
+
+
+def add(actor: audit.Actor, details: Details) -> Product:
+    values = _checked(details)
+    with transaction():
+        pool.lock_pools()
+        _require_unused(values["serno"])
+        product = Product(**values)
+        db.session.add(product)
+        audit.record(actor, "product.added", product, serno=product.serno)
+    return product
+
+
+def edit(actor: audit.Actor, product_id: int, details: Details) -> Product:
+    values = _checked(details)
+    with transaction():
+        pool.lock_pools()
+        product = lock(Product, product_id)
+        changed = {name: value for name, value in values.items() if getattr(product, name) != value}
+        if "serno" in changed:
+            _require_unused(changed["serno"])
+            _require_never_bought(product)
+        for name, value in changed.items():
+            setattr(product, name, value)
+        if changed:
+            audit.record(actor, "product.edited", product, fields=sorted(changed))
+            dispensing.move_queue(product)
+    return product
+
+
+def _require_unused(serno: str) -> None:
+    if other := db.session.scalar(select(Product).filter_by(serno=serno)):
+        message = f"The serno {serno} already belongs to {other.title}."
+        raise Refusal("serno_taken", message, field="serno")
+
+
+def _require_never_bought(product: Product) -> None:
+    """Under another serno, every order in the ledger would look refunded."""
+    bought = exists().where(Claim.product_id == product.id, Claim.source == Source.PURCHASE)
+    if db.session.scalar(select(bought)):
+        message = "This product has been bought under its serno. Add a new product instead."
+        raise Refusal("serno_in_use", message, field="serno")
+
+
+def _checked(details: Details) -> dict[str, Any]:
+    values = asdict(details)
+    if details.threshold is None:
+        values["threshold"] = preferences.DEFAULT_THRESHOLD.get()
+    for name, longest in LONGEST.items():
+        values[name] = text = " ".join((values[name] or "").split())
+        if not text and name != "aa_code":
+            raise _refusal(name, "cannot be empty")
+        if len(text) > longest or not text.isprintable():
+            raise _refusal(name, f"must be at most {longest:,} printable characters")
+    for name in ("landing_copy", "instructions"):
+        if len(values[name]) > LONGEST_TEXT:
+            raise _refusal(name, f"must be at most {LONGEST_TEXT:,} characters")
+    for name, largest in LARGEST.items():
+        if not 0 <= values[name] <= largest:
+            raise _refusal(name, f"must be from 0 to {largest:,}")
+    try:
+        config.url(values["registration_url"])
+    except ValueError:
+        raise _refusal("registration_url", "must start with https:// or http://") from None
+    return values | {"aa_code": values["aa_code"] or None}
+
+
+def _refusal(name: str, rule: str) -> Refusal:
+    return Refusal("invalid_product", f"{LABELS[name]} {rule}.", field=name)

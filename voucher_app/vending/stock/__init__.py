@@ -1,0 +1,1 @@
+"""The pools: uploading codes, counting them, and taking them out."""

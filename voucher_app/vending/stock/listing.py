@@ -1,0 +1,44 @@
+"""Every code of a product with its state, for the command line."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sqlalchemy import select
+
+from voucher_app.core import clock
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.vending.models import Assignment, Batch, Claim, Customer, Lot, PoolCode, Product
+
+
+def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]:
+    """In upload order, without those that are staged or withdrawn."""
+    with transaction():
+        audit.record(actor, "codes.listed", product)
+    holder = (Assignment.code_id == PoolCode.id) & Assignment.recycled_at.is_(None)
+    query = (
+        select(PoolCode.code, Lot.expires_on, Assignment.id, Assignment.archived_at)
+        .add_columns(Customer.ams_id, Claim.order_serno)
+        .select_from(Batch)
+        .join(Lot)
+        .join(PoolCode)
+        .outerjoin(Assignment, holder)
+        .outerjoin(Claim, Claim.id == Assignment.claim_id)
+        .outerjoin(Customer, Customer.id == Assignment.customer_id)
+        .where(Batch.product_id == product.id, Batch.stocked_at.is_not(None))
+        .where(Assignment.id.is_not(None) | (PoolCode.in_stock & Batch.withdrawn_at.is_(None)))
+        .order_by(Batch.id, PoolCode.position)
+    )
+    today = clock.today()
+    for row in db.session.execute(query.execution_options(yield_per=2000)):
+        if row.id is not None:
+            state = "archived" if row.archived_at else "assigned"
+        else:
+            state = "expired" if row.expires_on and row.expires_on < today else "available"
+        yield {
+            "code": row.code,
+            "state": state,
+            "ams_id": row.ams_id,
+            "order": row.order_serno,
+            "expires_on": row.expires_on and row.expires_on.isoformat(),
+        }

@@ -1,0 +1,194 @@
+"""Codes in stock: counting them, taking them out and putting them back.
+
+Everything here runs in the caller's transaction.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date, timedelta
+from itertools import islice
+
+from sqlalchemy import ColumnElement, func, select, true, update
+
+from voucher_app.core import clock
+from voucher_app.core.storage import sealing
+from voucher_app.core.storage.database import db, lock_name
+from voucher_app.vending import hooks
+from voucher_app.vending.models import LAST_DAY, ON_SALE, Batch, Lot, PoolCode, Product
+
+DIGEST_PURPOSE = "pool-code"
+WITHDRAWN_AT_ONCE = 5000
+
+
+def lock_pools() -> None:
+    """One lock for all dispensing. It is held for milliseconds, and one lock cannot deadlock."""
+    db.session.flush()
+    lock_name("pools")
+    db.session.expire_all()  # whatever was read before the wait may have changed during it
+
+
+def digest_of(code: str) -> bytes:
+    return sealing.digest(DIGEST_PURPOSE, code.casefold())
+
+
+def find(code: str, product_id: int | None = None) -> list[PoolCode]:
+    """The code in every pool that has it, whatever its letter case. Not staged or withdrawn."""
+    query = (
+        select(PoolCode)
+        .join(Lot)
+        .join(Batch)
+        .where(
+            PoolCode.digest == digest_of(code.strip()),
+            PoolCode.withdrawn_at.is_(None),
+            Batch.stocked_at.is_not(None),
+        )
+    )
+    return [found for found in db.session.scalars(query) if product_id in (None, found.product_id)]
+
+
+def is_unsold(product_id: int, code: str) -> bool:
+    return any(found.in_stock for found in find(code, product_id))
+
+
+def earliest_expiry(product: Product) -> date:
+    """A code that expires before this day is no longer handed out."""
+    return clock.today() + timedelta(days=product.min_days_left)
+
+
+def _usable(product: Product) -> ColumnElement[bool]:
+    return (Lot.product_id == product.id) & ON_SALE & (earliest_expiry(product) <= LAST_DAY)
+
+
+def available(product: Product) -> int:
+    return _count(_usable(product))
+
+
+def available_by_product() -> dict[int, int]:
+    """Every product's available codes, in two queries."""
+    earliest = {p.id: earliest_expiry(p) for p in db.session.scalars(select(Product))}
+    counts = dict.fromkeys(earliest, 0)
+    stock = (
+        select(Lot.product_id, Lot.expires_on, func.sum(Lot.free))
+        .where(ON_SALE, clock.today() <= LAST_DAY)
+        .group_by(Lot.product_id, Lot.expires_on)
+    )
+    for product_id, expires_on, free in db.session.execute(stock):
+        if product_id in earliest and (expires_on or date.max) >= earliest[product_id]:
+            counts[product_id] += int(free)
+    return counts
+
+
+def take(product: Product, count: int) -> list[PoolCode]:
+    """Up to `count` codes: those that expire soonest, then the first uploaded, in file order."""
+    best_lots = (
+        select(Lot).where(_usable(product)).order_by(LAST_DAY, Lot.batch_id, Lot.next_position)
+    )
+    taken: list[PoolCode] = []
+    while len(taken) < count and (lots := db.session.scalars(best_lots.limit(2)).all()):
+        lot, rival = lots[0], lots[-1]
+        wanted = min(count - len(taken), lot.free)
+        codes = _first_in_stock(lot, wanted + 1)
+        run = codes[:wanted]
+        if rival is not lot and (rival.batch_id, rival.expires_on) == (
+            lot.batch_id,
+            lot.expires_on,
+        ):
+            # Two lots of one file that expire together take turns, row by row.
+            run = [code for code in run if code.position <= (rival.next_position or 0)]
+        if not run:
+            raise RuntimeError(f"Lot {lot.id} is on sale but has no code in stock.")
+        for code in run:
+            code.in_stock = False
+        lot.free -= len(run)
+        lot.next_position = codes[len(run)].position if lot.free else None
+        taken += run
+    return taken
+
+
+def _first_in_stock(lot: Lot, count: int) -> list[PoolCode]:
+    query = select(PoolCode).where(PoolCode.lot_id == lot.id, PoolCode.in_stock == true())
+    return list(db.session.scalars(query.order_by(PoolCode.position).limit(count)))
+
+
+def put_back(code: PoolCode) -> bool:
+    """Returns a code to its old place in the queue, unless its batch has been withdrawn."""
+    lot = code.lot
+    if lot.batch.withdrawn_at:
+        code.withdrawn_at = clock.now()
+        hooks.code_withdrawn(code)
+        return False
+    code.in_stock = True
+    lot.free += 1
+    if lot.next_position is None or code.position < lot.next_position:
+        lot.next_position = code.position
+    return True
+
+
+def open_batch(batch: Batch) -> None:
+    """Puts a staged batch on sale, all at once. Each of its lots must know its count."""
+    lock_pools()
+    batch.size = _count(Lot.batch_id == batch.id)
+    batch.stocked_at = clock.now()
+    _point_at_first_codes(Lot.batch_id == batch.id)
+    hooks.restocked(batch.product_id)
+
+
+def close_batch(batch: Batch) -> int:
+    """Takes a batch's unassigned codes off sale and counts them. `withdraw_some` must follow."""
+    lock_pools()
+    hooks.withdrawing_batch(batch)
+    unsold = _count(Lot.batch_id == batch.id)
+    batch.withdrawn_at = batch.withdrawn_at or clock.now()
+    db.session.execute(
+        update(Lot).where(Lot.batch_id == batch.id).values(free=0, next_position=None)
+    )
+    return unsold
+
+
+def withdraw_some(batch_id: int) -> int:
+    """Frees some of a closed batch's codes for another upload. Repeat until it returns 0."""
+    closed = select(Lot.id).join(Batch).where(Batch.id == batch_id, Batch.withdrawn_at.is_not(None))
+    some = select(PoolCode.id).where(PoolCode.lot_id.in_(closed), PoolCode.in_stock == true())
+    return len(_withdraw(PoolCode.id.in_(some.limit(WITHDRAWN_AT_ONCE))))
+
+
+def withdraw_codes(product_id: int, codes: Iterable[str]) -> int:
+    """Withdraws those of these codes that are in stock, and counts them."""
+    lock_pools()
+    digests = map(digest_of, codes)
+    lot_ids: list[int] = []
+    while some := list(islice(digests, WITHDRAWN_AT_ONCE)):
+        lot_ids += _withdraw(PoolCode.digest.in_(some) & (PoolCode.product_id == product_id))
+    for lot_id, count in Counter(lot_ids).items():
+        on_sale = (Lot.id == lot_id) & ON_SALE
+        db.session.execute(update(Lot).where(on_sale).values(free=Lot.free - count))
+        _point_at_first_codes(on_sale)
+    return len(lot_ids)
+
+
+def withdraw_code(product_id: int, code: str) -> bool:
+    return withdraw_codes(product_id, [code]) > 0
+
+
+def _withdraw(which: ColumnElement[bool]) -> list[int]:
+    """Returns the lot of each code withdrawn."""
+    statement = (
+        update(PoolCode)
+        .where(which, PoolCode.in_stock, PoolCode.withdrawn_at.is_(None))
+        .values(in_stock=False, withdrawn_at=clock.now())
+        .returning(PoolCode.lot_id)
+    )
+    return list(db.session.scalars(statement, execution_options={"synchronize_session": False}))
+
+
+def _count(lots: ColumnElement[bool]) -> int:
+    return int(db.session.scalar(select(func.sum(Lot.free)).where(lots)) or 0)
+
+
+def _point_at_first_codes(which: ColumnElement[bool]) -> None:
+    first = (
+        select(func.min(PoolCode.position))
+        .where(PoolCode.lot_id == Lot.id, PoolCode.in_stock == true())
+        .scalar_subquery()
+    )
+    db.session.execute(update(Lot).where(which).values(next_position=first))

@@ -1,0 +1,139 @@
+"""Buyers: finding one, their page, and what staff can do for them."""
+
+from flask import Blueprint, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+from sqlalchemy import select
+from sqlalchemy.orm import joinedload
+
+from voucher_app.accounts.access import current_actor, staff_only
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import get
+from voucher_app.core.web.forms import ReasonForm, flashing_refusals
+from voucher_app.core.web.pages import is_htmx, render, safe_destination
+from voucher_app.core.web.paging import paginate
+from voucher_app.vending.attention import buyer_name
+from voucher_app.vending.holdings import mailing
+from voucher_app.vending.holdings.filters import Search
+from voucher_app.vending.models import Claim, Customer, Sync
+from voucher_app.vending.orders import claims, syncing
+from voucher_app.vending.views import dossier, exports
+from voucher_app.vending.views.forms import GrantForm, SyncForm, product_choices
+
+blueprint = Blueprint("buyers", __name__, url_prefix=STAFF_PREFIX)
+blueprint.add_app_template_filter(buyer_name)
+
+
+@blueprint.route("/buyers", methods=["GET", "POST"])
+@staff_only
+def index() -> ResponseReturnValue:
+    form = SyncForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            return _watch(syncing.sync_soon(current_actor(), form.ams_id.data or ""))
+    search = Search.from_query(request.args)
+    page = paginate(select(Customer).where(search.fits_buyer()).order_by(Customer.id.desc()))
+    return render(
+        "vending/orders/buyers.html", page=page, search=search, form=form
+    ), form.http_status
+
+
+@blueprint.get("/buyers/export.csv")
+@staff_only
+def export() -> ResponseReturnValue:
+    return exports.buyers(Search.from_query(request.args))
+
+
+@blueprint.get("/buyers/<int:customer_id>")
+@staff_only
+def show(customer_id: int) -> ResponseReturnValue:
+    return render("vending/orders/buyer.html", buyer=dossier.of(get(Customer, customer_id)))
+
+
+@blueprint.post("/buyers/<int:customer_id>/sync")
+@staff_only
+def sync(customer_id: int) -> ResponseReturnValue:
+    ams_id = get(Customer, customer_id).ams_id
+    if ams_id is None:
+        raise Refusal("no_ams_id", "This person has no AMS ID, so AA knows no purchases of theirs.")
+    return _watch(syncing.sync_soon(current_actor(), ams_id))
+
+
+def _watch(started: Sync) -> ResponseReturnValue:
+    return redirect(url_for(".show", customer_id=started.customer_id))
+
+
+@blueprint.get("/buyers/<int:customer_id>/progress")
+@staff_only
+def progress(customer_id: int) -> ResponseReturnValue:
+    """Polled while a sync runs. Its end can change any part of the page."""
+    running = dossier.is_running(dossier.latest_sync(customer_id))
+    return "", 204, {} if running else {"HX-Refresh": "true"}
+
+
+@blueprint.post("/buyers/<int:customer_id>/resend")
+@staff_only
+def resend(customer_id: int) -> ResponseReturnValue:
+    with flashing_refusals():
+        mailing.resend(current_actor(), customer_id)
+        flash("The mail is on its way.", "success")
+    return redirect(url_for(".show", customer_id=customer_id))
+
+
+@blueprint.route("/buyers/<int:customer_id>/grant", methods=["GET", "POST"])
+@staff_only
+def grant(customer_id: int) -> ResponseReturnValue:
+    customer, form = get(Customer, customer_id), GrantForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            product_id, reason = form.product_id.data, form.reason.data
+            claims.grant(current_actor(), customer_id, product_id, reason, once=form.once.data)
+            flash("The buyer has a new code.", "success")
+            return redirect(url_for(".show", customer_id=customer_id))
+    return render("vending/holdings/grant.html", customer=customer, form=form), form.http_status
+
+
+@blueprint.get("/buyers/waiting")
+@staff_only
+def waiting() -> ResponseReturnValue:
+    search = Search.from_query(request.args)
+    queue = (
+        select(Claim)
+        .where(search.fits_waiting_claim())
+        .options(joinedload(Claim.customer), joinedload(Claim.product))
+        .order_by(Claim.product_id, Claim.id)
+    )
+    return render(
+        "vending/orders/waiting.html",
+        page=paginate(queue),
+        search=search,
+        products=product_choices(),
+    )
+
+
+@blueprint.get("/buyers/waiting/export.csv")
+@staff_only
+def export_waiting() -> ResponseReturnValue:
+    return exports.waiting_claims(Search.from_query(request.args))
+
+
+@blueprint.route("/buyers/claims/<int:claim_id>/cancel", methods=["GET", "POST"])
+@staff_only
+def cancel(claim_id: int) -> ResponseReturnValue:
+    claim, form = get(Claim, claim_id), ReasonForm()
+    own_page = url_for(".show", customer_id=claim.customer_id)
+    destination = safe_destination(request.args.get("destination"), own_page)
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            claims.cancel(current_actor(), claim_id, form.reason.data)
+            flash("The claim was cancelled.", "success")
+            return redirect(destination)
+    page = render(
+        "vending/orders/cancel.html",
+        fragment="confirm",
+        claim=claim,
+        form=form,
+        destination=destination,
+        inline=is_htmx(),
+    )
+    return page, form.http_status

@@ -1,0 +1,105 @@
+"""What a buyer's page shows. Each of its lists is paged by a parameter of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+from urllib.parse import urlencode
+
+from flask import request
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import joinedload
+
+from voucher_app.core import clock
+from voucher_app.core.mail.outgoing import Mail
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.paging import LAST_PAGE, paginate
+from voucher_app.vending import attention
+from voucher_app.vending.holdings import listing
+from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Flag, Product, Sync
+
+# After this the page stops waiting for a sync, which the worker still owes.
+PATIENCE = timedelta(minutes=2)
+
+
+@dataclass(frozen=True)
+class Section:
+    """One page of one list, in the shape that the pager takes."""
+
+    items: Sequence[Any]
+    number: int
+    previous_url: str | None
+    next_url: str | None
+
+
+@dataclass(frozen=True)
+class Dossier:
+    customer: Customer
+    latest_sync: Sync | None
+    syncing: bool
+    flags: Sequence[Flag]
+    codes: Section
+    orders: Section
+    claims: Section
+    syncs: Section
+    mails: Section
+
+
+def of(customer: Customer) -> Dossier:
+    codes = listing.code_rows().where(Assignment.customer_id == customer.id)
+    claims = select(Claim).filter_by(customer_id=customer.id).options(joinedload(Claim.product))
+    mails = select(Mail).filter_by(about=f"customer:{customer.id}")
+    flags = attention.open_flags().where(Flag.customer_id == customer.id).limit(25)
+    latest = latest_sync(customer.id)
+    return Dossier(
+        customer,
+        latest,
+        is_running(latest),
+        db.session.scalars(flags).all(),
+        codes=_section("codes", codes.order_by(*listing.NEWEST_FIRST), 25),
+        orders=_section("orders", _orders(customer.id)),
+        claims=_section("claims", claims.order_by(WAITING.desc(), Claim.id.desc())),
+        syncs=_section("syncs", _syncs(customer.id)),
+        mails=_section("mails", mails.order_by(Mail.id.desc())),
+    )
+
+
+def latest_sync(customer_id: int) -> Sync | None:
+    return db.session.scalar(_syncs(customer_id).limit(1))
+
+
+def is_running(sync: Sync | None) -> bool:
+    return bool(sync and sync.finished_at is None and clock.now() - sync.requested_at < PATIENCE)
+
+
+def _syncs(customer_id: int) -> Select[Sync]:
+    return select(Sync).filter_by(customer_id=customer_id).order_by(Sync.id.desc())
+
+
+def _orders(customer_id: int) -> Select[*tuple[Any, ...]]:
+    return (
+        select(
+            Product.title,
+            Claim.source,
+            func.max(Claim.order_serno).label("order_serno"),
+            func.max(Claim.ordered_on).label("ordered_on"),
+            func.count().label("units"),
+            func.count(Claim.filled_at).label("filled"),
+            func.count(Claim.cancelled_at).label("cancelled"),
+        )
+        .join(Claim.product)
+        .where(Claim.customer_id == customer_id)
+        .group_by(Product.id, Claim.order_key, Claim.source)
+        .order_by(func.max(Claim.id).desc())
+    )
+
+
+def _section(name: str, query: Select[*tuple[Any, ...]], per_page: int = 10) -> Section:
+    number = min(max(request.args.get(name, 1, type=int), 1), LAST_PAGE)
+    page = paginate(query, number, per_page)
+
+    def url(other: int) -> str:
+        return f"{request.path}?{urlencode({**request.args.to_dict(), name: other})}#{name}"
+
+    previous_url = url(number - 1) if number > 1 else None
+    return Section(page.items, number, previous_url, url(number + 1) if page.has_next else None)

@@ -1,0 +1,108 @@
+"""Staff lists as CSV. Long ones are read in chunks, so that no query stays open on a slow link."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from flask import Response
+from sqlalchemy import Row, Select, select
+from sqlalchemy.orm import InstrumentedAttribute
+
+from voucher_app.core import clock
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, release, transaction
+from voucher_app.core.web.downloads import csv_response
+from voucher_app.vending.holdings import listing
+from voucher_app.vending.holdings.filters import Search
+from voucher_app.vending.models import Assignment, Claim, Customer, Product
+from voucher_app.vending.stock import figures
+
+CHUNK = 2000
+_BUYER = {"Name": Customer.name, "E-mail": Customer.email, "AMS ID": Customer.ams_id}
+
+
+def assignments(actor: audit.Actor, search: Search) -> Response:
+    with transaction():
+        # What was searched for may be somebody's name, which no audit row holds.
+        audit.record(
+            actor,
+            "codes.exported",
+            ("products", search.product_id) if search.product_id else None,
+            archived=search.archived,
+            searched=search.by_buyer,
+        )
+    query = (
+        listing.code_rows()
+        .add_columns(*_BUYER.values())
+        .join(Customer, Customer.id == Assignment.customer_id)
+        .where(listing.listed_assignments(search), search.fits_buyer())
+    )
+    columns = {
+        "Code": "code",
+        "Product": "title",
+        **{heading: column.key for heading, column in _BUYER.items()},
+        "Assigned": "assigned_at",
+        "AA order": "order_serno",
+        "Source": "source",
+        "Sent on to": "forwarded_to",
+    }
+    if search.archived:
+        columns |= {"Archived": "archived_at", "Reason": "reason"}
+    rows = ([getattr(row, key) for key in columns.values()] for row in _all(query, Assignment.id))
+    return _download("archived-codes" if search.archived else "assignments", list(columns), rows)
+
+
+def buyers(search: Search) -> Response:
+    columns = {**_BUYER, "Last synced": Customer.confirmed_at}
+    query = select(Customer.id, *columns.values()).where(search.fits_buyer())
+    return _download("buyers", list(columns), (row[1:] for row in _all(query, Customer.id)))
+
+
+def waiting_claims(search: Search) -> Response:
+    columns = {
+        **_BUYER,
+        "Product": Product.title,
+        "AA order": Claim.order_serno,
+        "Unit": Claim.unit,
+        "Waiting since": Claim.created_at,
+        "Paused": Claim.paused_at,
+    }
+    query = select(Claim.id, *columns.values()).join(Claim.customer).join(Claim.product)
+    query = query.where(search.fits_waiting_claim())
+    return _download("waiting", list(columns), (row[1:] for row in _all(query, Claim.id)))
+
+
+def stock_figures() -> Response:
+    header = [
+        *("Product", "Serno", "Active", "Status", "Total", "Available", "Assigned", "Expired"),
+        *("Threshold", "Buyers waiting", "Last added", "Last assigned"),
+        *(
+            f"{what} in {days} days"
+            for what in ("Added", "Assigned")
+            for days in figures.RECENT_DAYS
+        ),
+        *(f"Expiring in {days} days" for days in figures.EXPIRY_DAYS),
+    ]
+    rows = [
+        [
+            *(s.product.title, s.product.serno, "yes" if s.product.active else "no", s.level),
+            *(s.total, s.available, s.assigned, s.too_old, s.product.threshold, s.waiting_buyers),
+            *(s.last_added_at, s.last_assigned_at),
+            *(*s.added_in.values(), *s.assigned_in.values(), *s.expiring_in.values()),
+        ]
+        for s in figures.of_all_products()
+    ]
+    return _download("stock", header, rows)
+
+
+def _download(name: str, header: list[str], rows: Iterable[Sequence[object]]) -> Response:
+    return csv_response(f"{name}-{clock.today()}.csv", header, rows)
+
+
+def _all(
+    query: Select[*tuple[Any, ...]], key: InstrumentedAttribute[int]
+) -> Iterator[Row[*tuple[Any, ...]]]:
+    after = 0
+    while chunk := db.session.execute(query.where(key > after).order_by(key).limit(CHUNK)).all():
+        release()
+        yield from chunk
+        after = chunk[-1].id

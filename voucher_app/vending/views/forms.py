@@ -1,0 +1,42 @@
+"""The small forms of the staff pages, and the product list that their filters share."""
+
+import secrets
+
+from sqlalchemy import select
+from wtforms import HiddenField, SelectField, StringField
+from wtforms.validators import DataRequired, Length
+
+from voucher_app.core.storage.audit import LONGEST_REASON
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.forms import Form
+from voucher_app.vending.models import Product
+from voucher_app.vending.orders.buyers import LONGEST_AMS_ID
+
+
+def product_choices() -> list[tuple[int, str]]:
+    products = db.session.execute(select(Product.id, Product.title).order_by(Product.title))
+    return [(product_id, title) for product_id, title in products]
+
+
+class GrantForm(Form):
+    product_id = SelectField("Product", coerce=int)
+    reason = StringField(
+        "Reason",
+        [DataRequired("Say why this code is granted."), Length(max=LONGEST_REASON)],
+        description="Kept in the audit log.",
+    )
+    # Names this copy of the form, so that a double click grants one code.
+    once = HiddenField(validators=[Length(max=64)], default=secrets.token_hex)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.product_id.choices = {str(key): title for key, title in product_choices()}
+
+
+class SyncForm(Form):
+    ams_id = StringField(
+        "AMS ID to sync",
+        [DataRequired("Type the buyer's AMS ID."), Length(max=LONGEST_AMS_ID)],
+        id="sync-ams-id",
+        description="The whole ID, as AA shows it. The buyer need not have signed in here.",
+    )

@@ -1,0 +1,111 @@
+"""Where staff add and edit products."""
+
+from dataclasses import fields
+
+from flask import Blueprint, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+from sqlalchemy import select
+from wtforms import BooleanField, DateField, IntegerField, StringField, TextAreaField, URLField
+from wtforms.validators import InputRequired, Optional
+
+from voucher_app.accounts.access import current_actor, staff_only
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.storage.database import db, get
+from voucher_app.core.web.forms import Form
+from voucher_app.core.web.pages import absolute_url, render
+from voucher_app.core.web.paging import paginate
+from voucher_app.vending import preferences
+from voucher_app.vending.models import Product, SeenProduct
+from voucher_app.vending.products import editing
+from voucher_app.vending.products.editing import LABELS
+from voucher_app.vending.stock import pool
+
+blueprint = Blueprint("products", __name__, url_prefix=f"{STAFF_PREFIX}/products")
+
+MARKDOWN = "Markdown works: **bold**, [a link](https://example.org), and lists that start with -."
+
+
+class ProductForm(Form):
+    title = StringField(LABELS["title"], [InputRequired()])
+    serno = StringField(
+        LABELS["serno"], [InputRequired()], description="p_product_serno in the store's address."
+    )
+    aa_code = StringField(LABELS["aa_code"], description="Optional, for your own reference.")
+    landing_copy = TextAreaField(LABELS["landing_copy"], default="", description=MARKDOWN)
+    registration_url = URLField(
+        LABELS["registration_url"],
+        [InputRequired()],
+        description="Where “Schedule your exam” leads.",
+    )
+    instructions = TextAreaField(
+        LABELS["instructions"], default="", description=f"Shown beside each code. {MARKDOWN}"
+    )
+    threshold = IntegerField(
+        LABELS["threshold"], [Optional()], description="Alerts start at this many codes."
+    )
+    min_days_left = IntegerField(
+        LABELS["min_days_left"],
+        [Optional()],
+        default=0,
+        description="A code closer to its expiry is not handed out.",
+    )
+    orders_from = DateField(
+        LABELS["orders_from"],
+        [Optional()],
+        description="Optional. Earlier orders were filled by hand, and get no second code.",
+    )
+    active = BooleanField(
+        LABELS["active"], default=True, description="Off hides the landing page, and orders wait."
+    )
+
+    def details(self) -> editing.Details:
+        typed = {field.name: self[field.name].data for field in fields(editing.Details)}
+        return editing.Details(**{name: v for name, v in typed.items() if v is not None})
+
+
+@blueprint.get("")
+@staff_only
+def index() -> str:
+    page = paginate(select(Product).order_by(Product.active.desc(), Product.title, Product.id))
+    return render("vending/products/index.html", page=page, available=pool.available_by_product())
+
+
+@blueprint.route("/new", methods=["GET", "POST"])
+@staff_only
+def new() -> ResponseReturnValue:
+    seen = db.session.get(SeenProduct, request.args.get("serno", ""))
+    known = {"title": seen.name, "serno": seen.serno, "aa_code": seen.aa_code} if seen else {}
+    form = ProductForm(threshold=preferences.DEFAULT_THRESHOLD.get(), **known)
+    if "preview" not in request.form and form.validate_on_submit():
+        with form.showing_refusals():
+            product = editing.add(current_actor(), form.details())
+            flash(f"{product.title} was added. Upload its codes next.", "success")
+            return redirect(url_for(".index"))
+    return _show(form, None)
+
+
+@blueprint.route("/<int:product_id>", methods=["GET", "POST"])
+@staff_only
+def edit(product_id: int) -> ResponseReturnValue:
+    product = get(Product, product_id)
+    form = ProductForm(obj=product)
+    if "preview" not in request.form and form.validate_on_submit():
+        with form.showing_refusals():
+            editing.edit(current_actor(), product_id, form.details())
+            flash(f"{product.title} was saved.", "success")
+            return redirect(url_for(".index"))
+    return _show(form, product)
+
+
+def _show(form: ProductForm, product: Product | None) -> ResponseReturnValue:
+    page = render(
+        "vending/products/form.html",
+        fragment="preview",
+        form=form,
+        product=product,
+        landing_url=product and absolute_url("store.landing", product_id=product.id),
+        suggestions=editing.suggestions(),
+        previewing="preview" in request.form,
+        longest_text=editing.LONGEST_TEXT,
+    )
+    return page, form.http_status

@@ -1,0 +1,105 @@
+"""Vending's part of the Settings page."""
+
+from flask import Blueprint, flash, request
+from flask.typing import ResponseReturnValue
+
+from voucher_app.aa.settings import AA_URL
+from voucher_app.accounts.access import admin_only
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.settings_page import (
+    Choice,
+    LinesField,
+    Panel,
+    Section,
+    answer_beside_button,
+    either,
+    whole_number,
+)
+from voucher_app.vending import preferences
+from voucher_app.vending.alerts import alerting
+from voucher_app.vending.orders import probing
+
+blueprint = Blueprint("vending_settings", __name__, url_prefix=f"{STAFF_PREFIX}/settings")
+
+_MAIL = {
+    "mail_carries_codes": Choice(
+        preferences.MAIL_CARRIES_CODES,
+        either("Buyers' mails carry", "The codes themselves", "Only a link to the buyer's page"),
+    ),
+}
+
+_ALERTS = {
+    "check_hours": Choice(
+        preferences.CHECK_HOURS,
+        whole_number("Check every (hours)", 1, 168, "How often the stock is counted."),
+        on_change=alerting.follow_new_interval,
+    ),
+    "repeat_hours": Choice(
+        preferences.REPEAT_HOURS,
+        whole_number(
+            "Repeat after (hours)",
+            1,
+            720,
+            "A count that falls further is reported at the next check.",
+        ),
+    ),
+    "default_threshold": Choice(
+        preferences.DEFAULT_THRESHOLD,
+        whole_number(
+            "Default low-stock threshold", 0, 1_000_000, "For new products. Each has its own."
+        ),
+    ),
+    "expiry_days": Choice(
+        preferences.EXPIRY_DAYS,
+        whole_number("Warn of expiry (days ahead)", 0, 365, "0 turns this warning off."),
+    ),
+}
+
+_ORDERS = {
+    "void_statuses": Choice(
+        preferences.VOID_STATUSES,
+        LinesField(
+            "Void order statuses",
+            description="One a line, such as CANCELLED. An order with any other status counts.",
+            render_kw={"rows": 3},
+        ),
+    ),
+    "empty_history_messages": Choice(
+        preferences.EMPTY_HISTORY_MESSAGES,
+        LinesField(
+            "Messages that mean “no purchases”",
+            description="One a line. AA answers FAILURE both for an error and for a buyer with no "
+            "orders; a message that contains one of these is the second kind.",
+            render_kw={"rows": 7},
+        ),
+    ),
+}
+
+_UPLOADS = {
+    "day_first": Choice(
+        preferences.DAY_FIRST,
+        either(
+            "In an upload, 04/03/2037 is",
+            "4 March: day first",
+            "April 3: month first",
+            "Only where no date in the column proves the order.",
+        ),
+    ),
+}
+
+SECTIONS = [
+    Section("Mail", _MAIL, order=11),
+    Section("Stock alerts", _ALERTS, order=20),
+    Section("Orders", _ORDERS, order=30),
+    Section("Uploads", _UPLOADS, order=40),
+]
+PANELS = [Panel("vending/orders/_aa_panel.html", lambda: {"has_aa": bool(AA_URL.value)})]
+
+
+@blueprint.post("/test-aa")
+@admin_only
+def test_aa() -> ResponseReturnValue:
+    with flashing_refusals():
+        flash(probing.try_aa(request.form.get("ams_id", "").strip()[:64]), "success")
+    return answer_beside_button()

@@ -1,0 +1,72 @@
+"""The public landing page, and the page that frames AA's storefront."""
+
+from urllib.parse import urlencode
+
+from flask import Blueprint, url_for
+from flask.blueprints import BlueprintSetupState
+
+from voucher_app.aa import settings as aa_settings
+from voucher_app.accounts.access import current_user, public, signed_in
+from voucher_app.core.refusals import NotFound
+from voucher_app.core.storage.database import find
+from voucher_app.core.web.pages import allow_frame, render
+from voucher_app.vending.models import Product
+from voucher_app.vending.orders import dispensing, following
+from voucher_app.vending.products import rich_text
+from voucher_app.vending.settings import LANDING_PREFIX
+
+blueprint = Blueprint("store", __name__)
+blueprint.add_app_template_filter(rich_text.as_html, "formatted")
+blueprint.add_app_template_filter(rich_text.as_plain, "plain")
+
+
+@blueprint.record
+def _add_routes(state: BlueprintSetupState) -> None:
+    """The prefix is a setting, and so unknown until the app is built."""
+    prefix = state.app.extensions["config"][LANDING_PREFIX]
+    state.add_url_rule(f"{prefix}/<int:product_id>", view_func=landing)
+    state.add_url_rule(f"{prefix}/purchase/<int:product_id>", view_func=purchase)
+
+
+@public
+def landing(product_id: int) -> str:
+    product = _on_sale(product_id)
+    known = current_user.is_authenticated
+    next_url = _purchase_url(product) if known else _login_url(product)
+    return render(
+        "vending/products/landing.html", product=product, signed_in=known, next_url=next_url
+    )
+
+
+@signed_in
+def purchase(product_id: int) -> str:
+    product = _on_sale(product_id)
+    if not current_user.ams_id:
+        login_url = _login_url(product)
+        return render(
+            "vending/products/needs_store_account.html", product=product, login_url=login_url
+        )
+    store, store_url = aa_settings.client(), None
+    if store.url or store.store_url:
+        store_url = store.storefront_url(product.serno, current_user.ams_id)
+        allow_frame(store_url)
+        following.visit_store(current_user)
+    sold_out = not dispensing.has_spare_code(product)
+    return render(
+        "vending/products/purchase.html", product=product, store_url=store_url, sold_out=sold_out
+    )
+
+
+def _on_sale(product_id: int) -> Product:
+    product = find(Product, product_id)
+    if product is None or not product.active:
+        raise NotFound()
+    return product
+
+
+def _purchase_url(product: Product) -> str:
+    return url_for("store.purchase", product_id=product.id)
+
+
+def _login_url(product: Product) -> str:
+    return f"/user/login?{urlencode({'destination': _purchase_url(product)}, safe='/')}"

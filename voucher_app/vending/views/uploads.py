@@ -1,0 +1,106 @@
+"""The list of batches, and each batch's own page."""
+
+from flask import Blueprint, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+from sqlalchemy import Select, func, select
+
+from voucher_app.accounts.access import current_actor, staff_only
+from voucher_app.accounts.models import User
+from voucher_app.core import clock
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.storage.database import db, find
+from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.filters import plural
+from voucher_app.core.web.forms import ReasonForm
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.paging import paginate
+from voucher_app.sheets.dates import spell
+from voucher_app.vending.models import LAST_DAY, Batch, Lot, Product
+from voucher_app.vending.stock import corrections, pool
+from voucher_app.vending.views.upload_forms import CorrectionForm
+
+blueprint = Blueprint("pool_batches", __name__, url_prefix=f"{STAFF_PREFIX}/batches")
+
+UNASSIGNED = select(func.sum(Lot.free)).where(Lot.batch_id == Batch.id).scalar_subquery()
+
+
+def _listed() -> Select[Batch, Product, User, int]:
+    query = (
+        select(Batch, Product, User, UNASSIGNED)
+        .join(Product)
+        .outerjoin(User, User.id == Batch.created_by)
+        .where(Batch.stocked_at.is_not(None))
+        .order_by(Batch.id.desc())
+    )
+    if product := find(Product, request.args.get("product", 0, type=int)):
+        query = query.where(Batch.product_id == product.id)
+    return query
+
+
+@blueprint.get("")
+@staff_only
+def index() -> str:
+    products = db.session.execute(select(Product.id, Product.title).order_by(Product.title)).all()
+    return render("vending/stock/uploads.html", page=paginate(_listed()), products=products)
+
+
+@blueprint.get("/export.csv")
+@staff_only
+def export() -> ResponseReturnValue:
+    header = ["Batch", "Product", "Added", "By", "From", "Codes", "Unassigned", "Withdrawn"]
+    rows = [
+        [
+            *(batch.id, product.title, batch.stocked_at, uploader and uploader.display_name),
+            *(batch.source, batch.size, unassigned, batch.withdrawn_at),
+        ]
+        for batch, product, uploader, unassigned in db.session.execute(_listed())
+    ]
+    return csv_response(f"batches-{clock.today()}.csv", header, rows)
+
+
+@blueprint.get("/<int:batch_id>")
+@staff_only
+def show(batch_id: int) -> str:
+    batch = corrections.get_batch(batch_id)
+    return render(
+        "vending/stock/upload.html",
+        batch=batch,
+        uploader=find(User, batch.created_by or 0),
+        unassigned=corrections.count_unassigned(batch),
+        lots=paginate(select(Lot).filter_by(batch_id=batch_id).order_by(LAST_DAY, Lot.id)),
+        today=clock.today(),
+        earliest=pool.earliest_expiry(batch.product),
+        spell=spell,
+    )
+
+
+@blueprint.route("/<int:batch_id>/withdraw", methods=["GET", "POST"])
+@staff_only
+def withdraw(batch_id: int) -> ResponseReturnValue:
+    batch, form = corrections.get_batch(batch_id), ReasonForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            count = corrections.withdraw(current_actor(), batch_id, form.reason.data)
+            flash(f"{plural(count, 'code was', 'codes were')} withdrawn.", "success")
+            return redirect(url_for(".show", batch_id=batch_id))
+    count = corrections.count_unassigned(batch)
+    return render(
+        "vending/stock/withdraw.html", batch=batch, form=form, count=count
+    ), form.http_status
+
+
+@blueprint.route("/<int:batch_id>/dates", methods=["GET", "POST"])
+@staff_only
+def dates(batch_id: int) -> ResponseReturnValue:
+    batch, lot_id = corrections.get_batch(batch_id), request.args.get("lot", type=int)
+    shared = corrections.shared_dates(batch, lot_id)
+    form = CorrectionForm(data=shared)
+    if form.validate_on_submit():
+        # A date on which the codes differ starts out empty, and left empty it stays as it is.
+        changes = {name: day for name, day in form.dates().items() if day or name in shared}
+        with form.showing_refusals():
+            corrections.correct_dates(current_actor(), batch_id, changes, lot_id, form.reason.data)
+            flash("The dates were corrected.", "success")
+            return redirect(url_for(".show", batch_id=batch_id))
+    page = render("vending/stock/dates.html", batch=batch, form=form, shared=shared, lot=lot_id)
+    return page, form.http_status

@@ -1,0 +1,122 @@
+"""Your Exam Vouchers."""
+
+from collections.abc import Sequence
+
+from flask import Blueprint, flash, redirect, url_for
+from flask.typing import ResponseReturnValue
+from sqlalchemy import select
+from wtforms import EmailField
+from wtforms.validators import InputRequired
+
+from voucher_app.accounts.access import current_actor, current_user, signed_in
+from voucher_app.core import clock
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.forms import Form, email_address
+from voucher_app.core.web.pages import is_htmx, render
+from voucher_app.core.web.paging import paginate
+from voucher_app.core.web.throttle import Throttle
+from voucher_app.vending.holdings import mailing, overview
+from voucher_app.vending.models import Assignment, Customer, Product
+from voucher_app.vending.orders import buyers, following, syncing
+
+blueprint = Blueprint("vouchers_page", __name__, url_prefix="/user/vouchers")
+
+CODES_A_PAGE = 100
+SYNCS = Throttle("buyer-syncs", "60/minute")
+FORWARDS = Throttle("forwarded-codes", "200/day")
+
+
+class ForwardForm(Form):
+    email = EmailField("Your colleague’s e-mail address", [InputRequired(), email_address])
+
+
+@blueprint.get("")
+@signed_in
+def show() -> str:
+    if customer := _store_customer():
+        following.sync_on_return(customer)
+    return _page(overview.progress_of(customer))
+
+
+@blueprint.post("/sync")
+@signed_in
+def sync() -> ResponseReturnValue:
+    if not current_user.ams_id:
+        return _page(overview.Progress("no_store_account"))
+    SYNCS.spend(current_user.id)
+    syncing.sync_soon(current_actor(), current_user.ams_id, "buyer")
+    if is_htmx():
+        return _page(overview.progress_of(_store_customer()))
+    return redirect(url_for(".show"), 303)
+
+
+@blueprint.get("/progress")
+@signed_in
+def poll() -> ResponseReturnValue:
+    if not is_htmx():
+        return redirect(url_for(".show"))
+    progress = overview.progress_of(_store_customer())
+    if progress.busy:
+        return render("vending/orders/sync_poll.html", progress=progress)
+    return _page(progress), {"HX-Retarget": "#vouchers", "HX-Reswap": "innerHTML"}
+
+
+@blueprint.route("/<int:assignment_id>/send", methods=["GET", "POST"])
+@signed_in
+def forward(assignment_id: int) -> ResponseReturnValue:
+    assignment = mailing.held_by(current_user, assignment_id)
+    form = ForwardForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            FORWARDS.spend(current_user.id)
+            mailing.forward(current_actor(), current_user, assignment_id, form.email.data or "")
+            flash(f"The code is on its way to {form.email.data}.", "success")
+            return redirect(url_for(".show"))
+    if overview.mark_seen([assignment]):
+        assignment = mailing.held_by(current_user, assignment_id)
+    return render(
+        "vending/holdings/forward.html", assignment=assignment, form=form
+    ), form.http_status
+
+
+def may_hold_codes() -> bool:
+    """Whether the page is worth a place in this visitor's menu."""
+    return current_user.is_authenticated and bool(current_user.ams_id or _customer_ids())
+
+
+def _customer_ids() -> Sequence[int]:
+    return db.session.scalars(select(Customer.id).where(buyers.belonging_to(current_user))).all()
+
+
+def _store_customer() -> Customer | None:
+    if not current_user.ams_id:
+        return None
+    return db.session.scalar(select(Customer).filter_by(ams_id=current_user.ams_id))
+
+
+def _page(progress: overview.Progress) -> str:
+    customer_ids = _customer_ids()
+    page = paginate(overview.codes_held(customer_ids), per_page=CODES_A_PAGE)
+    # Read again after marking, so that a code recycled just before the mark is not shown.
+    while overview.mark_seen(page.items):
+        page = paginate(overview.codes_held(customer_ids), per_page=CODES_A_PAGE)
+    groups: dict[Product, list[Assignment]] = {}
+    for assignment in page.items:
+        groups.setdefault(assignment.product, []).append(assignment)
+    on_sale = select(Product).where(Product.active).order_by(Product.title).limit(20)
+    return render(
+        "vending/holdings/vouchers.html",
+        fragment="vouchers",
+        progress=progress,
+        # Polls and syncs render this too, and their addresses are no pages to link to.
+        pager={
+            "number": page.number,
+            "previous_url": page.previous_url and url_for(".show", page=page.number - 1),
+            "next_url": page.next_url and url_for(".show", page=page.number + 1),
+        },
+        groups=list(groups.items()),
+        owed=overview.codes_owed(customer_ids),
+        held=overview.orders_held(customer_ids),
+        on_sale=[] if groups else db.session.scalars(on_sale).all(),
+        today=clock.today(),
+    )

@@ -1,0 +1,56 @@
+"""Making codes, and finding the code in whatever a scanner or a person hands over."""
+
+import re
+import unicodedata
+from urllib.parse import parse_qsl
+
+from voucher_app.core.codes import random_code
+from voucher_app.core.storage import sealing
+from voucher_app.core.web.pages import absolute_url
+from voucher_app.vouchers.refusals import InvalidCode
+
+LENGTH = 14
+LONGEST_TEXT = 500
+DIGEST_PURPOSE = "voucher"
+
+_LINK = re.compile(r"^(www\.|/)|://|[?&](code|voucher)=", re.IGNORECASE)
+_HYPHENS = re.compile("[-\u2010-\u2015\u2212]")  # word processors swap in dashes
+
+
+def new_code() -> str:
+    return random_code(LENGTH)
+
+
+def digest_of(code: str) -> bytes:
+    return sealing.digest(DIGEST_PURPOSE, code)
+
+
+def cash_link(code: str | None) -> str:
+    return absolute_url("cashout.start", code=code)
+
+
+def readings(text: str) -> list[str]:
+    """The codes that `text` may mean, the likeliest first: all of it, then its last part."""
+    if len(text) > LONGEST_TEXT:
+        raise InvalidCode
+    text = unicodedata.normalize("NFKC", text).strip()
+    if _LINK.search(text):
+        text = _code_in_link(text)
+    found = (_symbols(text), _symbols(_HYPHENS.split(text)[-1]))
+    codes = list(dict.fromkeys(code for code in found if code))
+    if not codes:
+        raise InvalidCode
+    return codes
+
+
+def _code_in_link(link: str) -> str:
+    query = link.partition("?")[2].partition("#")[0]
+    given = {name.strip().lower(): value for name, value in parse_qsl(query)}
+    return given.get("code") or given.get("voucher") or ""
+
+
+def _symbols(text: str) -> str:
+    """Letters and digits only. A phone set to Arabic types its own digits."""
+    if text.isascii() and text.isalnum():
+        return text.upper()
+    return "".join(str(unicodedata.decimal(c, c)) for c in text.upper() if c.isalnum())

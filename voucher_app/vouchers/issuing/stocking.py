@@ -1,0 +1,120 @@
+"""Selling our own vouchers through a vending product's pool, and keeping the two in step."""
+
+from datetime import date
+
+from sqlalchemy import exists, select, update
+
+from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, get, lock, transaction
+from voucher_app.core.web.filters import plural
+from voucher_app.vending import hooks
+from voucher_app.vending.models import Batch as PoolBatch
+from voucher_app.vending.models import PoolCode, Product
+from voucher_app.vending.stock import pool
+from voucher_app.vending.stock.stocking import insert_batch
+from voucher_app.vouchers.issuing import closing, codes
+from voucher_app.vouchers.models import OPEN, Batch, State, Voucher
+
+_NO_SYNC = {"synchronize_session": False}
+
+
+def stock_pool(batch_id: int, product_id: int, actor: audit.Actor) -> int:
+    """Puts a ready batch's unused vouchers on sale, and counts them."""
+    with transaction():
+        batch = closing.lock_batch(batch_id)
+        product = get(Product, product_id)
+        last_day = batch.expires_at and clock.local(batch.expires_at).date()
+        _require_sellable(batch, last_day, product)
+        unused = update(Voucher).where(
+            Voucher.batch_id == batch_id, OPEN, Voucher.verified_at.is_(None)
+        )
+        taken = unused.values(unsold=True).returning(Voucher.code)
+        texts = db.session.scalars(taken, execution_options=_NO_SYNC).all()
+        if not texts:
+            raise Refusal("nothing_to_stock", "This batch has no unused voucher left.", status=409)
+        stocked = insert_batch(actor, product, texts, last_day, f"Voucher batch {batch_id}")
+        batch.pool_batch_id = stocked.id
+        audit.record(actor, "vouchers.stocked", batch, product_id=product_id, count=len(texts))
+    return len(texts)
+
+
+def _require_sellable(batch: Batch, last_day: date | None, product: Product) -> None:
+    if batch.pool_batch_id:
+        raise Refusal("already_stocked", "This batch already stocks a product.", status=409)
+    if batch.state != State.READY:
+        raise Refusal("not_ready", "Only a ready batch can stock a product.", status=409)
+    if batch.merchant.suspended_at:
+        message = "The merchant is suspended, so buyers could not redeem these vouchers."
+        raise Refusal("merchant_suspended", message, status=409)
+    if last_day and last_day < pool.earliest_expiry(product):
+        days = plural(product.min_days_left, "day")
+        message = f"These vouchers expire too soon: {product.title} needs {days} left on a code."
+        raise Refusal("expires_too_soon", message, status=409)
+
+
+def connect() -> None:
+    hooks.handed_out.connect(_sold)
+    hooks.recycling.connect(_going_back_on_sale)
+    hooks.archiving.connect(_leaving_its_buyer)
+    hooks.code_withdrawn.connect(_cancel)
+    hooks.withdrawing_batch.connect(_hand_back)
+
+
+def _lock_ours(code: PoolCode) -> Voucher | None:
+    """The voucher behind a pool's code, if it was stocked from here."""
+    ours = db.session.execute(
+        select(Voucher.id, Voucher.batch_id)
+        .join(Batch)
+        .where(Voucher.digest == codes.digest_of(code.code))
+        .where(Batch.pool_batch_id == code.lot.batch_id)
+    ).first()
+    if ours is None:
+        return None
+    lock(Batch, ours.batch_id)
+    return lock(Voucher, ours.id)
+
+
+def _sold(code: PoolCode) -> None:
+    if voucher := _lock_ours(code):
+        voucher.unsold = False
+
+
+def _going_back_on_sale(code: PoolCode) -> None:
+    if voucher := _lock_ours(code):
+        if voucher.state != State.READY:
+            raise _too_late(voucher, "recycled")
+        voucher.unsold, voucher.verified_at, voucher.verified_by = True, None, None
+
+
+def _leaving_its_buyer(code: PoolCode, replacing: bool) -> None:
+    voucher = _lock_ours(code)
+    if voucher and replacing and voucher.state == State.REDEEMED:
+        raise _too_late(voucher, "replaced")
+    _cancel(code)
+
+
+def _cancel(code: PoolCode) -> None:
+    if (voucher := _lock_ours(code)) and not voucher.outcome:
+        voucher.unsold = False  # it is out of the pool already
+        closing.close(voucher.batch, [voucher.id], State.CANCELLED)
+        audit.record(audit.SYSTEM, "voucher.cancelled", voucher, reason="Taken from its buyer.")
+
+
+def _hand_back(pool_batch: PoolBatch) -> None:
+    """Staff have undone the stocking, so what is unsold belongs to the merchant again."""
+    batch_id = db.session.scalar(select(Batch.id).where(Batch.pool_batch_id == pool_batch.id))
+    if batch_id is None:
+        return
+    batch, ours = lock(Batch, batch_id), Voucher.batch_id == batch_id
+    if not db.session.scalar(select(exists().where(ours, ~Voucher.unsold))):
+        batch.pool_batch_id = None  # none was sold, so it may stock another product
+    returned = update(Voucher).where(ours, Voucher.unsold).values(unsold=False)
+    db.session.execute(returned, execution_options=_NO_SYNC)
+    audit.record(audit.SYSTEM, "vouchers.unstocked", batch)
+
+
+def _too_late(voucher: Voucher, verb: str) -> Refusal:
+    message = f"This voucher is {voucher.state}, so it cannot be {verb}."
+    return Refusal(f"voucher_{voucher.state}", message, status=409)

@@ -1,0 +1,65 @@
+"""Redemptions over time, read from the tallies."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from sqlalchemy import func, select
+
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import db
+from voucher_app.vouchers.models import State
+from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.redeeming.tallies import COUNTED
+
+LONGEST_SPAN = timedelta(days=3660)
+MOST_DAYS_CHARTED = 92  # past this, a bar is a month
+
+
+@dataclass(frozen=True)
+class Redemptions:
+    points: list[tuple[str, int]]
+    period: str
+    by_branch: Counter[int]  # 0 stands for those that were cashed out
+    value: list[Money]
+
+    @property
+    def total(self) -> int:
+        return self.by_branch.total()
+
+
+def ever(merchant_id: int, branch_id: int | None = None) -> int:
+    total = select(func.sum(COUNTED.c.vouchers)).filter_by(**_whose(merchant_id, branch_id))
+    return int(db.session.scalar(total) or 0)
+
+
+def between(merchant_id: int, first: date, last: date, branch_id: int | None = None) -> Redemptions:
+    if not timedelta(0) <= last - first <= LONGEST_SPAN:
+        message = "Choose a last day that follows the first by at most ten years."
+        raise Refusal("invalid_dates", message, field="used_to")
+    days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
+    period, label = ("Day", "%m/%d/%Y") if len(days) <= MOST_DAYS_CHARTED else ("Month", "%m/%Y")
+    points = dict.fromkeys((day.strftime(label) for day in days), 0)
+    by_branch, value = Counter[int](), Counter[str]()
+    rows = (
+        select(
+            COUNTED.c.day,
+            COUNTED.c.branch_id,
+            COUNTED.c.currency,
+            COUNTED.c.vouchers,
+            COUNTED.c.value,
+        )
+        .filter_by(**_whose(merchant_id, branch_id))
+        .where(COUNTED.c.day.between(first, last))
+    )
+    for day, branch, currency, vouchers, worth in db.session.execute(rows):
+        points[day.strftime(label)] += vouchers
+        by_branch[branch] += vouchers
+        value[currency] += worth
+    amounts = [Money(amount, currency) for currency, amount in sorted(value.items()) if amount]
+    return Redemptions(list(points.items()), period, by_branch, amounts)
+
+
+def _whose(merchant_id: int, branch_id: int | None) -> dict[str, object]:
+    whose: dict[str, object] = {"merchant_id": merchant_id, "state": State.REDEEMED}
+    return {**whose, "branch_id": branch_id} if branch_id else whose

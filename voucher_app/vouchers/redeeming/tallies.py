@@ -1,0 +1,101 @@
+"""Running counts by day, which keep limits and dashboards quick however many vouchers exist.
+
+A redemption only marks its voucher, or a branch's tills would queue for one row. A job adds the
+marked ones up, and until then `COUNTED` reads them from the vouchers.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+from sqlalchemy import func, literal, select, union_all, update
+
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import periodic
+from voucher_app.core.storage.database import db, transaction, upsert
+from voucher_app.vouchers.models import State, Tally, Terms, Voucher
+from voucher_app.vouchers.money import Money
+
+_ADDED_AT_ONCE = 2000
+_MARKED = Voucher.to_tally_on.is_not(None)
+_KEY = ("merchant_id", "state", "day", "branch_id", "currency")
+_Key = tuple[int, str, date, int, str]
+
+COUNTED = union_all(
+    select(*Tally.__table__.c[*_KEY, "vouchers", "value"]),
+    select(
+        # The sum keeps SQLite on the small index of marked vouchers, off the merchant's large one.
+        Voucher.merchant_id + 0,
+        literal(State.REDEEMED.value),
+        Voucher.to_tally_on,
+        func.coalesce(Voucher.branch_id, 0),
+        func.coalesce(Voucher.currency, ""),
+        literal(1),
+        func.coalesce(Voucher.amount, 0),
+    ).where(_MARKED),
+).subquery("counted")
+
+
+def add(terms: Terms, state: State, vouchers: int = 1) -> None:
+    key = (terms.merchant_id, state, clock.today(), 0, terms.currency or "")
+    _add(key, vouchers, (terms.amount or 0) * vouchers)
+
+
+def _add(key: _Key, vouchers: int, value: int) -> None:
+    row = upsert(Tally).values(**dict(zip(_KEY, key, strict=True)), vouchers=vouchers, value=value)
+    more = {"vouchers": Tally.vouchers + vouchers, "value": Tally.value + value}
+    db.session.execute(row.on_conflict_do_update(index_elements=_KEY, set_=more))
+
+
+@periodic("vouchers.tally", every=timedelta(seconds=30))
+def add_up_redemptions() -> None:
+    while day := db.session.scalar(select(func.min(Voucher.to_tally_on)).where(_MARKED)):
+        with transaction():
+            if _add_up_some(day) < _ADDED_AT_ONCE and day >= clock.today():
+                return
+
+
+def _add_up_some(day: date) -> int:
+    some = select(Voucher.id).where(Voucher.to_tally_on == day).limit(_ADDED_AT_ONCE)
+    unmarked = db.session.execute(
+        update(Voucher)
+        .where(Voucher.id.in_(some), _MARKED)
+        .values(to_tally_on=None)
+        .returning(Voucher.merchant_id, Voucher.branch_id, Voucher.currency, Voucher.amount),
+        execution_options={"synchronize_session": False},
+    )
+    vouchers, value = Counter[_Key](), Counter[_Key]()
+    for merchant_id, branch_id, currency, amount in unmarked:
+        key = (merchant_id, State.REDEEMED, day, branch_id or 0, currency or "")
+        vouchers[key] += 1
+        value[key] += amount or 0
+    for each in sorted(vouchers):
+        _add(each, vouchers[each], value[each])
+    return vouchers.total()
+
+
+@dataclass
+class Outstanding:
+    """A merchant's vouchers that are ready and have not ended."""
+
+    vouchers: int = 0
+    value: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def amounts(self) -> list[Money]:
+        return [Money(value, currency) for currency, value in sorted(self.value.items()) if value]
+
+
+def outstanding(merchant_id: int) -> Outstanding:
+    counted = COUNTED.c
+    sums = (
+        select(counted.state, counted.currency, func.sum(counted.vouchers), func.sum(counted.value))
+        .where(counted.merchant_id == merchant_id)
+        .group_by(counted.state, counted.currency)
+    )
+    found = Outstanding()
+    for state, currency, vouchers, value in db.session.execute(sums):
+        sign = 1 if state == State.READY else -1
+        found.vouchers += sign * int(vouchers)
+        found.value[currency] = found.value.get(currency, 0) + sign * int(value)
+    return found

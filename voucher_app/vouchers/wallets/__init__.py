@@ -1,0 +1,1 @@
+"""A merchant's money, and the ledger of its movements."""
