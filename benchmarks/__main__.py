@@ -7,8 +7,9 @@ from importlib import import_module
 
 import click
 
+from tests.support._rig import DATABASES
+
 NAMES = ("redemption", "imports", "preparing", "buying", "office_pages", "scale")
-DATABASES = ("sqlite", "postgresql")
 
 
 @click.command()

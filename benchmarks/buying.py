@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.office_seed import seed
 from benchmarks.report import Cost, Row, compare_sizes, cost_of, median_seconds
-from benchmarks.sites import served, site_and_store
 from tests.support import wait_until
+from tests.support._rig import running_rig
 from tests.support.browser import launch_chromium
 from tests.support.vending import Shop
 from voucher_app.core.audit import COMMAND
@@ -26,13 +26,13 @@ COOKIE = "voucher_session"
 
 
 def run(database: str) -> list[Row]:
-    with site_and_store(database) as (site, store):
-        shop = Shop(site, store)
+    with running_rig(database, "store") as rig:
+        shop = Shop(rig.site, rig.store)
         shop.stock(*(f"SAMPLE-{number}" for number in range(100)))
-        with served(site) as url:
+        with rig.served() as url:
             rows = [_return_click(shop, url, "", 0.3)]
             rows.append(_slow_store(shop, url))
-        with served(site, "--no-worker") as url:
+        with rig.served("--no-worker") as url:
             rows.append(_return_click(shop, url, ", with no worker", 3))
     return [*rows, _sync_at_scale(database)]
 
@@ -112,12 +112,12 @@ def _sync_at_scale(database: str) -> Row:
 
 
 def _time_a_sync(database: str, codes: int) -> Cost:
-    with site_and_store(database) as (site, store):
+    with running_rig(database, "store") as rig:
         seed(codes)
         ams_ids = (f"B{number}" for number in itertools.count())
 
         def sync() -> None:
-            store.buy(ams_id := next(ams_ids), "1")
+            rig.store.buy(ams_id := next(ams_ids), "1")
             assert not codes_owed([sync_now(COMMAND, ams_id).customer_id])
 
-        return cost_of(site, sync)
+        return cost_of(rig.site, sync)

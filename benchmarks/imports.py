@@ -16,7 +16,7 @@ import psycopg
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from benchmarks.report import Row
-from benchmarks.sites import scratch_site
+from tests.support._rig import running_rig
 from voucher_app.app import create_app
 from voucher_app.cli import voucher
 from voucher_app.core.audit import COMMAND
@@ -70,7 +70,7 @@ def _add_product() -> int:
 
 def _floor(database: str) -> float:
     """Encrypt, digest and insert into the same table in one transaction, with the raw driver."""
-    with scratch_site(database):
+    with running_rig(database):
         product_id, codes = _add_product(), _codes(SMALL)
         with transaction():
             lot = Lot(batch=Batch(product_id=product_id), product_id=product_id)
@@ -105,12 +105,12 @@ def _import(
     database: str, count: int, beside_a_writer: bool = False
 ) -> tuple[float, int, list[float]]:
     """Seconds from file to commit, peak bytes of memory, and each wait of the other writer."""
-    with scratch_site(database) as site:
+    with running_rig(database) as rig:
         product_id = _add_product()
-        file = site.instance / "codes.csv"
+        file = rig.site.instance / "codes.csv"
         file.write_text("\n".join(["Voucher Code", *_codes(count)]))
         command = [sys.executable, "-m", __name__, str(file)]
-        environ = os.environ | site.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+        environ = os.environ | rig.site.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
         waits = []
         release()
         with subprocess.Popen(command, env=environ, stdout=subprocess.PIPE, text=True) as child:

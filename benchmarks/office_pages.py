@@ -4,7 +4,7 @@ from functools import partial
 
 from benchmarks.office_seed import KNOWN_CODE, seed
 from benchmarks.report import Cost, Row, compare_sizes, cost_of
-from benchmarks.sites import scratch_site
+from tests.support._rig import running_rig
 from voucher_app.core.features import STAFF_PREFIX
 
 FULL_SIZE = 1_000_000
@@ -33,13 +33,13 @@ def run(database: str) -> list[Row]:
 
 
 def _measure(database: str, codes: int) -> dict[str, Cost]:
-    with scratch_site(database) as site:
+    with running_rig(database) as rig:
         seed(codes)
-        staff = site.client("staff")
+        staff = rig.site.client("staff")
         results = {}
         for name, (path, expected) in PAGES.items():
             send = partial(staff.post, data={"code": KNOWN_CODE}) if "find" in path else staff.get
             load = partial(send, STAFF_PREFIX + path)
             assert expected in load().text, name
-            results[name] = cost_of(site, load)
+            results[name] = cost_of(rig.site, load)
         return results

@@ -7,7 +7,7 @@ import httpx
 
 from benchmarks.report import Row, median_seconds
 from benchmarks.shops import open_shop
-from benchmarks.sites import scratch_site, served
+from tests.support._rig import running_rig
 from voucher_app.core.audit import COMMAND
 from voucher_app.merchants.models import Role
 from voucher_app.vouchers import wallets
@@ -17,16 +17,16 @@ TARGETS = {1000: 1.0, 1: 0.3}
 
 
 def run(database: str) -> list[Row]:
-    with scratch_site(database, API_RATE_LIMIT="1000000/minute") as site:
-        merchant_id, [key] = open_shop(site, Role.VENDOR_ADMIN)
+    with running_rig(database, API_RATE_LIMIT="1000000/minute") as rig:
+        merchant_id, [key] = open_shop(rig.site, Role.VENDOR_ADMIN)
         wallets.top_up(merchant_id, Money.whole(1_000_000, "USD"), COMMAND)
         headers = {"Authorization": f"Bearer {key}"}
         with (
-            served(site) as url,
+            rig.served() as url,
             httpx.Client(base_url=url, headers=headers, timeout=60, trust_env=False) as client,
         ):
             took = {n: median_seconds(partial(_issue_and_wait, client, n)) for n in TARGETS}
-        assert site.violations() == []
+        assert rig.site.violations() == []
     return [
         Row(f"Cash vouchers ready: {n:,}", f"{took[n]:.2f} s", f"≤ {most} s", took[n] <= most)
         for n, most in TARGETS.items()

@@ -3,9 +3,11 @@
 import json
 import statistics
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from http.client import HTTPConnection
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from sqlalchemy import text
@@ -13,10 +15,12 @@ from sqlalchemy import text
 from benchmarks.redemption_floor import TABLES
 from benchmarks.report import Row
 from benchmarks.shops import open_shop
-from benchmarks.sites import scratch_site, served, served_floor
+from tests.support._programs import running
+from tests.support._rig import Rig, running_rig
 from voucher_app.core.audit import COMMAND
 from voucher_app.core.database import db, release, transaction
 from voucher_app.merchants.models import Role
+from voucher_app.operations.serve import gunicorn_command, listen
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
@@ -29,14 +33,14 @@ TARGET = 0.4
 
 def run(database: str) -> list[Row]:
     # The limit is still counted on every call, but eight tills at full speed would reach it.
-    with scratch_site(database, API_RATE_LIMIT="1000000/minute") as site:
-        merchant_id, keys = open_shop(site, Role.BRANCH_STAFF, CLIENTS)
+    with running_rig(database, API_RATE_LIMIT="1000000/minute") as rig:
+        merchant_id, keys = open_shop(rig.site, Role.BRANCH_STAFF, CLIENTS)
         codes = _stock(merchant_id, (ROUNDS + 1) * EACH_ROUND)
         rounds = [codes[start :: ROUNDS + 1] for start in range(ROUNDS + 1)]
-        with served(site) as url, served_floor(site, "benchmarks.redemption_floor:app") as floor:
+        with rig.served() as url, _served_floor(rig) as floor:
             urls = (f"{url}/api/v1/vendor/vouchers/redeem", f"{floor}/redeem")
             _warming_up, *rates = [[_rate(each, keys, some) for each in urls] for some in rounds]
-        assert site.violations() == []
+        assert rig.site.violations() == []
     ours, least = (statistics.median(column) for column in zip(*rates, strict=True))
     ratio = statistics.median(pair[0] / pair[1] for pair in rates)
     measured = f"{ours:,.0f}/s against {least:,.0f}/s: {ratio:.2f} ×"
@@ -74,3 +78,14 @@ def _redeem_all(url: str, key: str, codes: list[str]) -> None:
             reply = connection.getresponse()
             answer = reply.read()
             assert reply.status == 200, answer
+
+
+@contextmanager
+def _served_floor(rig: Rig) -> Iterator[str]:
+    """The floor under the same gunicorn as the site. Yields its address."""
+    with listen("127.0.0.1", 0) as listener:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        environ = rig.site.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+        command = gunicorn_command(listener, 2, "benchmarks.redemption_floor:app")
+        with running(command, environ, rig.log, url, pass_fds=[listener.fileno()]):
+            yield url

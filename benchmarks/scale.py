@@ -6,7 +6,7 @@ from sqlalchemy import select
 
 from benchmarks.multiplying import multiply
 from benchmarks.report import Cost, Row, compare_sizes, cost_of
-from benchmarks.sites import site_and_store
+from tests.support._rig import running_rig
 from voucher_app.accounts.models import User
 from voucher_app.app import start_features
 from voucher_app.core.audit import COMMAND
@@ -70,20 +70,20 @@ def _compare(name: str, small: Cost, full: Cost) -> Row:
 
 
 def _measure(database: str, rows: int) -> dict[str, Cost]:
-    with site_and_store(database, API_RATE_LIMIT="1000000/minute") as (site, store):
-        copy_sample_files(site.instance)
+    with running_rig(database, "store", API_RATE_LIMIT="1000000/minute") as rig:
+        copy_sample_files(rig.site.instance)
         start_features()
-        add_samples(Sample(store))
-        site.work()
+        add_samples(Sample(rig.store))
+        rig.site.work()
         tallies.add_up_redemptions()
         multiply(dict.fromkeys(GROWING, rows) | {"voucher_batches": rows // 100})
-        costs = {REDEMPTION: _redemption(site)}
+        costs = {REDEMPTION: _redemption(rig.site)}
         for email, paths in PAGES.items():
-            client = site.client(_user(email))
+            client = rig.site.client(_user(email))
             for path in paths:
                 assert client.get(path).status_code == 200, path
                 name = f"`{path.replace(STAFF_PREFIX, '…')}`, as {email.partition('@')[0]}"
-                costs[name] = cost_of(site, partial(client.get, path))
+                costs[name] = cost_of(rig.site, partial(client.get, path))
         return costs
 
 

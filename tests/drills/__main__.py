@@ -12,10 +12,10 @@ import click
 
 from tests.drills import faults
 from tests.drills.drill import Drill
-from tests.drills.rig import running_rig
+from tests.support._rig import DATABASES, running_rig
 
 ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-DATABASES = ("sqlite", "postgresql")
+STAND_INS = ("store", "inbox", "paypal", "receiver")
 # With fewer operations, a round may hold no call for its fault to spoil.
 SMALLEST_ROUND = 30
 
@@ -68,7 +68,8 @@ def drill_on(database: str, operations: int, fault_count: int, seed: int) -> Non
     with tempfile.NamedTemporaryFile(prefix="voucher-drill-", suffix=".log", delete=False) as file:
         log = Path(file.name)
     say(f"Seed {seed}. The processes write to {log}")
-    with running_rig(database, log) as rig:
+    with running_rig(database, *STAND_INS, log=log, AA_TIMEOUT=str(faults.AA_TIMEOUT)) as rig:
+        rig.serve_in_killable_processes()
         drill = Drill(rig, operations, seed)
         drill.run(faults.plan(database, fault_count, Random(seed)), say)
         recovery = drill.recover()

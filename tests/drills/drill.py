@@ -11,12 +11,12 @@ from random import Random
 from sqlalchemy import exists, func, select
 
 from tests.drills import faults
-from tests.drills.rig import Rig
 from tests.drills.workloads import Operation
 from tests.drills.workloads.buying import Buying
 from tests.drills.workloads.cashing_out import CashingOut
 from tests.drills.workloads.passes import Passes
 from tests.drills.workloads.tills import Tills
+from tests.support._rig import Rig
 from voucher_app.core import jobs
 from voucher_app.core.database import db, release
 from voucher_app.core.outbox import OwedWork

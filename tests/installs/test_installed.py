@@ -4,7 +4,7 @@ import tomllib
 from tests.installs.conftest import CHECKOUT
 from tests.support._programs import environment, running_demo, running_site
 from tests.support._purchase import buy_two_vouchers
-from voucher_app.demo import aa, inbox
+from tests.support._stand_ins import running_stand_ins
 
 
 def test_no_test_tool_comes_with_it(install):
@@ -22,16 +22,11 @@ def test_the_demo_sells_two_vouchers(install, new_page):
 
 def test_a_site_set_up_by_commands_and_settings_sells_two_vouchers(install, new_page):
     (install.folder / "codes.csv").write_text("Code\nFIRST-1\nSECOND-2\nTHIRD-3\n")
-    with aa.running() as store, inbox.running() as mails:
+    with running_stand_ins("store", "inbox") as stand_ins:
+        store, mails = stand_ins.store, stand_ins.inbox
         store.add_customer("100234", username="member")
         store.add_product("5501")
-        settings = {
-            "VOUCHER_INSTANCE": str(install.folder / "instance"),
-            "VOUCHER_AA_URL": store.url,
-            "VOUCHER_AA_VENDOR_ID": store.vendor_id,
-            "VOUCHER_AA_VENDOR_PASSWORD": store.vendor_password,
-            "VOUCHER_SMTP_URL": mails.smtp_url,
-        }
+        settings = stand_ins.environ | {"VOUCHER_INSTANCE": str(install.folder / "instance")}
 
         def voucher(command):
             return install.voucher(*command.split(), env=environment(settings))

@@ -1,24 +1,20 @@
 """The site that is walked: a scratch instance with the demo's stand-ins around it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from sqlalchemy import select
 
-from benchmarks.sites import scratch_site
+from tests.support._rig import running_rig
 from tests.support.site import Site
 from voucher_app.accounts.models import User
 from voucher_app.core import clock, sweep
-from voucher_app.core.config import PREFIX
 from voucher_app.core.database import db, transaction
-from voucher_app.demo import aa, inbox
+from voucher_app.demo import inbox
 from voucher_app.demo.aa_store import Store
-from voucher_app.demo.loopback import serving
-from voucher_app.demo.paypal import PayPalAccount, create_paypal
 from voucher_app.demo.run import add_samples, copy_sample_files
 from voucher_app.demo.samples import Sample
-from voucher_app.demo.sms import SmsAccount, create_sms
 
 
 @dataclass
@@ -53,26 +49,9 @@ class Stage:
 
 @contextmanager
 def empty_stage() -> Iterator[Stage]:
-    with ExitStack() as stack:
-        store = stack.enter_context(aa.running())
-        mails = stack.enter_context(inbox.running())
-        paypal, sms = PayPalAccount(), SmsAccount()
-        paypal.url = stack.enter_context(serving(create_paypal(paypal)))
-        sms.url = stack.enter_context(serving(create_sms(sms)))
-        providers = paypal.settings() | sms.settings()
-        site = stack.enter_context(
-            scratch_site(
-                "sqlite",
-                SMTP_URL=mails.smtp_url,
-                AA_URL=store.url,
-                AA_VENDOR_ID=store.vendor_id,
-                AA_VENDOR_PASSWORD=store.vendor_password,
-                **{name.removeprefix(PREFIX): value for name, value in providers.items()},
-            )
-        )
-        copy_sample_files(site.instance)
+    with running_rig("sqlite", "store", "inbox", "paypal", "sms") as rig:
+        copy_sample_files(rig.site.instance)
         # The catalogue was read at start, before the demo's own was there.
-        del site.app.extensions["catalogue"]
-        url = stack.enter_context(serving(site.app))
-        site.configure(BASE_URL=url)
-        yield Stage(site, url, Sample(store), store, mails)
+        del rig.site.app.extensions["catalogue"]
+        rig.serve_in_this_process()
+        yield Stage(rig.site, rig.url, Sample(rig.store), rig.store, rig.inbox)

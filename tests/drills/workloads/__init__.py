@@ -6,7 +6,7 @@ from random import Random
 from typing import Any
 
 from tests.drills.caller import Caller
-from tests.drills.rig import Rig
+from tests.support._rig import Rig
 
 Operation = Callable[[], object]
 

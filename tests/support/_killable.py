@@ -1,6 +1,5 @@
-"""The processes that a drill starts, and the only ones that it ever signals."""
+"""The processes that the rig starts, and the only ones that a drill ever signals."""
 
-import os
 import subprocess
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -8,13 +7,14 @@ from pathlib import Path
 
 import psutil
 
+from tests.support._programs import environment
+
 
 class Process:
     """A command that can be killed and started again. Its output is appended to `log`."""
 
     def __init__(self, command: Sequence[str], settings: Mapping[str, str], log: Path) -> None:
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("VOUCHER_")}
-        self._environ = {**inherited, **settings, "no_proxy": "127.0.0.1"}
+        self._environ = environment(settings)
         self._command, self._log = command, log
         self._orphans: list[psutil.Process] = []
 
