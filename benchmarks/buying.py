@@ -15,9 +15,9 @@ from tests.support import wait_until
 from tests.support._rig import running_rig
 from tests.support.browser import launch_chromium
 from tests.support.vending import Shop
-from voucher_app.core.audit import COMMAND
-from voucher_app.vending.holdings import codes_owed
-from voucher_app.vending.syncing import sync_now
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.vending.holdings.overview import codes_owed
+from voucher_app.vending.orders.syncing import sync_now
 
 AA_SECONDS = 0.3
 SLOW_AA_SECONDS = 10

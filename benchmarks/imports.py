@@ -19,11 +19,12 @@ from benchmarks.report import Row
 from tests.support._rig import running_rig
 from voucher_app.app import create_app
 from voucher_app.cli import voucher
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import db, is_sqlite, release, transaction
-from voucher_app.vending import pool, products
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db, is_sqlite, release, transaction
 from voucher_app.vending.models import Batch, Lot
-from voucher_app.vending.uploads.bulk import COLUMNS
+from voucher_app.vending.products import editing
+from voucher_app.vending.stock import pool
+from voucher_app.vending.stock.bulk import COLUMNS
 
 SMALL, LARGE = 100_000, 1_000_000
 ROUNDS = 3
@@ -65,7 +66,7 @@ def _codes(count: int) -> list[str]:
 
 
 def _add_product() -> int:
-    return products.add(COMMAND, products.Details("Exam", "1", "https://example.org")).id
+    return editing.add(COMMAND, editing.Details("Exam", "1", "https://example.org")).id
 
 
 def _floor(database: str) -> float:
@@ -118,7 +119,7 @@ def _import(
                 waits.append(_write_as_a_buyer_would(product_id))
                 time.sleep(0.05)
             output = child.communicate()[0]
-        assert pool.available(products.by_serno("1")) == count, output
+        assert pool.available(editing.by_serno("1")) == count, output
         seconds, memory = output.split()[-2:]
         return float(seconds), int(memory), waits
 

@@ -16,7 +16,7 @@ from sqlalchemy import (
     text,
 )
 
-from voucher_app.core.database import Model, db, is_sqlite, transaction
+from voucher_app.core.storage.database import Model, db, is_sqlite, transaction
 
 _FIRST_COPY = 10_000
 

@@ -4,10 +4,11 @@ from sqlalchemy import case, cast, func, insert, literal, literal_column, select
 from sqlalchemy.types import LargeBinary, Text
 
 from benchmarks.multiplying import numbers, settle
-from voucher_app.core import clock, sealing
-from voucher_app.core.database import db, is_sqlite, transaction
-from voucher_app.vending import pool
+from voucher_app.core import clock
+from voucher_app.core.storage import sealing
+from voucher_app.core.storage.database import db, is_sqlite, transaction
 from voucher_app.vending.models import Assignment, Batch, Claim, Customer, Lot, PoolCode, Product
+from voucher_app.vending.stock import pool
 
 PRODUCTS = 5
 BATCHES = 200

@@ -8,10 +8,10 @@ import httpx
 from benchmarks.report import Row, median_seconds
 from benchmarks.shops import open_shop
 from tests.support._rig import running_rig
-from voucher_app.core.audit import COMMAND
+from voucher_app.core.storage.audit import COMMAND
 from voucher_app.merchants.models import Role
-from voucher_app.vouchers import wallets
 from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.wallets import top_ups
 
 TARGETS = {1000: 1.0, 1: 0.3}
 
@@ -19,7 +19,7 @@ TARGETS = {1000: 1.0, 1: 0.3}
 def run(database: str) -> list[Row]:
     with running_rig(database, API_RATE_LIMIT="1000000/minute") as rig:
         merchant_id, [key] = open_shop(rig.site, Role.VENDOR_ADMIN)
-        wallets.top_up(merchant_id, Money.whole(1_000_000, "USD"), COMMAND)
+        top_ups.top_up(merchant_id, Money.whole(1_000_000, "USD"), COMMAND)
         headers = {"Authorization": f"Bearer {key}"}
         with (
             rig.served() as url,

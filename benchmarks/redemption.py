@@ -17,10 +17,10 @@ from benchmarks.report import Row
 from benchmarks.shops import open_shop
 from tests.support._programs import running
 from tests.support._rig import Rig, running_rig
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import db, release, transaction
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db, release, transaction
 from voucher_app.merchants.models import Role
-from voucher_app.operations.serve import gunicorn_command, listen
+from voucher_app.operations.serving.serve import gunicorn_command, listen
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare

@@ -9,16 +9,16 @@ from benchmarks.report import Cost, Row, compare_sizes, cost_of
 from tests.support._rig import running_rig
 from voucher_app.accounts.models import User
 from voucher_app.app import start_features
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import db
 from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db
 from voucher_app.demo.run import add_samples, copy_sample_files
 from voucher_app.demo.samples import Sample
 from voucher_app.merchants.models import Member
-from voucher_app.vouchers import tallies
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
+from voucher_app.vouchers.redeeming import tallies
 
 FULL_SIZE = 1_000_000
 # The tables that grow with use.

@@ -17,9 +17,9 @@ from tests.drills.workloads.cashing_out import CashingOut
 from tests.drills.workloads.passes import Passes
 from tests.drills.workloads.tills import Tills
 from tests.support._rig import Rig
-from voucher_app.core import jobs
-from voucher_app.core.database import db, release
-from voucher_app.core.outbox import OwedWork
+from voucher_app.core.jobs import running
+from voucher_app.core.jobs.outbox import OwedWork
+from voucher_app.core.storage.database import db, release
 from voucher_app.vouchers.cashout.models import Payout
 from voucher_app.vouchers.cashout.paying import pay
 
@@ -97,7 +97,7 @@ class Drill:
 
 def _owed() -> dict[str, int]:
     """Unfinished work. Periodic jobs and the watch on paid payouts count only while failing."""
-    periodic = [job.name for job in jobs.registry.values() if job.every]
+    periodic = [job.name for job in running.registry.values() if job.every]
     paid = exists().where(Payout.id == OwedWork.subject_id, Payout.paid_at.is_not(None))
     standing = OwedWork.kind.in_(periodic) | ((OwedWork.kind == pay.name) & paid)
     query = select(OwedWork.kind, func.count()).where(~standing | OwedWork.last_error.is_not(None))

@@ -12,10 +12,10 @@ from tests.support._servers import free_port, running_postgres, short_folder, wa
 from tests.support._stand_ins import StandIns
 from tests.support.site import Site
 from voucher_app.app import create_app, create_unopened_app
-from voucher_app.core.database import db
+from voucher_app.core.storage.database import db
 from voucher_app.demo.loopback import serving
-from voucher_app.operations.migrate import migrate
-from voucher_app.operations.valkey import valkey_command
+from voucher_app.operations.recovery.migrate import migrate
+from voucher_app.operations.serving.valkey import valkey_command
 
 DATABASES = ("sqlite", "postgresql")
 

@@ -9,8 +9,9 @@ from sqlalchemy import select
 from tests.support._rig import running_rig
 from tests.support.site import Site
 from voucher_app.accounts.models import User
-from voucher_app.core import clock, sweep
-from voucher_app.core.database import db, transaction
+from voucher_app.core import clock
+from voucher_app.core.jobs import sweep
+from voucher_app.core.storage.database import db, transaction
 from voucher_app.demo import inbox
 from voucher_app.demo.aa_store import Store
 from voucher_app.demo.run import add_samples, copy_sample_files

@@ -7,7 +7,7 @@ from functools import partial
 from sqlalchemy import select
 
 from tests.drills.workloads import Operation, Workload, compare, with_rivals
-from voucher_app.core.database import db
+from voucher_app.core.storage.database import db
 from voucher_app.vouchers.cashout.models import Payout
 
 

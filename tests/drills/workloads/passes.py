@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 from tests.drills.caller import Caller
 from tests.drills.workloads import Operation, Workload, compare
-from voucher_app.core.database import db
+from voucher_app.core.storage.database import db
 from voucher_app.passes.invitations.models import Pass, Redemption
 from voucher_app.passes.tokens.models import Use
 

@@ -8,8 +8,8 @@ from sqlalchemy import select
 
 from tests.drills.caller import Caller
 from tests.drills.workloads import Operation, Workload, compare, with_rivals
-from voucher_app.core.audit import AuditEntry
-from voucher_app.core.database import db
+from voucher_app.core.storage.audit import AuditEntry
+from voucher_app.core.storage.database import db
 from voucher_app.vouchers.models import Batch, State, Voucher
 
 TILLS = 8

@@ -5,8 +5,8 @@ import pyotp
 from tests.walk.journeys.vending import OFFICE
 from tests.walk.walker import Walker
 from voucher_app.core import clock
-from voucher_app.core.database import transaction
-from voucher_app.core.pause import RESTORED_FROM
+from voucher_app.core.storage.database import transaction
+from voucher_app.core.storage.pause import RESTORED_FROM
 from voucher_app.demo.samples import PASSWORD
 from voucher_app.demo.samples.accounts import ADMIN, GUEST
 

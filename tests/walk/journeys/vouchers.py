@@ -3,14 +3,14 @@
 from sqlalchemy import select
 
 from tests.walk.walker import Walker
-from voucher_app.core.audit import COMMAND
-from voucher_app.core.database import db
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db
 from voucher_app.merchants.models import Merchant
-from voucher_app.vouchers import wallets
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.models import Kind
 from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.wallets import top_ups
 
 
 def _merchant_id() -> int:
@@ -42,7 +42,7 @@ def use_the_till(walker: Walker) -> None:
 
 
 def cash_out(walker: Walker) -> None:
-    wallets.top_up(_merchant_id(), Money.whole(25, "USD"), COMMAND, "Sample transfer")
+    top_ups.top_up(_merchant_id(), Money.whole(25, "USD"), COMMAND, "Sample transfer")
     order = Order(1, Kind.CASH, "25.00", "USD", description="Sample refund", inputs=["Name"])
     (code,) = issue(_merchant_id(), order, COMMAND).codes
     with walker.visitor("signed out") as holder:
