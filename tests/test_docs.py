@@ -31,3 +31,30 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_the_readme_leads_to_every_page():
     assert set(PAGES[1:]) - {target for target, _ in links_of(PAGES[0])} == set()
+
+
+def test_every_module_and_folder_that_the_manual_names_exists():
+    roots = [CHECKOUT, CHECKOUT / "voucher_app"]
+    named = {
+        path
+        for page in PAGES
+        for path in re.findall(r"`(\w+/[\w/]*(?:\.py|\.html|/))`", page.read_text())
+    }
+    assert "voucher_app/moves.py" in named
+    assert {path for path in named if not any((root / path).exists() for root in roots)} == set()
+
+
+def test_the_architecture_page_has_a_line_for_every_room():
+    tree = (CHECKOUT / "docs/programmers/architecture.md").read_text().split("```")[1]
+    drawn = set()
+    for indent, name in re.findall(r"^( +)(\w+)/ ", tree.split("\ntemplates/")[0], re.MULTILINE):
+        if len(indent) == 2:
+            package = name
+        drawn.add(name if len(indent) == 2 else f"{package}/{name}")
+    source = CHECKOUT / "voucher_app"
+    modules = [*source.glob("*/*.py"), *source.glob("*/*/*.py")]
+    rooms = {module.parent.relative_to(source) for module in modules}
+    in_every_feature = {"views", "api", "commands"}
+    assert drawn == {
+        str(room) for room in rooms if room.name not in {*in_every_feature, "versions"}
+    }
