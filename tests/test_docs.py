@@ -34,7 +34,7 @@ def test_the_readme_leads_to_every_page():
 
 
 def test_every_module_and_folder_that_the_manual_names_exists():
-    roots = [CHECKOUT, CHECKOUT / "voucher_app"]
+    roots = [CHECKOUT, CHECKOUT / "voucher_app", CHECKOUT / "templates"]
     named = {
         path
         for page in PAGES

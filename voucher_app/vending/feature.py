@@ -67,7 +67,7 @@ FEATURE = Feature(
         MenuEntry("staff", "Upload codes", "uploads.new", "Vending", order=5),
         MenuEntry("staff", "Assignments", "assignments.index", "Vending", order=10),
         MenuEntry("staff", "Buyers", "buyers.index", "Vending", order=11),
-        MenuEntry("staff", "Batches", "pool_batches.index", "Vending", order=20),
+        MenuEntry("staff", "Uploads", "pool_batches.index", "Vending", order=20),
         MenuEntry("staff", "Products", "products.index", "Vending", order=40),
     ],
     settings=settings.SECTIONS,

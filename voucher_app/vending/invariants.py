@@ -62,11 +62,11 @@ def lots_match_their_codes() -> Iterator[str]:
     lots = select(Lot.batch_id).join(Batch).distinct()
     yield from name_each(
         lots.where(selling, (Lot.free != count) | Lot.next_position.is_distinct_from(first)),
-        "The stock count of batch {} does not match its codes.",
+        "The stock count of upload {} does not match its codes.",
     )
     yield from name_each(
         lots.where(~selling, Lot.next_position.is_not(None)),
-        "Batch {} is on sale, though it is staged or withdrawn.",
+        "Upload {} is on sale, though it is staged or withdrawn.",
     )
 
 

@@ -30,7 +30,7 @@ def wallets_match_the_ledger() -> Iterator[str]:
     sums = select(*route, func.sum(LedgerEntry.amount)).group_by(*route)
     for wallet_id, move, source, target, amount in db.session.execute(sums):
         if ROUTES[Move(move)] != (source, target):
-            yield f"The ledger of wallet {wallet_id} has a {move} from {source} to {target}."
+            yield f"The money ledger of wallet {wallet_id} has a {move} from {source} to {target}."
         held[wallet_id, source] -= int(amount)
         held[wallet_id, target] += int(amount)
     for wallet in db.session.scalars(select(Wallet)):
@@ -38,7 +38,7 @@ def wallets_match_the_ledger() -> Iterator[str]:
             if shown != (summed := held[wallet.id, account]):
                 yield (
                     f"The {account} of wallet {wallet.id} is {wallet.money(shown)},"
-                    f" but its ledger adds up to {wallet.money(summed)}."
+                    f" but its money ledger adds up to {wallet.money(summed)}."
                 )
 
 
@@ -59,7 +59,7 @@ def escrow_matches_the_vouchers() -> Iterator[str]:
         else_=(held == 0) & ~paid,
     )
     wrong = select(Voucher.id).where(~right)
-    return name_each(wrong, "The ledger does not hold in escrow what voucher {} calls for.")
+    return name_each(wrong, "The money ledger does not hold in escrow what voucher {} calls for.")
 
 
 def batches_match_their_vouchers() -> Iterator[str]:
@@ -123,7 +123,7 @@ def every_payout_has_its_money_where_it_says() -> Iterator[str]:
         else_=Account.ESCROW.value,
     )
     odd = select(Payout.id).where(found.is_distinct_from(expected))
-    return name_each(odd, "Payout {} and the ledger disagree about where its money is.")
+    return name_each(odd, "Payout {} and the money ledger disagree about where its money is.")
 
 
 def every_payout_under_way_is_followed() -> Iterator[str]:

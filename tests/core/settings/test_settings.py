@@ -38,7 +38,7 @@ def test_a_wrong_setting_is_named_and_its_password_is_not(tmp_path, name, value)
 
 
 def test_the_manual_lists_exactly_the_settings_that_exist():
-    manual = (Path(__file__).parents[3] / "docs" / "settings.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/operators/settings.md").read_text()
     assert set(re.findall(r"`(VOUCHER_[A-Z_]+)`", manual)) == {*declared, "VOUCHER_INSTANCE"}
 
 

@@ -142,7 +142,7 @@ def test_a_stale_form_leaves_the_next_holder_alone_and_history_shows_both(shop, 
     found = staff.submit(staff.get(LIST), "Find code", code=" code-a ")
     events = [[cell.text() for cell in row.css("td")[1:3]] for row in found.page.css("tbody tr")]
     assert events == [
-        ["Added with batch 1", "—"],
+        ["Added with upload 1", "—"],
         ["Granted by staff", "First"],
         ["Returned to the pool", "First"],
         ["Granted by staff", "Second"],

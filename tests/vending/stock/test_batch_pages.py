@@ -56,7 +56,7 @@ def test_a_correction_leaves_differing_dates_and_other_lots_alone(shop, staff):
 def test_a_staged_batch_or_another_batchs_lot_is_not_found(shop, staff):
     shop.stock("A-1")
     shop.stage("B-1")
-    assert "Batch 2" not in staff.get(URL).words
+    assert "Upload 2" not in staff.get(URL).words
     for path in ("2", "2/withdraw", "1/dates?lot=2", f"1/dates?lot={10**30}"):
         assert staff.get(f"{URL}/{path}").status_code == 404
 
@@ -92,7 +92,7 @@ def test_a_code_sold_under_the_wrong_product_is_never_stocked_under_the_right_on
         return shop.site.run("codes", "import", "-", "--product", "2", flag, input="A1\nA2\nA3")
 
     refusal = upload("--allow-lookalikes").stderr
-    assert "handed out from a withdrawn batch" in refusal
+    assert "handed out from a withdrawn upload" in refusal
     assert "Row 1, A1: Already in the pool of ASCS exam." in refusal
     assert upload("--skip-duplicates").exit_code == 0
     assert [row["code"] for row in listing.list_codes(COMMAND, right)] == ["A2", "A3"]

@@ -31,7 +31,7 @@ def test_an_import_reports_what_it_added_and_whom_it_served(shop, run, pooled):
     shop.buy("100")
     result = run(xlsx(Order=[["Code"], *([code] for code in [*CODES, CODES[0]])]))
     assert result.stdout.splitlines()[0] == (
-        "Added 3 codes to ASCS exam as batch 1. Now available: 2. Waiting buyers served: 1."
+        "Added 3 codes to ASCS exam as upload 1. Now available: 2. Waiting buyers served: 1."
     )
     assert "Dropped 1 repeat" in result.stdout
     assert pooled() == CODES

@@ -19,5 +19,5 @@ def test_staff_stock_a_pool_from_a_workbook(shop, browse, pooled, monkeypatch, j
     page.get_by_label("Column 2").check()
     page.get_by_role("button", name="Continue").click()
     page.get_by_role("button", name="Confirm and add 3 codes").click()
-    expect(page.get_by_text("Added 3 codes to ASCS exam as batch 1.")).to_be_visible()
+    expect(page.get_by_text("Added 3 codes to ASCS exam as upload 1.")).to_be_visible()
     assert pooled() == CODES

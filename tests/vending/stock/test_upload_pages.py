@@ -51,7 +51,7 @@ def test_a_file_is_previewed_then_added_with_no_worker_running(shop, staff, uplo
         assert words in preview.words
     assert pooled() == []
     result = staff.submit(preview, "Confirm and add 3 codes")
-    assert "Added 3 codes to ASCS exam as batch 1." in result.words
+    assert "Added 3 codes to ASCS exam as upload 1." in result.words
     assert "Now available 2 Waiting buyers served 1" in result.words
     assert pooled() == CODES
 

@@ -74,7 +74,7 @@ def test_the_database_refuses_what_would_spoil_the_books(site, brand, issue_vouc
 @pytest.mark.parametrize(
     ("damage", "finding"),
     [
-        ("UPDATE wallets SET balance = 1", "is 0.01 USD, but its ledger adds up to 0.00 USD"),
+        ("UPDATE wallets SET balance = 1", "is 0.01 USD, but its money ledger adds up to 0.00 USD"),
         ("UPDATE vouchers SET outcome = 'cancelled', closed_at = created_at", "hold in escrow"),
         ("UPDATE voucher_batches SET prepared = 0", "differ from its vouchers"),
         ("UPDATE voucher_tallies SET vouchers = 3", "ready vouchers is off by 2"),

@@ -15,7 +15,7 @@ from voucher_app.vending.orders import decisions, syncing
 @click.command("sync")
 @click.argument("ams_id")
 def sync(ams_id: str) -> None:
-    """Read one customer's purchases from AA now, and hand out their codes."""
+    """Read one buyer's purchases from AA now, and hand out their codes."""
     done = syncing.sync_now(COMMAND, ams_id)
     if done.outcome == Outcome.UNCLEAR:
         raise Refusal(
@@ -24,7 +24,7 @@ def sync(ams_id: str) -> None:
             "that nothing was bought, add it to the empty-history messages in the settings.",
         )
     if done.outcome not in (Outcome.OK, Outcome.EMPTY):
-        cause = done.message or "Other syncs of this customer kept overtaking it."
+        cause = done.message or "Other syncs of this buyer kept overtaking it."
         raise Refusal("sync_failed", f"The sync failed, and the worker will retry it. {cause}")
     waiting = sum(owed.codes for owed in overview.codes_owed([done.customer_id]))
     click.echo(f"Synced: {plural(done.new_claims, 'new claim')}, {waiting:,} waiting for a code.")

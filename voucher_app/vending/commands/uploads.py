@@ -118,7 +118,7 @@ def _rehearse(reading: Reading, product: Product, consent: Consent, as_json: boo
 
 
 def _outcome(result: Stocked, product: Product) -> str:
-    batch = f" as batch {result.batch_id}" if result.batch_id else ""
+    batch = f" as upload {result.batch_id}" if result.batch_id else ""
     skipped = f" Skipped {result.skipped:,} already in the pool." if result.skipped else ""
     buyers = plural(result.buyers_unconfirmed, "more buyer")
     later = f" Codes are kept for {buyers}, whose orders the worker first checks with AA."

@@ -54,7 +54,7 @@ def of(code: PoolCode) -> History:
     ).all()
     batch = code.lot.batch
     added_at = batch.stocked_at or batch.created_at
-    events = [Event(added_at, f"Added with batch {batch.id}", by=batch.created_by)]
+    events = [Event(added_at, f"Added with upload {batch.id}", by=batch.created_by)]
     events += [event for assignment in assignments for event in _events_of(assignment)]
     if code.withdrawn_at:
         events.append(Event(code.withdrawn_at, "Withdrawn from the pool"))

@@ -12,7 +12,7 @@ from voucher_app.core.storage.database import db, is_sqlite
 CodeRow = tuple[int, int, int, bytes, bytes]
 
 COLUMNS = "pool_codes (product_id, lot_id, position, code, digest)"
-# Neither staged codes nor the unsold ones of a withdrawn batch are in a pool.
+# Neither staged codes nor the unsold ones of a withdrawn upload are in a pool.
 POOLED = """
     SELECT code.digest, code.product_id, batches.withdrawn_at IS NOT NULL FROM pool_codes AS code
     JOIN lots ON lots.id = code.lot_id JOIN batches ON batches.id = lots.batch_id

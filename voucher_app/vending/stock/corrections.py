@@ -17,7 +17,7 @@ from voucher_app.vending.stock import pool, staging
 def get_batch(batch_id: int) -> Batch:
     batch = find(Batch, batch_id)
     if batch is None or batch.stocked_at is None:
-        raise NotFound(f"There is no batch with the id {batch_id}.")
+        raise NotFound(f"There is no upload with the id {batch_id}.")
     return batch
 
 
@@ -40,7 +40,7 @@ def _lots(batch: Batch, lot_id: int | None) -> ColumnElement[bool]:
         return Lot.batch_id == batch.id
     lot = find(Lot, lot_id)
     if lot is None or lot.batch_id != batch.id:
-        raise NotFound("This batch has no such group of codes.")
+        raise NotFound("This upload has no such group of codes.")
     return Lot.id == lot_id
 
 
@@ -50,7 +50,7 @@ def withdraw(actor: audit.Actor, batch_id: int, reason: str | None = None) -> in
         pool.lock_pools()
         batch = get_batch(batch_id)
         if batch.withdrawn_at:
-            raise Refusal("already_withdrawn", "This batch was already withdrawn.", status=409)
+            raise Refusal("already_withdrawn", "This upload was already withdrawn.", status=409)
         count = pool.close_batch(batch)
         audit.record(actor, "batch.withdrawn", batch, reason=reason, count=count)
         free_codes.schedule(batch_id)
@@ -64,7 +64,7 @@ def free_codes(batch_id: int) -> None:
 
 
 def finish_withdrawals(keep_alive: Callable[[], None]) -> None:
-    """So that a withdrawn batch can be uploaded again at once, worker or no worker."""
+    """So that a withdrawn upload can be uploaded again at once, worker or no worker."""
     unfreed = exists().where(PoolCode.lot_id == Lot.id, PoolCode.in_stock == true())
     closed = select(Lot.batch_id).join(Batch).where(Batch.withdrawn_at.is_not(None), unfreed)
     for batch_id in set(db.session.scalars(closed)):

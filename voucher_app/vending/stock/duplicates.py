@@ -44,7 +44,7 @@ class AlreadyPooled(Refusal):
         found = plural(count, "code is", "codes are")
         where = f"in {whose} product's pool"
         if reason == "already_in_pool" and duplicates.strays:
-            where += ", or handed out from a withdrawn batch"
+            where += ", or handed out from a withdrawn upload"
         super().__init__(reason, f"Nothing was added: {found} already {where}.")
         self.duplicates = duplicates
 
