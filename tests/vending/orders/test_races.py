@@ -148,7 +148,7 @@ def sync_during_a_restock(shop, monkeypatch, patience):
             found_empty.set()
             served.wait(patience)
 
-        monkeypatch.setattr(dispensing.delivery, "mail_shortage", dawdle)
+        monkeypatch.setattr(dispensing.mailing, "mail_shortage", dawdle)
         shop.sync("1")
 
     def restock():

@@ -17,6 +17,7 @@ from voucher_app.passes.campaigns import rewards
 from voucher_app.passes.catalogue import Bundle, catalogue
 from voucher_app.passes.catalogue.entries import Subscription
 from voucher_app.passes.oversight.alerts import mail_admins
+from voucher_app.vending.models import Purchase
 from voucher_app.vending.orders import lines, syncing
 from voucher_app.vending.stock import pool
 
@@ -24,7 +25,7 @@ from voucher_app.vending.stock import pool
 RENEWAL_WATCH = timedelta(days=2)
 
 
-def add_purchases(ams_id: str, purchases: Sequence[lines.Purchase]) -> None:
+def add_purchases(ams_id: str, purchases: Sequence[Purchase]) -> None:
     """Hears every history that AA sends, one at a time for each customer."""
     for bundle, terms in _sold():
         bought = [purchase for purchase in purchases if purchase.serno == terms.product]
@@ -60,7 +61,7 @@ def _owed(ams_id: str | None) -> Sequence[PaidUnit]:
     return db.session.scalars(undelivered.where(PaidUnit.serno.in_(sernos))).all()
 
 
-def _enter(ams_id: str, bundle: Bundle, terms: Subscription, bought: list[lines.Purchase]) -> None:
+def _enter(ams_id: str, bundle: Bundle, terms: Subscription, bought: list[Purchase]) -> None:
     """By the same reckoning as vending's claims, so that a refund never frees a unit."""
     theirs = select(PaidUnit).filter_by(ams_id=ams_id, serno=terms.product).order_by(PaidUnit.unit)
     paid = {unit.id: unit for unit in db.session.scalars(theirs)}
@@ -81,11 +82,11 @@ def _enter(ams_id: str, bundle: Bundle, terms: Subscription, bought: list[lines.
 
 
 def _entry(unit: PaidUnit) -> lines.Entry:
-    order = lines.Purchase(unit.serno, unit.order_serno, unit.ordered_on, quantity=0)
+    order = Purchase(unit.serno, unit.order_serno, unit.ordered_on, quantity=0)
     return lines.Entry(unit.id, order, outstanding=True)
 
 
-def _file_under(unit: PaidUnit, order: lines.Purchase, number: int) -> PaidUnit:
+def _file_under(unit: PaidUnit, order: Purchase, number: int) -> PaidUnit:
     unit.order_key, unit.unit = order.key, number
     unit.order_serno, unit.ordered_on = order.order_serno, order.ordered_on
     return unit

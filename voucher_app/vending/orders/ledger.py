@@ -15,6 +15,7 @@ from voucher_app.vending.models import (
     Customer,
     Flag,
     Product,
+    Purchase,
     Source,
     Trouble,
 )
@@ -35,7 +36,7 @@ class Account:
         return not (found.adoptions or found.missing or flagging.would_change(self.flags, found))
 
 
-def review(customer: Customer, purchases: list[lines.Purchase]) -> list[Account]:
+def review(customer: Customer, purchases: list[Purchase]) -> list[Account]:
     """Works out what differs, and changes nothing."""
     bought = defaultdict(list)
     for purchase in purchases:
@@ -61,7 +62,7 @@ def _entries(customer: Customer) -> dict[int, list[lines.Entry]]:
     )
     entries = defaultdict(list)
     for claim_id, product_id, order_serno, ordered_on, outstanding in db.session.execute(query):
-        order = lines.Purchase("", order_serno, ordered_on, 0)
+        order = Purchase("", order_serno, ordered_on, 0)
         entries[product_id].append(lines.Entry(claim_id, order, bool(outstanding)))
     return entries
 
