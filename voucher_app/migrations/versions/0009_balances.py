@@ -1,0 +1,8 @@
+"""Balances and reversals."""
+
+revision = "0009"
+down_revision = "0008"
+
+
+def upgrade() -> None:
+    pass
