@@ -122,6 +122,10 @@ class PoolCode(Model):
     digest: Mapped[bytes]  # pool.digest_of(code)
     in_stock: Mapped[bool] = mapped_column(server_default="1")
     withdrawn_at: Mapped[datetime | None]
+    # By the supplier's word, which a later report can take back.
+    used: Mapped[bool] = mapped_column(server_default="0")
+    used_on: Mapped[date | None]
+    usage_as_of: Mapped[date | None]  # the day of the last report that named it
 
     lot: Mapped[Lot] = relationship()
 
