@@ -3,9 +3,9 @@ import json
 import pytest
 from sqlalchemy import select
 
+from voucher_app.accounts.preferences import URGENT_RECIPIENTS
 from voucher_app.core.storage.database import Model, db, transaction
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.preferences import URGENT_RECIPIENTS
 
 
 def tables_naming(text):
