@@ -46,6 +46,24 @@ def test_a_purchase_comes_back_as_it_was_bought(store, service):
     assert line.order_date == date(2026, 3, 4)
 
 
+def test_what_the_office_does_to_an_order_shows_in_the_next_reply(store, service):
+    def seen(ams_id="007"):
+        lines = service.purchases(ams_id).lines
+        return [(line.order_serno, line.quantity, line.status, line.balance) for line in lines]
+
+    order = store.buy("007", "55", 3, balance="700")
+    store.void(order)
+    store.shrink(order)
+    assert seen() == [(order, 2, "CANCELLED", 700)]
+    store.refund(order, "remove")
+    store.restore(order)
+    store.set_balance(order, "0")
+    credit, renumbered = store.credit(order), store.renumber(order)
+    store.merge("007", "008", delete=True)
+    assert seen("008") == [(renumbered, 2, "COMPLETE", 0), (credit, -1, "COMPLETE", None)]
+    assert service.purchases("007").code == 200
+
+
 def test_an_empty_history_comes_in_either_form(store, service):
     assert service.purchases("007") == Failure("No purchases found")
     store.no_purchases_message = None

@@ -1,4 +1,5 @@
 from datetime import date
+from decimal import Decimal
 from xml.sax.saxutils import escape
 
 import pytest
@@ -32,6 +33,19 @@ SIGNED_IN = b"""<authentication><authenticated>true</authenticated>
 @pytest.mark.parametrize(("sent", "read"), [(None, 1), ("", 1), (" 3 ", 3), ("2.0", 2), ("-1", -1)])
 def test_a_quantity_is_a_whole_number_and_one_when_missing(sent, read):
     assert parse_purchases(history(order(quantity=sent))).lines[0].quantity == read
+
+
+@pytest.mark.parametrize(
+    ("sent", "read"),
+    [("350", "350"), (".5", "0.5"), ("0.00", "0"), ("$1,200.50", "1200.5"), ("(5.00)", "-5")],
+)
+def test_a_balance_is_read_as_oracle_or_a_report_writes_it(sent, read):
+    assert parse_purchases(history(order(invoiceBalance=sent))).lines[0].balance == Decimal(read)
+
+
+@pytest.mark.parametrize("sent", [None, "", ".", "NaN", "1e9", "3,50", "paid"])
+def test_a_balance_that_is_no_amount_is_unknown_and_holds_up_nothing(sent):
+    assert parse_purchases(history(order(invoiceBalance=sent))).lines[0].balance is None
 
 
 def test_an_old_aa_sends_a_date_and_no_order_number():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Container
 from datetime import date
+from decimal import Decimal
 from typing import TypeVar
 from xml.etree.ElementTree import Element
 
@@ -35,6 +36,7 @@ ERROR_CODES = {
 }
 
 _QUANTITY = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?")
+_AMOUNT = re.compile(r"[+-]?(?=\.?[0-9])[0-9]{0,12}(?:\.[0-9]{0,6})?")
 _DATE = re.compile(r"([0-9]{1,2})/([0-9]{1,2})/([0-9]{4})(?: .*)?")
 
 Answer = TypeVar("Answer")
@@ -116,7 +118,15 @@ def _order_line(order: Element, product_serno: str) -> OrderLine:
         product_name=_label(order, "productName"),
         product_type=_label(order, "productType"),
         email=_label(order, "orderEmail", MAX_EMAIL),
+        balance=_amount(_label(order, "invoiceBalance")),
     )
+
+
+def _amount(text: str) -> Decimal | None:
+    """Oracle writes a half as `.5`; a report would write `$1,200.00`, and a credit `(5.00)`."""
+    plain = re.sub(r"[$ ]|,(?=[0-9]{3})", "", text)
+    plain = re.sub(r"^\((.*)\)$", r"-\1", plain)
+    return Decimal(plain) if _AMOUNT.fullmatch(plain) else None
 
 
 def _date(text: str) -> date | None:

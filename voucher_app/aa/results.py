@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class OrderLine:
     product_name: str = ""
     product_type: str = ""
     email: str = ""
+    balance: Decimal | None = None  # still owed on the order's invoice; None if AA does not say
 
 
 @dataclass(frozen=True)

@@ -90,6 +90,7 @@ def _orders(store: Store, ams_id: str, fault: Fault | None) -> Element:
             "orderStatus": line.status,
             "quantity": None if line.quantity is None else str(line.quantity),
             "orderEmail": store.customers[ams_id].email,
+            "invoiceBalance": line.balance,
         }
         _fill(SubElement(orders, "order"), children)
     return _fill(orders, {"status": "SUCCESS"})

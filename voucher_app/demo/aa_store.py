@@ -49,6 +49,7 @@ class Line:
     day: date
     quantity: int | None
     status: str
+    balance: str | None = None  # as AA writes it, such as "350.00"
 
 
 @dataclass
@@ -69,6 +70,7 @@ class Store:
     def __post_init__(self) -> None:
         self._changed = threading.Condition()
         self._lines: dict[str, list[Line]] = {}
+        self._removed: dict[str, list[Line]] = {}
         self._sessions: dict[str, str] = {}
         self._order_numbers = itertools.count(70001)
         self._fault: Fault | None = None
@@ -117,6 +119,7 @@ class Store:
         order: str | None = None,
         day: date | None = None,
         status: str = "COMPLETE",
+        balance: str | None = None,
     ) -> str:
         """Add a line, to a new order unless one is named, and return the order's number.
 
@@ -128,7 +131,8 @@ class Store:
             if serno not in self.products:
                 self.add_product(serno)
             order = order or str(next(self._order_numbers))
-            line = Line(ams_id, serno, order, day or datetime.now(UTC).date(), quantity, status)
+            day = day or datetime.now(UTC).date()
+            line = Line(ams_id, serno, order, day, quantity, status, balance)
             self._lines.setdefault(ams_id, []).append(line)
         return order
 
@@ -144,6 +148,7 @@ class Store:
                 raise ValueError(f"Order {order} cannot be refunded by {how!r}.")
             first, history = lines[0], self._lines[lines[0].ams_id]
             if how == "remove":
+                self._removed[order] = [line for line in history if line.order == order]
                 history[:] = [line for line in history if line.order != order]
             elif how == "lower":
                 first.quantity = (1 if first.quantity is None else first.quantity) - quantity
@@ -152,6 +157,60 @@ class Store:
             elif how == "status":
                 for line in lines:
                     line.status = "CANCELLED"
+
+    def credit(self, order: str, quantity: int = 1) -> str:
+        """Refund by a new order for minus `quantity`, dated today, and return its number."""
+        first = self._order(order)[0]
+        return self.buy(first.ams_id, first.serno, -quantity)
+
+    def shrink(self, order: str, by: int = 1) -> None:
+        """Take units off an order's first line. A negative number puts them back."""
+        self.refund(order, "lower", by)
+
+    def void(self, order: str) -> None:
+        self.set_status(order, "CANCELLED")
+
+    def restore(self, order: str) -> None:
+        """Undo `void`, or a refund that removed the order."""
+        with self._changed:
+            for line in self._removed.pop(order, []):
+                self._lines.setdefault(line.ams_id, []).append(line)
+            self.set_status(order, "COMPLETE")
+
+    def set_status(self, order: str, status: str) -> None:
+        self._edit(order, status=status)
+
+    def set_balance(self, order: str, balance: str | None) -> None:
+        self._edit(order, balance=balance)
+
+    def renumber(self, order: str) -> str:
+        """Give an order a new number, and return that."""
+        with self._changed:
+            number = str(next(self._order_numbers))
+            self._edit(order, order=number)
+        return number
+
+    def merge(self, ams_id: str, into: str, *, delete: bool = False) -> None:
+        """Move a customer's orders to another. Once deleted, the first is unknown to AA."""
+        with self._changed:
+            if into not in self.customers:
+                self.add_customer(into)
+            moved = [replace(line, ams_id=into) for line in self._lines.pop(ams_id, [])]
+            self._lines.setdefault(into, []).extend(moved)
+            if delete:
+                del self.customers[ams_id]
+
+    def _order(self, order: str) -> list[Line]:
+        with self._changed:
+            lines = [line for own in self._lines.values() for line in own if line.order == order]
+        if not lines:
+            raise ValueError(f"There is no order {order}.")
+        return lines
+
+    def _edit(self, number: str, **changes: str | None) -> None:
+        with self._changed:
+            for line in self._order(number):
+                vars(line).update(changes)
 
     def lines(self, ams_id: str) -> list[Line]:
         with self._changed:
