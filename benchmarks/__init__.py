@@ -1,1 +1,1 @@
-"""Speed, each line beside its floor in the same run: `make bench`. See docs/performance.md."""
+"""Speed beside its floor in the same run: `make bench`. See docs/programmers/performance.md."""

@@ -1,4 +1,4 @@
-"""`python -m tests.drills`: see docs/drills.md."""
+"""`python -m tests.drills`: see docs/programmers/drills.md."""
 
 import multiprocessing
 import signal

@@ -1,1 +1,1 @@
-"""Every page, as each kind of user, in Chromium. docs/pages.md describes it."""
+"""Every page, as each kind of user, in Chromium. docs/programmers/pages.md describes it."""
