@@ -18,7 +18,7 @@ FEATURE = Feature(
             "staff", "After a restore", "operations.after_restore", "Site", 90, when=is_paused
         ),
     ],
-    settings=[settings_form.MAIL],
+    settings=[settings_form.SUPPORT, settings_form.MAIL],
     attention=[attention.needs_attention],
     metrics=[monitoring.site_metrics],
     invariants=[integrity.the_file_is_sound, integrity.every_secret_opens],

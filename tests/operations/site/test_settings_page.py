@@ -26,6 +26,7 @@ def test_every_setting_is_saved_and_survives_saving_again(press):
         "Save",
         recipients=" Ann@Example.org\r\n\r\nbo@example.org\r\nann@example.org",
         sender="Exams <exams@example.org>",
+        support_contact=" help@example.org  or 555-0100",
         check_hours="1",
         repeat_hours="48",
         expiry_days="0",
@@ -37,6 +38,7 @@ def test_every_setting_is_saved_and_survives_saving_again(press):
     )
     assert "The settings were saved." in press("Save").words
     assert saved_values() == {
+        "support_contact": "help@example.org or 555-0100",
         "recipients": ["ann@example.org", "bo@example.org"],
         "sender": "Exams <exams@example.org>",
         "check_hours": 1,

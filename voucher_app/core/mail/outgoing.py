@@ -25,6 +25,7 @@ from voucher_app.core.storage.database import (
     upsert,
 )
 from voucher_app.core.storage.preferences import Preference
+from voucher_app.core.support import SUPPORT_CONTACT
 
 # "Name <address>" or an address; empty means the site's name at its own host.
 SENDER = Preference("mail.sender", "")
@@ -98,7 +99,10 @@ def _render(template: str, context: dict[str, Any]) -> tuple[str, str]:
         twin = templates.get_template(f"{template}.html")
     except TemplateNotFound:
         twin = templates.get_template("mail/from_text.html")
-    return text, twin.render({**context, "paragraphs": text.split("\n\n")})
+    html = twin.render({**context, "paragraphs": text.split("\n\n")})
+    if (contact := SUPPORT_CONTACT.get()) and contact not in text:
+        text += f"\nQuestions? Contact the office: {contact}\n"
+    return text, html
 
 
 def hurry_waiting_mail() -> None:

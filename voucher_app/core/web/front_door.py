@@ -10,6 +10,7 @@ from voucher_app.core.refusals import NotFound
 from voucher_app.core.settings.config import instance_path
 from voucher_app.core.settings.site import ACCENT_COLOUR, SITE_LOGO, SITE_NAME
 from voucher_app.core.storage.database import db
+from voucher_app.core.support import SUPPORT_CONTACT, the_office
 from voucher_app.core.web.menus import menu
 from voucher_app.core.web.rules import public
 
@@ -24,6 +25,14 @@ class Site:
     @property
     def name(self) -> str:
         return SITE_NAME.value
+
+    @property
+    def support(self) -> str:
+        return SUPPORT_CONTACT.get()
+
+    @property
+    def office(self) -> str:
+        return the_office()
 
     @property
     def logo_url(self) -> str | None:

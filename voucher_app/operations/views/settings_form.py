@@ -11,6 +11,7 @@ from voucher_app.core.features import installed
 from voucher_app.core.mail.addresses import find_address
 from voucher_app.core.mail.outgoing import SENDER
 from voucher_app.core.storage.preferences import Preference
+from voucher_app.core.support import LONGEST_CONTACT, SUPPORT_CONTACT
 from voucher_app.core.web.forms import Form
 from voucher_app.core.web.settings_page import LONGEST_LINE, Choice, LinesField, Section
 
@@ -27,6 +28,26 @@ def _one_sender(_form: Any, field: Field) -> None:
     if typed and not (typed.isprintable() and len(found) == 1 and found[0]):
         raise ValidationError("Write one address, or a name and address: Exams <a@example.org>.")
 
+
+def _one_line(_form: Any, field: Field) -> None:
+    field.data = " ".join((field.data or "").split())
+
+
+SUPPORT = Section(
+    "Support",
+    {
+        "support_contact": Choice(
+            SUPPORT_CONTACT,
+            StringField(
+                "Support contact",
+                [_one_line, Length(max=LONGEST_CONTACT)],
+                description="How people reach the office, such as “exams@example.org or "
+                "555-0100, weekdays 9 to 5”. Shown on their pages and in every mail.",
+            ),
+        )
+    },
+    order=5,
+)
 
 MAIL = Section(
     "Mail",
