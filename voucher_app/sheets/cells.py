@@ -3,11 +3,13 @@
 import re
 import unicodedata
 
-from voucher_app.sheets.limits import MAX_CODE_LENGTH
 from voucher_app.sheets.rows import CONVERTED, UNPADDED
 
-# Nearly every code matches this, and then needs neither cleaning nor any other check.
-is_plain = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{MAX_CODE_LENGTH - 1}}}").fullmatch
+# More than any reader accepts: enough of a longer cell is kept to refuse it.
+LONGEST = 1000
+
+# Most cells match this, and then need neither cleaning nor any other check.
+is_plain = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,199}").fullmatch
 
 INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|_x000[0D]_"  # terminal colours; Excel's spelling of NUL and CR
@@ -26,50 +28,68 @@ RULE = re.compile(r"```\w*|[-=_*~]{3,}")
 TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|count)( \w+)?:?( [\d,. ]+\w*)?", re.I)
 WORD = re.compile(r"(?<!\S)[^\W\d_]{2,}[.,:;!?]?(?!\S)")
 
-EXPORT_AS_TEXT = (
-    "Go back to the supplier's original file and upload it without opening it, or format the "
-    "column as Text before the codes go in and export it again."
-)
-ROUNDED = f"A spreadsheet rounded this code to a number, and digits are lost. {EXPORT_AS_TEXT}"
-
 
 def clean(cell: str) -> str:
     if not cell or is_plain(cell):
         return cell
-    # Far past any limit: enough is kept to refuse it.
-    cell = cell.strip(" \x00")[: 5 * MAX_CODE_LENGTH]
+    cell = cell.strip(" \x00")[:LONGEST]
     cell = ODD_SPACE.sub(" ", INVISIBLE.sub("", cell)).strip(EDGES)
     if formula := TEXT_FORMULA.fullmatch(cell):
         cell = formula[1].strip(EDGES)
     return unicodedata.normalize("NFC", cell)
 
 
+def plain(cell: str) -> str:
+    """Without the sign of what a workbook made of it."""
+    return cell.lstrip(CONVERTED + UNPADDED)
+
+
+def cell_at(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
+
+
+def words_of(cell: str) -> list[str]:
+    """The words of a heading, in lower case and without accents."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", cell[:100])
+    bare = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare).casefold())
+
+
 def shown(cell: str, longest: int = 60) -> str:
     """A cell as a message may quote it."""
-    text = CONTROL.sub(" ", UNDECODED.sub("\ufffd", cell.lstrip(CONVERTED + UNPADDED)))
+    text = CONTROL.sub(" ", UNDECODED.sub("\ufffd", plain(cell)))
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
-def fault_of(code: str) -> str | None:
-    """Why a cleaned cell cannot be a code."""
-    if len(code) > MAX_CODE_LENGTH:
-        return f"A code may have at most {MAX_CODE_LENGTH} characters."
-    if SCIENTIFIC.fullmatch(code):
-        return ROUNDED
-    if code.startswith(CONVERTED):
-        return f"A spreadsheet turned this code into a date, a time or TRUE. {EXPORT_AS_TEXT}"
-    if code.startswith(UNPADDED):
+def damage_of(cell: str, what: str = "value") -> str | None:
+    """Why a cleaned cell that should be text, such as an id, is no longer what was typed."""
+    if SCIENTIFIC.fullmatch(cell):
+        return (
+            f"A spreadsheet rounded this {what} to a number, and digits are lost. {_as_text(what)}"
+        )
+    if cell.startswith(CONVERTED):
+        return f"A spreadsheet turned this {what} into a date, a time or TRUE. {_as_text(what)}"
+    if cell.startswith(UNPADDED):
         return (
             "The sheet may show this number with leading zeros that it does not store. Save it "
             "as XLSX or CSV, which keep them, and upload that."
         )
-    if ERROR_VALUE.fullmatch(code):
-        return "This is a spreadsheet's error value, not a code."
-    if CONTROL.search(code):
-        return "This cell has a line break, tab or control character inside. Give each code a cell."
-    if UNDECODED.search(code):
-        return "A character of this code could not be read. Save the file as CSV UTF-8."
+    if ERROR_VALUE.fullmatch(cell):
+        return f"This is a spreadsheet's error value, not a {what}."
+    if CONTROL.search(cell):
+        return (
+            f"This cell has a line break, tab or control character inside. Give each {what} a cell."
+        )
+    if UNDECODED.search(cell):
+        return f"A character of this {what} could not be read. Save the file as CSV UTF-8."
     return None
+
+
+def _as_text(what: str) -> str:
+    return (
+        "Go back to the original file and upload it without opening it, or format the column as "
+        f"Text before the {what}s go in and export it again."
+    )
 
 
 def has_digit(cell: str) -> bool:
@@ -77,10 +97,10 @@ def has_digit(cell: str) -> bool:
 
 
 def is_token(cell: str) -> bool:
-    """One run of characters with a digit in it: a code, a number or a date, but not a label."""
+    """One run of characters with a digit in it: an id, a number or a date, but not a label."""
     return has_digit(cell) and " " not in cell
 
 
 def is_prose(cell: str, words: int = 1) -> bool:
-    """Text with spaces and that many ordinary words, unlike a grouped code (ABCD EFGH 1234)."""
+    """Text with spaces and that many ordinary words, unlike a grouped key (ABCD EFGH 1234)."""
     return " " in cell and sum(word[1:].islower() for word in WORD.findall(cell)) >= words

@@ -1,7 +1,7 @@
 """Dates as suppliers write them, and whether a column puts the day or the month first."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -42,6 +42,34 @@ class Dates(NamedTuple):
 
     expires_on: date | None = None
     last_exam_on: date | None = None
+
+
+class Order(NamedTuple):
+    day_first: bool
+    # False if the order matters and nothing in the file shows it.
+    sure: bool
+
+
+class DateColumn:
+    """A column's dates, each spelling read once."""
+
+    def __init__(self, order: Order) -> None:
+        self.day_first, self.sure = order
+        self._days: dict[str, date | None] = {}
+
+    def of(self, cell: str) -> date | None:
+        """None for a blank, or "never". Raises ValueError for what is not a date."""
+        if cell not in self._days:
+            self._days[cell] = parse_date(cell, self.day_first)
+        return self._days[cell]
+
+
+def order_of(cells: Collection[str], others: Iterable[str], day_first: bool) -> Order:
+    """As the column proves it, else as the rest of the file does, else `day_first`."""
+    for proof in (cells, others):
+        if (proven := proven_order(proof)) is not None:
+            return Order(proven, True)
+    return Order(day_first, not order_matters(cells))
 
 
 def without_time(cell: str) -> str:

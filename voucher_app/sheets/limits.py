@@ -1,12 +1,10 @@
-"""How much an upload may hold."""
+"""How much a file may hold."""
 
 from voucher_app.sheets.text import SPLIT_IT, TooLarge
 
 MB = 1024 * 1024
 
 MAX_BYTES = 50 * MB
-MAX_CODES = 1_000_000
-MAX_CODE_LENGTH = 200
 MAX_DIFFERENT_DATES = 5_000
 
 # An honest workbook of a million rows unpacks to about 200 MB, some 15 times its size.

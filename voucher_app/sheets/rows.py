@@ -1,7 +1,7 @@
 """What a text file and a workbook's sheet have in common: numbered rows of text."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from voucher_app.sheets.text import Row
 
@@ -17,3 +17,8 @@ class Sheet:
     name: str = ""
     hidden: bool = False
     separator: str | None = None
+    # Of a text file that does not name its encoding: the one that was guessed.
+    code_page: str | None = None
+    # By number: the rows that are hidden or filtered away, and each row's struck-through columns.
+    hidden_rows: set[int] = field(default_factory=set)
+    struck: dict[int, list[int]] = field(default_factory=dict)

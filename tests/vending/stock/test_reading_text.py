@@ -5,8 +5,9 @@ import pytest
 
 from tests.vending.stock.files import CODES
 from voucher_app.core.refusals import Refusal
-from voucher_app.sheets import limits
+from voucher_app.sheets.limits import MAX_BYTES
 from voucher_app.sheets.text import TooLarge, Unreadable
+from voucher_app.vending.stock.reader import limits
 from voucher_app.vending.stock.reader.results import Choices, Question
 from voucher_app.vending.stock.reader.upload import read
 
@@ -216,7 +217,7 @@ def test_a_file_without_codes_is_refused_with_the_cause(data, cause):
 @pytest.mark.parametrize(
     ("filler", "size", "cause"),
     [
-        (b"A", limits.MAX_BYTES + 1, "50 MB"),
+        (b"A", MAX_BYTES + 1, "50 MB"),
         (b"\n", 3_000_000, "rows"),
         (b",", 4_000_000, "values"),
         (b"," * 99 + b"\n", 210_000, "cells"),

@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator
 from itertools import dropwhile
 
-from voucher_app.sheets import limits
+from voucher_app.sheets import limits as file_limits
 from voucher_app.sheets.cells import (
     RULE,
     TOTAL,
     clean,
-    fault_of,
     is_plain,
     is_prose,
     is_token,
@@ -17,7 +16,7 @@ from voucher_app.sheets.cells import (
 )
 from voucher_app.sheets.dates import without_time
 from voucher_app.sheets.text import SPLIT_IT, Row, TooLarge
-from voucher_app.vending.stock.reader import headings
+from voucher_app.vending.stock.reader import headings, limits
 from voucher_app.vending.stock.reader.columns import Columns
 from voucher_app.vending.stock.reader.results import MAX_LISTED, Reading, place
 from voucher_app.vending.stock.reader.table import Table, cell_at
@@ -100,7 +99,7 @@ class Collector:
         if TOTAL.fullmatch(code) or (is_prose(code, words=3) and not codes_have_spaces):
             self._warn(number, code, "Left out: this reads as a remark or a total, not a code.")
             return None
-        if fault := fault_of(code):
+        if fault := limits.fault_of(code):
             self.reading.problems.add(place(number, self.sheet_name), shown(code), fault)
             return None
         if self.code_page and not code.isascii():
@@ -142,7 +141,7 @@ def _date_cell(cells: list[str], column: int | None) -> str:
 
 
 def _remember(spellings: dict[Spelt, Spelt], pair: Spelt) -> Spelt:
-    if len(spellings) == limits.MAX_DIFFERENT_DATES:
+    if len(spellings) == file_limits.MAX_DIFFERENT_DATES:
         raise TooLarge(f"The file has over {len(spellings):,} different dates. {SPLIT_IT}")
     spellings[pair] = pair
     return pair

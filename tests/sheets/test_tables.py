@@ -1,0 +1,59 @@
+from datetime import date
+
+import pytest
+
+from voucher_app.sheets.tables import read_table
+from voucher_app.sheets.text import Unreadable
+
+REPORT = """Sales report 2026
+Customer;Order;Quantity
+Example Assoc;88123;2
+
+Full Name;AMS_ID;Ordered;Paid
+ Ann Lee ;000123;04/03/2026;25/03/2026
+Full Name;AMS_ID;Ordered;Paid
+Bo Chu;77
+"""
+
+
+def test_the_header_is_found_below_titles_and_rows_keep_their_numbers():
+    table = read_table(REPORT.encode("utf-16"), expect=["ams id"])
+    assert table.headings == ["Full Name", "AMS_ID", "Ordered", "Paid"]
+    assert [(line.number, line.cells) for line in table.rows()] == [
+        (6, ["Ann Lee", "000123", "04/03/2026", "25/03/2026"]),
+        (8, ["Bo Chu", "77", "", ""]),
+    ]
+    assert [line.number for line in table.titles] == [1, 2, 3]
+
+
+def test_a_column_is_found_by_heading_number_or_letter():
+    table = read_table(REPORT, expect=["ams id"])
+    assert (table.find("customer id", "amsId"), table.find("address")) == (1, None)
+    assert [table.column(answer) for answer in ("2", "ams_id", "B")] == [1, 1, 1]
+    with pytest.raises(Unreadable, match="column 1, “Full Name”"):
+        table.column("Member")
+
+
+def test_another_column_proves_that_the_day_comes_first():
+    dates = read_table(REPORT, expect=["ams id"]).dates(2)
+    assert (dates.of("04/03/2026"), dates.of(""), dates.sure) == (date(2026, 3, 4), None, True)
+    assert not read_table("Id,Day\n7,04/03/2026").dates(1).sure
+
+
+@pytest.mark.parametrize(
+    ("text", "headings", "rows"),
+    [
+        ("1001\n1002", [], 2),
+        ("Mitglied\n1001\n1002", ["Mitglied"], 2),
+        ("Ann Lee,ann@example.org\nBo Chu,bo@example.org", [], 2),
+        ("Class of June 2026\n\nWho,Where\nAnn Lee,ann@example.org", ["Who", "Where"], 1),
+    ],
+)
+def test_unfamiliar_headings_are_told_from_data(text, headings, rows):
+    table = read_table(text)
+    assert (table.headings, len(list(table.rows()))) == (headings, rows)
+
+
+def test_an_empty_file_is_named_as_such():
+    with pytest.raises(Unreadable, match="empty"):
+        read_table(" \n,,\n")
