@@ -131,18 +131,29 @@ class PoolCode(Model):
 
 
 class Customer(Model):
-    """Someone who can hold codes: known by AMS ID, or else by a local account."""
+    """Someone who can hold codes: known by AMS ID, by a local account, or by an address alone."""
 
     __tablename__ = "customers"
     __table_args__ = (
-        CheckConstraint("(ams_id IS NULL) <> (user_id IS NULL) AND ams_id <> ''", name="one_key"),
+        CheckConstraint(
+            "(ams_id IS NULL OR user_id IS NULL) AND ams_id <> '' AND (ams_id IS NOT NULL "
+            "OR user_id IS NOT NULL OR email IS NOT NULL OR erased_at IS NOT NULL)",
+            name="one_key",
+        ),
+        index_where(
+            "ams_id IS NULL AND user_id IS NULL", "uq_customers_address", "email", unique=True
+        ),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
     ams_id: Mapped[str | None] = mapped_column(unique=True)
     user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"), index=True)
     name: Mapped[str | None]
-    email: Mapped[str | None]
+    email: Mapped[str | None]  # where their mail goes
+    email_source: Mapped[str | None]  # sign-in, order or staff
+    email_at: Mapped[datetime | None]  # when that source gave it
+    order_email: Mapped[str | None]  # on their newest order, when it was last read
+    wrong_emails: Mapped[list[str] | None]  # those that staff corrected, which AA may repeat
     # SQLite folds the case of ASCII letters only, so searches read these.
     ams_id_folded: Mapped[str | None]
     name_folded: Mapped[str | None]
@@ -158,6 +169,13 @@ class Customer(Model):
     def _fold(self, column: str, value: str | None) -> str | None:
         setattr(self, f"{column}_folded", value.casefold() if value else None)
         return value
+
+    @property
+    def address_only(self) -> bool:
+        return self.ams_id is None and self.user_id is None
+
+
+ADDRESS_ONLY = Customer.ams_id.is_(None) & Customer.user_id.is_(None)
 
 
 class Source(StrEnum):

@@ -13,7 +13,7 @@ from voucher_app.core.personal_data import fields_of
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import db
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Sync
+from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer, Sync
 from voucher_app.vending.stock import pool
 
 
@@ -24,6 +24,7 @@ def _customers(person: Person) -> list[Customer]:
         which |= Customer.ams_id == person.ams_id
     if person.user_id:
         which |= Customer.user_id == person.user_id
+    which |= ADDRESS_ONLY & Customer.email.in_(person.emails)
     if not (person.ams_id or person.user_id):
         which = Customer.email_folded.in_([email.casefold() for email in person.emails])
     return list(db.session.scalars(select(Customer).where(which)))
@@ -49,7 +50,10 @@ def export_person(person: Person) -> dict[str, Any]:
     syncs = db.session.scalars(select(Sync).where(Sync.customer_id.in_(ids)))
     received = select(Assignment).where(Assignment.forwarded_to.in_(person.emails))
     return {
-        "customers": [fields_of(each, "ams_id name email visited_store_at") for each in found],
+        "customers": [
+            fields_of(each, "ams_id name email order_email wrong_emails visited_store_at")
+            for each in found
+        ],
         "claims": [
             {"product": each.product.title}
             | fields_of(each, "source order_serno ordered_on unit filled_at cancelled_at note")
@@ -79,6 +83,8 @@ def erase_person(person: Person) -> None:
         raise Refusal("still_owed", message, status=409)
     for customer in found:
         customer.name = customer.email = customer.visited_store_at = None
+        customer.email_source = customer.email_at = None
+        customer.order_email = customer.wrong_emails = None
         customer.sync_due, customer.erased_at = False, clock.now()
     theirs = Assignment.customer_id.in_(ids)
     named = Assignment.forwarded_to.is_not(None) & theirs

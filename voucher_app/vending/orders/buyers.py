@@ -1,13 +1,20 @@
 """The people who hold codes, who need not have signed in here."""
 
-from sqlalchemy import ColumnElement, false, select, update
+from datetime import date, datetime
 
-from voucher_app.accounts.models import User
+from sqlalchemy import ColumnElement, false, func, select, update
+
+from voucher_app.accounts.models import SignIn, User
+from voucher_app.core import clock
+from voucher_app.core.mail.addresses import clean_address, find_address
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage.database import db, upsert
-from voucher_app.vending.models import Customer
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, lock, transaction, upsert
+from voucher_app.vending.models import ADDRESS_ONLY, Customer
+from voucher_app.vending.stock import pool
 
 LONGEST_AMS_ID = 64
+LONGEST_NAME = 200
 
 
 def by_ams_id(ams_id: str) -> Customer:
@@ -19,13 +26,32 @@ def by_ams_id(ams_id: str) -> Customer:
     return _find_or_add(Customer.ams_id == ams_id, ams_id=ams_id, ams_id_folded=ams_id.casefold())
 
 
+def by_address(email: str, name: str | None = None) -> Customer:
+    """Finds the buyer who is known by this address alone, or adds them in the caller's transaction.
+
+    Never one with an account or an AMS ID: whoever types an address has not proved it theirs.
+    """
+    email = clean_address(email)
+    customer = _find_or_add(
+        ADDRESS_ONLY & (Customer.email == email), email=email, email_folded=email.casefold()
+    )
+    customer.name = customer.name or " ".join((name or "").split())[:LONGEST_NAME] or None
+    return customer
+
+
+def find_by_address(email: str) -> Customer | None:
+    address = find_address(email) or ""
+    return db.session.scalar(select(Customer).where(ADDRESS_ONLY, Customer.email == address))
+
+
 def for_user(user: User) -> Customer:
     """Finds the account's customer, or adds them in the caller's transaction."""
     if user.ams_id:
         customer = by_ams_id(user.ams_id)
+        learn_details(customer, None)
     else:
         customer = _find_or_add(Customer.user_id == user.id, user_id=user.id)
-    copy_details(user, customer)
+        copy_details(user, customer)
     return customer
 
 
@@ -48,17 +74,47 @@ def user_of(customer: Customer) -> User | None:
     return db.session.scalar(select(User).where(which))
 
 
-def copy_details(user: User, customer: Customer) -> None:
+def copy_details(user: User, customer: Customer, at: datetime | None = None) -> None:
     customer.name = user.name or customer.name
-    customer.email = user.email or customer.email
+    _adopt(customer, user.email, "sign-in", at or clock.now())
 
 
-def learn_details(customer: Customer, order_email: str | None) -> None:
-    """What the person signed in with beats the address on their order."""
-    if order_email and not customer.erased_at:
-        customer.email = order_email
-    if user := user_of(customer):
-        copy_details(user, customer)
+def learn_details(
+    customer: Customer, order_email: str | None, ordered_on: date | None = None
+) -> None:
+    """From their newest order. Its address counts unless a sign-in or staff gave one since."""
+    if customer.email_at is None and (user := user_of(customer)):
+        signed_in = select(func.max(SignIn.created_at)).where(SignIn.user_id == user.id)
+        copy_details(user, customer, db.session.scalar(signed_in) or user.created_at)
+    if not order_email or customer.erased_at:
+        return
+    changed, customer.order_email = order_email != customer.order_email, order_email
+    since = customer.email_at and clock.local(customer.email_at).date()
+    # An order has a day and no time. On the day of a sign-in, it is newer if it is news.
+    newer = since and ordered_on and (ordered_on > since or (ordered_on == since and changed))
+    if newer or not since or customer.email_source == "order":
+        at = clock.start_of_day(ordered_on) if ordered_on else clock.now()
+        _adopt(customer, order_email, "order", at)
+
+
+def _adopt(customer: Customer, email: str | None, source: str, at: datetime) -> None:
+    if email and email.lower() not in (customer.wrong_emails or ()):
+        customer.email, customer.email_source, customer.email_at = email, source, at
+
+
+def correct_address(actor: audit.Actor, customer_id: int, email: str) -> None:
+    """Mail that has not left yet goes to the new address. AA cannot bring back the old."""
+    email = clean_address(email)
+    with transaction():
+        pool.lock_pools()
+        customer = lock(Customer, customer_id)
+        if customer.address_only and find_by_address(email) not in (None, customer):
+            message = "Another buyer with no account is known by that address."
+            raise Refusal("address_taken", message, field="email", status=409)
+        wrong = {*(customer.wrong_emails or ()), (customer.email or email).lower()} - {email}
+        customer.wrong_emails = sorted(wrong) or None
+        _adopt(customer, email, "staff", clock.now())
+        audit.record(actor, "buyer.address_corrected", customer)
 
 
 def refresh_on_sign_in(user: User) -> None:

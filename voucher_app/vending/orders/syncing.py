@@ -146,18 +146,19 @@ def _enter(customer: Customer, lines: tuple[OrderLine, ...], replies_before: int
         return None
     customer.confirmed_at = clock.now()
     had_address = customer.email
-    buyers.learn_details(customer, _order_email(lines))
+    buyers.learn_details(customer, *_order_email(lines))
     if not had_address:
         mailing.mail_all_held(customer)
     _remember_products(lines)
     return sum(ledger.post(customer, account) for account in accounts)
 
 
-def _order_email(lines: tuple[OrderLine, ...]) -> str | None:
-    for line in sorted(lines, key=lambda line: line.order_date or date.min, reverse=True):
+def _order_email(lines: tuple[OrderLine, ...]) -> tuple[str | None, date | None]:
+    """The newest order's address and day. Of one day's orders, the last listed counts."""
+    for line in sorted(lines, key=lambda line: line.order_date or date.min)[::-1]:
         with suppress(Refusal):
-            return clean_address(line.email)
-    return None
+            return clean_address(line.email), line.order_date
+    return None, None
 
 
 def _remember_products(lines: tuple[OrderLine, ...]) -> None:
