@@ -87,7 +87,7 @@ def test_an_alert_that_fails_is_sent_later_and_only_once(shop, inbox):
 
 def test_an_alert_with_nobody_to_tell_is_not_counted_as_sent(shop, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(alerting.delivery, "urgent_recipients", list)
+        patch.setattr(alerting, "urgent_recipients", list)
         assert "nobody to write to" in shop.site.run("alerts", "run").stderr
     assert news() == [("low", 3)]
 
