@@ -64,3 +64,25 @@ def test_cookies_are_secure_when_the_base_url_is_https(site):
 def test_text_on_the_accent_colour_stays_readable(site, accent, ink):
     site.configure(ACCENT_COLOUR=accent)
     assert f"--on-accent: {ink}" in site.client().get("/theme.css").text
+
+
+@pytest.mark.parametrize(
+    ("lines", "fault"),
+    [
+        ('VOUCHER_SITE_NAME="Ours\nVOUCHER_DATABASE_URL=hunter2', "quote"),
+        ('VOUCHER_SITE_NAME="Ours\nVOUCHER_DATABASE_URL="hunter2"', "quote"),
+        ("VOUCHER_SITE_NAME='Ours\nVOUCHER_DATABASE_URL=hunter2\n# the members'", "quote"),
+        ("VOUCHER_DATABASE_URL: hunter2", "NAME=value"),
+        ("VOUCHER_DATABASE_URL:hunter2?sslmode=require", "NAME=value"),
+        ("VOUCHER_DATABASE_URL hunter2", "NAME=value"),
+        ("set VOUCHER_DATABASE_URL=hunter2", "NAME=value"),
+        ("hunter2", "NAME=value"),
+        ("voucher_database_url=hunter2", "as VOUCHER_DATABASE_URL"),
+        ("DATABASE_URL=hunter2", "as VOUCHER_DATABASE_URL"),
+    ],
+)
+def test_a_line_that_would_be_passed_over_stops_the_program(tmp_path, lines, fault):
+    (tmp_path / "settings.env").write_text(f"# ours\nexport TZ=UTC\n\n{lines}\n")
+    with pytest.raises(Misconfigured, match=f"Line 4 of .*settings.env .*{fault}") as stopped:
+        Config({"VOUCHER_INSTANCE": str(tmp_path)})
+    assert "hunter2" not in str(stopped.value)

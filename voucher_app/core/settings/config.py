@@ -1,12 +1,14 @@
 """Settings: the environment first, then `settings.env` in the instance, then the default."""
 
+import io
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Generic, TypeVar, overload
 from urllib.parse import urlsplit
 
-from dotenv import dotenv_values
+from dotenv.parser import Binding, parse_stream
 from flask import current_app
 
 from voucher_app.core.refusals import Misconfigured
@@ -94,11 +96,37 @@ def _default_instance() -> Path:
 
 
 def _read_file(path: Path) -> dict[str, str | None]:
+    """A line that was passed over could start the site on the wrong database, so none is."""
     try:
-        # No interpolation: a password may hold a dollar sign.
-        return dotenv_values(path, interpolate=False, encoding="utf-8-sig")
+        content = path.read_text(encoding="utf-8-sig")
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
     except UnicodeDecodeError:
         raise Misconfigured(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+    lines = list(parse_stream(io.StringIO(content)))
+    given = {line.key: line.value for line in lines if line.key}
+    for line in lines:
+        if fault := _fault_of(line, given):
+            written, number = line.original
+            blank_before = written[: len(written) - len(written.lstrip())].count("\n")
+            # The line itself is left out: it may hold a password.
+            raise Misconfigured(f"Line {number + blank_before} of {path} {fault}")
+    return given
+
+
+def _fault_of(line: Binding, given: Mapping[str, str | None]) -> str | None:
+    swallows_settings = re.search(rf"\n.*{PREFIX}\w+\s*=", line.value or "")
+    if swallows_settings or (line.error and re.match(r"[^=\s]+\s*=", line.original.string.strip())):
+        return "has a quote that does not close at the end of its value."
+    if line.key is None and not line.error:
+        return None  # a comment
+    if line.key is None or line.value is None or not re.fullmatch(r"\w+", line.key, re.ASCII):
+        return "is not in the form NAME=value. Correct it, or put # before it."
+    meant = PREFIX + line.key.upper().removeprefix(PREFIX)
+    is_ours = line.key.upper() == meant or (meant in declared and meant not in given)
+    return (
+        f"would be ignored. Write its name as {meant}." if is_ours and line.key != meant else None
+    )
 
 
 def text(given: str) -> str:
