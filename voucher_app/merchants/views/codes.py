@@ -10,7 +10,7 @@ from voucher_app.accounts.access import admin_only, current_actor
 from voucher_app.accounts.models import User
 from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.storage.database import find, get
-from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.downloads import download
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.pages import is_htmx, render
@@ -97,7 +97,7 @@ def import_file() -> ResponseReturnValue:
 @admin_only
 def export() -> Response:
     rows = exports.export_codes(_filtered(), current_actor())
-    return csv_response("activation-codes.csv", exports.HEADER, rows)
+    return download("activation-codes", exports.HEADER, rows)
 
 
 @pages.get("/overview")

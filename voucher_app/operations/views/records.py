@@ -17,7 +17,7 @@ from voucher_app.core.mail import outgoing
 from voucher_app.core.storage.audit import AuditEntry
 from voucher_app.core.storage.database import db
 from voucher_app.core.storage.pause import RESTORED_FROM
-from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.downloads import download
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.paging import paginate
@@ -63,7 +63,7 @@ def audit_csv() -> ResponseReturnValue:
             details = json.dumps(entry.details) if entry.details else ""
             yield [entry.at, who, entry.via, entry.action, *about, details]
 
-    return csv_response("audit-log.csv", header, rows())
+    return download("audit-log", header, rows())
 
 
 @blueprint.get("/work")

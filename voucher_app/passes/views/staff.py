@@ -13,7 +13,7 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.storage.counting import MOST_COUNTED
 from voucher_app.core.storage.database import db, get, transaction
-from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.downloads import download
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.forms import ReasonForm, flashing_refusals
 from voucher_app.core.web.paging import paginate
@@ -125,7 +125,7 @@ def export(batch: str) -> Response:
     rows = [[getattr(each, name) for name in columns] for each in db.session.scalars(_batch(batch))]
     with transaction():
         audit.record(current_actor(), "passes.exported", batch=batch, count=len(rows))
-    return csv_response("passes.csv", columns, rows)
+    return download("passes", columns, rows)
 
 
 @blueprint.post("/batches/<batch>/revoke")

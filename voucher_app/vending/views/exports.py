@@ -1,4 +1,4 @@
-"""Staff lists as CSV. Long ones are read in chunks, so that no query stays open on a slow link."""
+"""Staff lists to download. Long ones are read in chunks, so no query stays open on a slow link."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from sqlalchemy.orm import InstrumentedAttribute
 from voucher_app.core import clock
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, release, transaction
-from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.downloads import download
 from voucher_app.vending.holdings import listing
 from voucher_app.vending.holdings.filters import Search
 from voucher_app.vending.models import Assignment, Claim, Customer, Product
@@ -95,7 +95,7 @@ def stock_figures() -> Response:
 
 
 def _download(name: str, header: list[str], rows: Iterable[Sequence[object]]) -> Response:
-    return csv_response(f"{name}-{clock.today()}.csv", header, rows)
+    return download(f"{name}-{clock.today()}", header, rows)
 
 
 def _all(

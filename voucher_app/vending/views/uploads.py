@@ -9,7 +9,7 @@ from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.storage.database import db, find
-from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.downloads import download
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.forms import ReasonForm
 from voucher_app.core.web.pages import render
@@ -55,7 +55,7 @@ def export() -> ResponseReturnValue:
         ]
         for batch, product, uploader, unassigned in db.session.execute(_listed())
     ]
-    return csv_response(f"batches-{clock.today()}.csv", header, rows)
+    return download(f"batches-{clock.today()}", header, rows)
 
 
 @blueprint.get("/<int:batch_id>")

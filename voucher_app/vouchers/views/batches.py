@@ -8,7 +8,7 @@ from voucher_app.accounts.access import admin_only, current_actor, staff_only
 from voucher_app.core.features import is_on
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import db, find
-from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.downloads import download
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.pages import is_htmx
@@ -86,7 +86,7 @@ def show(batch_id: int) -> ResponseReturnValue:
 @issuers_only
 def export(batch_id: int) -> ResponseReturnValue:
     rows = exports.csv_rows(get_own(Batch, batch_id), current_actor())
-    return csv_response(f"vouchers-{batch_id}.csv", exports.HEADER, rows)
+    return download(f"vouchers-{batch_id}", exports.HEADER, rows)
 
 
 @blueprint.get("/<int:batch_id>/sheet")

@@ -12,7 +12,7 @@ from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.audit import AuditEntry
 from voucher_app.core.storage.database import db, get
-from voucher_app.core.web.downloads import csv_response
+from voucher_app.core.web.downloads import download
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.paging import paginate
 from voucher_app.merchants.access import current_member, vendor_admin_only
@@ -125,6 +125,6 @@ def _list(merchant_id: int | None, area: str) -> ResponseReturnValue:
         batch_id=batch_asked_for(),
         search=request.args.get("q", ""),
     )
-    if request.args.get("format") == "csv":
-        return csv_response("payouts.csv", listing.CSV_HEADER, listing.csv_rows(query))
+    if request.args.get("format") in ("csv", "xlsx"):
+        return download("payouts", listing.CSV_HEADER, listing.csv_rows(query))
     return render_template("vouchers/cashout/payouts.html", page=paginate(query), area=area)
