@@ -13,6 +13,7 @@ from sqlalchemy import CheckConstraint, Enum, ForeignKey, Index, UniqueConstrain
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from voucher_app.core import clock
+from voucher_app.core.storage.columns import Earliest
 from voucher_app.core.storage.database import Model, Sealed
 from voucher_app.core.storage.guards import index_where
 
@@ -87,9 +88,19 @@ class Lot(Model):
 
     batch: Mapped[Batch] = relationship()
 
+    @property
+    def ends_on(self) -> date | None:
+        return earlier_of(self.expires_on, self.last_exam_on)
+
+
+def earlier_of(expires_on: date | None, last_exam_on: date | None) -> date | None:
+    """A code ends on the earlier of its two dates. LAST_DAY says the same in SQL."""
+    return min(filter(None, (expires_on, last_exam_on)), default=None)
+
 
 # Undated codes sort last, which the two databases would not agree on for nulls.
-LAST_DAY = func.coalesce(Lot.expires_on, text("'9999-12-31'"))
+_NEVER = text("'9999-12-31'")
+LAST_DAY = Earliest(func.coalesce(Lot.expires_on, _NEVER), func.coalesce(Lot.last_exam_on, _NEVER))
 ON_SALE = Lot.next_position.is_not(None)
 Index(
     "ix_lots_on_sale",
@@ -103,7 +114,7 @@ Index(
 
 
 class PoolCode(Model):
-    """Each index here slows every import, so there are only two."""
+    """Each index here slows every import, so only two hold every code."""
 
     __tablename__ = "pool_codes"
     __table_args__ = (
@@ -111,6 +122,7 @@ class PoolCode(Model):
             "withdrawn_at IS NULL", "uq_pool_codes_digest", "digest", "product_id", unique=True
         ),
         Index("ix_pool_codes_lot", "lot_id", "in_stock", "position"),
+        index_where("cancelled_at IS NOT NULL", "ix_pool_codes_cancelled", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -122,6 +134,7 @@ class PoolCode(Model):
     digest: Mapped[bytes]  # pool.digest_of(code)
     in_stock: Mapped[bool] = mapped_column(server_default="1")
     withdrawn_at: Mapped[datetime | None]
+    cancelled_at: Mapped[datetime | None]  # by its issuer, after it was handed out
     # By the supplier's word, which a later report can take back.
     used: Mapped[bool] = mapped_column(server_default="0")
     used_on: Mapped[date | None]

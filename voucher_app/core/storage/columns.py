@@ -1,8 +1,12 @@
-"""Column types that behave alike on SQLite and PostgreSQL."""
+"""Column types, and a function, that behave alike on SQLite and PostgreSQL."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
+from typing import Any
 
-from sqlalchemy import BigInteger, DateTime, Dialect, Integer, LargeBinary, TypeDecorator
+from sqlalchemy import BigInteger, Date, DateTime, Dialect, Integer, LargeBinary, TypeDecorator
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
 
 from voucher_app.core.storage import sealing
 
@@ -39,3 +43,16 @@ class Sealed(TypeDecorator[str]):
 
     def process_result_value(self, value: bytes | None, dialect: Dialect) -> str | None:
         return None if value is None else sealing.unseal(value)
+
+
+class Earliest(FunctionElement[date]):
+    """The earliest of some dates. None may be null: the two databases disagree about that."""
+
+    type = Date()
+    inherit_cache = True
+
+
+@compiles(Earliest)
+def _write_earliest(element: Earliest, compiler: SQLCompiler, **options: Any) -> str:
+    name = "min" if compiler.dialect.name == "sqlite" else "least"
+    return f"{name}({compiler.process(element.clauses, **options)})"

@@ -13,7 +13,7 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.alerts.models import Alert, Notice
-from voucher_app.vending.models import ON_SALE, WAITING, Claim, Lot, Product
+from voucher_app.vending.models import LAST_DAY, ON_SALE, WAITING, Claim, Lot, Product
 from voucher_app.vending.preferences import CHECK_HOURS, EXPIRY_DAYS, REPEAT_HOURS
 from voucher_app.vending.stock import pool
 
@@ -90,8 +90,8 @@ def _expiring(product: Product) -> Concern | None:
     if not (days := EXPIRY_DAYS.get()):
         return None
     earliest = pool.earliest_expiry(product)
-    soon = Lot.expires_on.between(earliest, earliest + timedelta(days=days))
-    lots = select(func.sum(Lot.free), func.min(Lot.expires_on))
+    soon = LAST_DAY.between(earliest, earliest + timedelta(days=days))
+    lots = select(func.sum(Lot.free), func.min(LAST_DAY))
     count, first = db.session.execute(lots.where(Lot.product_id == product.id, ON_SALE, soon)).one()
     return Concern(EXPIRING, product, int(count), first_expiry=first) if count else None
 

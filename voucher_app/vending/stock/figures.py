@@ -9,7 +9,7 @@ from sqlalchemy import case, false, func, select
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
 from voucher_app.vending.holdings.models import AssignedPerBatch, AssignedPerHour, Holding
-from voucher_app.vending.models import ON_SALE, WAITING, Batch, Claim, Lot, Product
+from voucher_app.vending.models import LAST_DAY, ON_SALE, WAITING, Batch, Claim, Lot, Product
 from voucher_app.vending.stock import pool
 
 RECENT_DAYS = (7, 30)
@@ -82,14 +82,14 @@ def of_all_products() -> list[Stock]:
 
 def _add_unassigned(stocks: dict[int, Stock]) -> None:
     lots = (
-        select(Lot.product_id, Lot.expires_on, func.sum(Lot.free))
+        select(Lot.product_id, LAST_DAY, func.sum(Lot.free))
         .where(ON_SALE, Lot.product_id.in_(stocks))
-        .group_by(Lot.product_id, Lot.expires_on)
+        .group_by(Lot.product_id, LAST_DAY)
     )
     today = clock.today()
     earliest = {key: pool.earliest_expiry(stock.product) for key, stock in stocks.items()}
-    for product_id, expires_on, free in db.session.execute(lots):
-        stock, last_day = stocks[product_id], expires_on or date.max
+    for product_id, last_day, free in db.session.execute(lots):
+        stock = stocks[product_id]
         if last_day < earliest[product_id]:
             stock.too_old += int(free)
             continue

@@ -51,7 +51,7 @@ def is_unsold(product_id: int, code: str) -> bool:
 
 
 def earliest_expiry(product: Product) -> date:
-    """A code that expires before this day is no longer handed out."""
+    """A code that ends before this day is no longer handed out."""
     return clock.today() + timedelta(days=product.min_days_left)
 
 
@@ -68,18 +68,18 @@ def available_by_product() -> dict[int, int]:
     earliest = {p.id: earliest_expiry(p) for p in db.session.scalars(select(Product))}
     counts = dict.fromkeys(earliest, 0)
     stock = (
-        select(Lot.product_id, Lot.expires_on, func.sum(Lot.free))
+        select(Lot.product_id, LAST_DAY, func.sum(Lot.free))
         .where(ON_SALE, clock.today() <= LAST_DAY)
-        .group_by(Lot.product_id, Lot.expires_on)
+        .group_by(Lot.product_id, LAST_DAY)
     )
-    for product_id, expires_on, free in db.session.execute(stock):
-        if product_id in earliest and (expires_on or date.max) >= earliest[product_id]:
+    for product_id, last_day, free in db.session.execute(stock):
+        if product_id in earliest and last_day >= earliest[product_id]:
             counts[product_id] += int(free)
     return counts
 
 
 def take(product: Product, count: int) -> list[PoolCode]:
-    """Up to `count` codes: those that expire soonest, then the first uploaded, in file order."""
+    """Up to `count` codes: those that end soonest, then the first uploaded, in file order."""
     best_lots = (
         select(Lot).where(_usable(product)).order_by(LAST_DAY, Lot.batch_id, Lot.next_position)
     )
@@ -89,11 +89,11 @@ def take(product: Product, count: int) -> list[PoolCode]:
         wanted = min(count - len(taken), lot.free)
         codes = _first_in_stock(lot, wanted + 1)
         run = codes[:wanted]
-        if rival is not lot and (rival.batch_id, rival.expires_on) == (
+        if rival is not lot and (rival.batch_id, rival.ends_on) == (
             lot.batch_id,
-            lot.expires_on,
+            lot.ends_on,
         ):
-            # Two lots of one file that expire together take turns, row by row.
+            # Two lots of one file that end together take turns, row by row.
             run = [code for code in run if code.position <= (rival.next_position or 0)]
         if not run:
             raise RuntimeError(f"Lot {lot.id} is on sale but has no code in stock.")
