@@ -15,7 +15,7 @@ from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural, when
 from voucher_app.operations import personal_data
 from voucher_app.operations.health import check
-from voucher_app.operations.recovery import backup, migrate, move, restore, rotate
+from voucher_app.operations.recovery import backup, migrate, move, restore, resuming, rotate
 from voucher_app.operations.serving import serve
 
 _TONES = {"ok": "green", "note": "yellow", "problem": "red"}
@@ -95,10 +95,14 @@ def restore_command(file: Path) -> None:
 
 @click.command("resume")
 @click.option("--reason", required=True, help="How the gap since the backup was dealt with.")
-def resume_command(reason: str) -> None:
+@click.option(
+    "--set-aside",
+    type=click.IntRange(0, resuming.MOST_SET_ASIDE),
+    help="Codes to keep off sale from the front of each pool. Default: an estimate, at least 10.",
+)
+def resume_command(reason: str, set_aside: int | None) -> None:
     """End the pause that follows a restore."""
-    restore.resume(COMMAND, reason)
-    click.echo("The site is running again.")
+    click.echo(resuming.resume(COMMAND, reason, set_aside))
 
 
 @click.group()

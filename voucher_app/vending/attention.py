@@ -8,8 +8,10 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.core.features import Attention
 from voucher_app.core.storage.database import db
-from voucher_app.vending.models import Customer, Flag, Outcome, Sync
+from voucher_app.core.web.filters import plural
+from voucher_app.vending.models import Customer, Flag, Outcome, Product, Sync
 from voucher_app.vending.orders import decisions
+from voucher_app.vending.stock import set_aside
 
 # On the dashboard. When AA is down, every buyer has a troubled sync.
 LISTED = 5
@@ -56,3 +58,14 @@ def failing_syncs() -> Iterator[Attention]:
             yield Attention(f"Sync failing for {buyer}", detail, url, "Sync now", post=True)
     if len(found) > LISTED:
         yield Attention("More syncs are failing", "", url_for("troubles.syncs"), "See all")
+
+
+def codes_set_aside() -> Iterator[Attention]:
+    for product_id, count in set_aside.counts().items():
+        title = db.session.get_one(Product, product_id).title
+        yield Attention(
+            f"{plural(count, 'code is', 'codes are')} set aside: {title}",
+            "Buyers may have been given them just before the site was restored.",
+            url_for("set_aside.show", product_id=product_id),
+            "Decide",
+        )

@@ -19,6 +19,7 @@ from voucher_app.vending.views import (
     new_upload,
     products,
     questions,
+    set_aside,
     settings,
     store,
     uploads,
@@ -43,6 +44,7 @@ FEATURE = Feature(
         products.blueprint,
         new_upload.blueprint,
         uploads.blueprint,
+        set_aside.blueprint,
         dashboard.blueprint,
         assignments.blueprint,
         buyers.blueprint,
@@ -75,6 +77,7 @@ FEATURE = Feature(
     attention=[
         attention.flagged_orders,
         attention.failing_syncs,
+        attention.codes_set_aside,
     ],
     connect=[_connect],
     invariants=[

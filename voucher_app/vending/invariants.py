@@ -16,6 +16,7 @@ from voucher_app.vending.models import (
     Product,
 )
 from voucher_app.vending.orders import dispensing
+from voucher_app.vending.stock.models import SetAside
 
 HOLDS_CODE = Assignment.recycled_at.is_(None)
 # A claim keeps the assignment that was recycled or archived, but not one that was replaced.
@@ -40,7 +41,14 @@ def claims_match_codes() -> Iterator[str]:
 
     held = select(Assignment.code_id).where(HOLDS_CODE)
     gone = select(PoolCode.id).where(~PoolCode.in_stock, PoolCode.withdrawn_at.is_(None))
-    yield from name_each(gone.except_(held), "Pool code {} left the pool, but nobody holds it.")
+    aside = select(SetAside.code_id)
+    yield from name_each(
+        gone.except_(held, aside), "Pool code {} left the pool, but nobody holds it."
+    )
+    yield from name_each(aside.intersect(held), "Pool code {} is set aside, yet someone holds it.")
+    yield from name_each(
+        aside.join(PoolCode).where(PoolCode.in_stock), "Pool code {} is set aside, yet in stock."
+    )
     yield from name_each(held.except_(gone), "Pool code {} is held, yet in stock or withdrawn.")
 
     crossed = (

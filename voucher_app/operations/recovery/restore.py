@@ -7,22 +7,15 @@ from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
-from sqlalchemy import Engine, delete, insert, update
-
-from voucher_app.accounts.models import SignIn
-from voucher_app.core import clock
-from voucher_app.core.jobs.outbox import OwedWork
-from voucher_app.core.jobs.sweep import WORKER_SEEN
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.config import Config, current_config
-from voucher_app.core.storage import audit, sealing
-from voucher_app.core.storage.database import database_url, db, lock_name, sqlite_file, transaction
+from voucher_app.core.storage import sealing
+from voucher_app.core.storage.database import database_url, db, sqlite_file
 from voucher_app.core.storage.instance import KEY_CHECKS, require_known, require_matching
-from voucher_app.core.storage.pause import RESTORED_FROM, is_paused
-from voucher_app.core.storage.preferences import StoredPreference
 from voucher_app.core.storage.schema import upgrade_schema
 from voucher_app.operations.recovery.backup import CONTENTS, TAKEN_AT, draft_of, require_sound
 from voucher_app.operations.recovery.move import fill_database
+from voucher_app.operations.recovery.resuming import mark_paused
 from voucher_app.operations.recovery.tables import holds_rows, opened
 
 
@@ -43,7 +36,8 @@ def restore(file: Path) -> datetime:
         require_matching(sealing.Keyring(_keys_to_use(config, keys)), key_checks)
         with opened(f"sqlite:///{draft}") as engine:
             upgrade_schema(engine=engine)
-            _pause(engine, taken_at)
+            with engine.begin() as copy:
+                mark_paused(copy, taken_at)
             if not sealing.has_keys(config):
                 sealing.write_keys(config.instance, keys)
             if target is None:
@@ -96,37 +90,9 @@ def _keys_to_use(config: Config, backed_up: str) -> str:
     return backed_up
 
 
-def _pause(engine: Engine, taken_at: datetime) -> None:
-    with engine.begin() as copy:
-        # A backup of a site that was still paused has the earlier gap as well.
-        paused = insert(StoredPreference).values(key=RESTORED_FROM.key, value=taken_at.isoformat())
-        copy.execute(paused.prefix_with("OR IGNORE"))
-        copy.execute(delete(StoredPreference).where(StoredPreference.key == WORKER_SEEN.key))
-        # Somebody may have signed out since.
-        copy.execute(delete(SignIn))
-        entry = {"at": clock.now(), "via": "command", "action": "site.restored"}
-        details = {"taken_at": taken_at.isoformat()}
-        copy.execute(insert(audit.AuditEntry).values(**entry, details=details))
-
-
 def _put_back(instance: Path, files: dict[str, bytes]) -> None:
     for name, content in files.items():
         path = instance / Path(name).name
         if not path.exists():
             path.touch(mode=0o600)
             path.write_bytes(content)
-
-
-def resume(actor: audit.Actor, reason: str) -> None:
-    """End the pause. `reason` says how the gap since the backup was dealt with."""
-    if not reason.strip():
-        raise Refusal("reason_required", "Say how the gap was dealt with.", field="reason")
-    with transaction():
-        lock_name("pause")
-        if not is_paused():
-            raise Refusal("not_paused", "The site is not paused.")
-        RESTORED_FROM.reset()
-        now = clock.now()
-        # Whatever put itself off during the pause need not wait any longer.
-        db.session.execute(update(OwedWork).where(OwedWork.due_at > now).values(due_at=now))
-        audit.record(actor, "site.resumed", reason=reason)

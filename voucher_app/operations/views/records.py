@@ -24,7 +24,7 @@ from voucher_app.core.web.paging import paginate
 from voucher_app.operations import personal_data
 from voucher_app.operations.health import backlog
 from voucher_app.operations.health.audit_search import AuditSearch, known
-from voucher_app.operations.recovery import restore
+from voucher_app.operations.recovery import resuming
 from voucher_app.operations.views.forms import AuditFilter, EraseForm, PersonForm, ResumeForm
 
 blueprint = Blueprint("operations", __name__, url_prefix=STAFF_PREFIX)
@@ -141,8 +141,7 @@ def after_restore() -> ResponseReturnValue:
     form = ResumeForm()
     if form.validate_on_submit():
         with form.showing_refusals():
-            restore.resume(current_actor(), form.reason.data or "")
-            flash("The site is running again.", "success")
+            flash(resuming.resume(current_actor(), form.reason.data or ""), "success")
             return redirect(url_for("core.home"), 303)
     taken_at = RESTORED_FROM.get()
     since = datetime.fromisoformat(taken_at) if taken_at else None

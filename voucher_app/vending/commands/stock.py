@@ -12,8 +12,9 @@ from voucher_app.vending.commands.products import (
     product_option,
 )
 from voucher_app.vending.holdings import revoking
+from voucher_app.vending.models import Product
 from voucher_app.vending.products import editing
-from voucher_app.vending.stock import listing
+from voucher_app.vending.stock import listing, pool, set_aside
 
 
 @click.group("codes")
@@ -38,13 +39,33 @@ def list_codes(serno: str, as_json: bool) -> None:
     out.flush()
 
 
+@codes_group.command()
+@click.argument("code")
+@product_option
+@click.option("--reason", help="Kept in the audit log.")
+def release(code: str, serno: str, reason: str | None) -> None:
+    """Put a code that was set aside back on sale. Be sure that nobody was given it."""
+    product = editing.by_serno(serno)
+    if not (doubted := _set_aside(product, code)):
+        raise click.ClickException(f"That is not a code of {product.title} that is set aside.")
+    click.echo(set_aside.decide(COMMAND, product, doubted, unsold=True, reason=reason))
+
+
+def _set_aside(product: Product, code: str) -> set[int]:
+    return set_aside.among(found.id for found in pool.find(code, product.id))
+
+
 def _add_revoking_command(action: Callable[[Actor, int, str | None], str], summary: str) -> None:
     @codes_group.command(action.__name__, help=summary)
     @click.argument("code")
     @product_option
     @click.option("--reason", help="Kept in the code's history.")
     def command(code: str, serno: str, reason: str | None) -> None:
-        assignment = revoking.assignment_of(editing.by_serno(serno), code)
+        product = editing.by_serno(serno)
+        if action is revoking.archive and (doubted := _set_aside(product, code)):
+            click.echo(set_aside.decide(COMMAND, product, doubted, unsold=False, reason=reason))
+            return
+        assignment = revoking.assignment_of(product, code)
         known = assignment.seen_at or assignment.mailed_at
         click.echo(action(COMMAND, assignment.id, reason))
         if known and action is revoking.recycle:

@@ -11,6 +11,7 @@ from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import Assignment, Customer, PoolCode, Source
+from voucher_app.vending.stock.models import SetAside
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,14 @@ class History:
     current: Assignment | None  # live or archived
     events: list[Event]
     staff: dict[int, User]
+    aside: SetAside | None = None
 
     @property
     def state(self) -> str:
         if self.current:
             return "assigned" if self.current.live else "archived"
+        if self.aside:
+            return "archived" if self.aside.archived_at else "set aside"
         if self.code.withdrawn_at or self.code.lot.batch.withdrawn_at:
             return "withdrawn"
         expires_on = self.code.lot.expires_on
@@ -56,11 +60,15 @@ def of(code: PoolCode) -> History:
     added_at = batch.stocked_at or batch.created_at
     events = [Event(added_at, f"Added with upload {batch.id}", by=batch.created_by)]
     events += [event for assignment in assignments for event in _events_of(assignment)]
+    if aside := db.session.get(SetAside, code.id):
+        events.append(Event(aside.set_aside_at, "Set aside after a restore"))
+        if aside.archived_at:
+            events.append(Event(aside.archived_at, "Archived"))
     if code.withdrawn_at:
         events.append(Event(code.withdrawn_at, "Withdrawn from the pool"))
     staff = db.session.scalars(select(User).where(User.id.in_({e.by for e in events if e.by})))
     current = next((each for each in assignments if each.recycled_at is None), None)
-    return History(code, current, events, {user.id: user for user in staff})
+    return History(code, current, events, {user.id: user for user in staff}, aside)
 
 
 def _events_of(assignment: Assignment) -> Iterator[Event]:

@@ -11,7 +11,7 @@ from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending import hooks
 from voucher_app.vending.models import LIVE, Assignment, Product
 from voucher_app.vending.orders import claims, dispensing, flagging
-from voucher_app.vending.stock import pool
+from voucher_app.vending.stock import pool, set_aside
 
 
 def recycle(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
@@ -83,5 +83,7 @@ def assignment_of(product: Product, code: str) -> Assignment:
     )
     if assignment is None:
         state = "in the pool, and nobody holds it" if found[0].in_stock else "already archived"
+        if set_aside.among([found[0].id]):
+            state = "set aside since a restore. Release or archive it"
         raise Refusal("not_assigned", f"That code is {state}.", status=409)
     return assignment

@@ -9,6 +9,7 @@ from voucher_app.core import clock
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending.models import Assignment, Batch, Claim, Customer, Lot, PoolCode, Product
+from voucher_app.vending.stock.models import SetAside
 
 
 def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]:
@@ -19,20 +20,28 @@ def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]
     query = (
         select(PoolCode.code, Lot.expires_on, Assignment.id, Assignment.archived_at)
         .add_columns(Customer.ams_id, Claim.order_serno)
+        .add_columns(SetAside.set_aside_at, SetAside.archived_at.label("written_off_at"))
         .select_from(Batch)
         .join(Lot)
         .join(PoolCode)
+        .outerjoin(SetAside)
         .outerjoin(Assignment, holder)
         .outerjoin(Claim, Claim.id == Assignment.claim_id)
         .outerjoin(Customer, Customer.id == Assignment.customer_id)
         .where(Batch.product_id == product.id, Batch.stocked_at.is_not(None))
-        .where(Assignment.id.is_not(None) | (PoolCode.in_stock & Batch.withdrawn_at.is_(None)))
+        .where(
+            Assignment.id.is_not(None)
+            | SetAside.code_id.is_not(None)
+            | (PoolCode.in_stock & Batch.withdrawn_at.is_(None))
+        )
         .order_by(Batch.id, PoolCode.position)
     )
     today = clock.today()
     for row in db.session.execute(query.execution_options(yield_per=2000)):
         if row.id is not None:
             state = "archived" if row.archived_at else "assigned"
+        elif row.set_aside_at:
+            state = "archived" if row.written_off_at else "set_aside"
         else:
             state = "expired" if row.expires_on and row.expires_on < today else "available"
         yield {

@@ -1,4 +1,4 @@
-"""Uploads on their way into a pool. Nothing here is stock."""
+"""Uploads on their way into a pool, and codes kept out of one. Nothing here is stock."""
 
 from datetime import datetime
 from typing import Any
@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core import clock
 from voucher_app.core.storage.database import Model, Sealed
-from voucher_app.vending.models import Product
+from voucher_app.vending.models import PoolCode, Product
 
 
 class Staging(Model):
@@ -66,3 +66,15 @@ class UploadPart(Model):
     id: Mapped[int] = mapped_column(primary_key=True)
     upload_id: Mapped[int] = mapped_column(ForeignKey("uploads.id"), index=True)
     content: Mapped[str] = mapped_column(Sealed)  # Base64
+
+
+class SetAside(Model):
+    """A code that may have been sold before a restore. The row goes if its fate becomes known."""
+
+    __tablename__ = "set_aside_codes"
+
+    code_id: Mapped[int] = mapped_column(ForeignKey("pool_codes.id"), primary_key=True)
+    set_aside_at: Mapped[datetime] = mapped_column(default=clock.now)
+    archived_at: Mapped[datetime | None]
+
+    code: Mapped[PoolCode] = relationship(lazy="joined")

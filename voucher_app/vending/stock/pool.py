@@ -15,9 +15,11 @@ from voucher_app.core.storage import sealing
 from voucher_app.core.storage.database import db, lock_name
 from voucher_app.vending import hooks
 from voucher_app.vending.models import LAST_DAY, ON_SALE, Batch, Lot, PoolCode, Product
+from voucher_app.vending.stock.models import SetAside
 
 DIGEST_PURPOSE = "pool-code"
 WITHDRAWN_AT_ONCE = 5000
+_ANY_LOT = true()
 
 
 def lock_pools() -> None:
@@ -78,10 +80,12 @@ def available_by_product() -> dict[int, int]:
     return counts
 
 
-def take(product: Product, count: int) -> list[PoolCode]:
+def take(product: Product, count: int, among: ColumnElement[bool] = _ANY_LOT) -> list[PoolCode]:
     """Up to `count` codes: those that end soonest, then the first uploaded, in file order."""
     best_lots = (
-        select(Lot).where(_usable(product)).order_by(LAST_DAY, Lot.batch_id, Lot.next_position)
+        select(Lot)
+        .where(_usable(product), among)
+        .order_by(LAST_DAY, Lot.batch_id, Lot.next_position)
     )
     taken: list[PoolCode] = []
     while len(taken) < count and (lots := db.session.scalars(best_lots.limit(2)).all()):
@@ -158,7 +162,11 @@ def withdraw_codes(product_id: int, codes: Iterable[str]) -> int:
     digests = map(digest_of, codes)
     lot_ids: list[int] = []
     while some := list(islice(digests, WITHDRAWN_AT_ONCE)):
-        lot_ids += _withdraw(PoolCode.digest.in_(some) & (PoolCode.product_id == product_id))
+        these = PoolCode.digest.in_(some) & (PoolCode.product_id == product_id)
+        lot_ids += _withdraw(these)
+        # Nor may one that is set aside ever come back.
+        doubted = update(SetAside).where(SetAside.code_id.in_(select(PoolCode.id).where(these)))
+        db.session.execute(doubted.values(archived_at=clock.now()))
     for lot_id, count in Counter(lot_ids).items():
         on_sale = (Lot.id == lot_id) & ON_SALE
         db.session.execute(update(Lot).where(on_sale).values(free=Lot.free - count))

@@ -1,0 +1,114 @@
+import json
+from datetime import UTC, date, datetime, timedelta
+
+import pytest
+
+from tests.support import on_both_databases
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import transaction
+from voucher_app.core.storage.pause import Gap
+from voucher_app.operations.recovery import resuming
+from voucher_app.vending.stock import corrections, gap, pool
+
+STAFF = "/admin/voucher-vending-machine"
+CODES = [f"SAMPLE-{n:02}" for n in range(40)]
+
+
+def having(shop, state):
+    listed = json.loads(shop.site.run("codes", "list", "--product", shop.serno, "--json").stdout)
+    return [row["code"] for row in listed if row["state"] == state]
+
+
+def resumed(shop, count):
+    resuming.pause()
+    resuming.resume(COMMAND, "Sample reason", count)
+
+
+@on_both_databases
+def test_resuming_sets_aside_ten_and_serves_who_waits_from_behind_them(site, shop):
+    shop.stock(*CODES)
+    resuming.pause()
+    shop.buy("1001")
+    assert shop.held("1001") == []
+    assert "Set aside: 10 codes of ASCS exam" in site.run("resume", "--reason", "Sample").stdout
+    assert site.violations() == []
+    assert having(shop, "set_aside") == CODES[:10]
+    assert shop.held("1001") == [CODES[10]]
+    assert pool.available(shop.product) == 29
+
+
+def test_the_front_is_where_the_next_buyer_would_have_been_served(site, shop):
+    shop.stock("LATE-1", "LATE-2", ("SOON-1", date(2099, 1, 1)), ("GONE", date(2020, 1, 1)))
+    resuming.pause()
+    # It was not there to be sold, and must not stand in for a code that was.
+    shop.stock(("FRESH", date(2098, 1, 1)))
+    site.run("resume", "--reason", "Sample", "--set-aside", 2)
+    assert having(shop, "set_aside") == ["LATE-1", "SOON-1"]
+
+
+def test_a_busy_pool_loses_more_and_a_small_one_all_it_has(site, shop):
+    shop.stock(*CODES)
+    other = shop.add_product("5002", "Other exam")
+    shop.stock("OTHER-1", "OTHER-2", product=other)
+    shop.buy("1001", 8)
+    resuming.pause()
+    assert "16 codes of ASCS exam, 2 codes of Other" in site.run("resume", "--reason", "S").stdout
+
+
+@pytest.mark.parametrize(
+    ("hours_before", "gap_hours", "expected"),
+    [([], 1, 0), ([50, 49.5, 49.2, 3], 1, 3), ([50, 49.5, 49.2, 3], 0.4, 2), ([24, 2], 72, 6)],
+)
+def test_the_busiest_stretch_is_as_long_as_the_gap(hours_before, gap_hours, expected):
+    since = datetime(2026, 6, 1, tzinfo=UTC)
+    sales = [since - timedelta(hours=hours) for hours in hours_before]
+    assert gap.busiest(sales, Gap(since, since + timedelta(hours=gap_hours))) == expected
+
+
+def test_staff_release_a_code_to_whoever_waits_or_archive_it(site, shop):
+    shop.stock(*CODES[:3])
+    resumed(shop, 3)
+    shop.buy("1001")
+    staff, url = site.client("staff"), f"{STAFF}/products/{shop.product.id}/set-aside"
+    assert "3 codes are set aside" in staff.get(STAFF, follow_redirects=True).words
+    assert CODES[0] not in staff.get(url).text
+    first, _, last = (pool.find(code)[0].id for code in CODES[:3])
+    assert staff.post(url, data={"decision": "release"}).status_code == 422
+    staff.post(url, data={"decision": "release", "code": last})
+    staff.post(url, data={"decision": "archive", "code": first})
+    assert staff.post(url, data={"decision": "release", "code": first}).status_code == 409
+    assert (having(shop, "archived"), having(shop, "set_aside")) == ([CODES[0]], [CODES[1]])
+    assert shop.held("1001") == [CODES[2]]
+    assert "Set aside after a restore" in staff.get(f"{STAFF}/assignments/codes/{first}").words
+    assert site.violations() == []
+
+
+def test_commands_release_and_archive_only_what_is_set_aside(site, shop):
+    shop.stock(*CODES[:3])
+    resumed(shop, 2)
+
+    def run(action, code):
+        return site.run("codes", action, code, "--product", shop.serno).output
+
+    assert "set aside since a restore" in run("recycle", CODES[0])
+    assert "1 code was archived" in run("archive", CODES[0])
+    assert "1 code was released" in run("release", CODES[1])
+    assert all("not a code" in run("release", code) for code in CODES[:3])
+    assert having(shop, "available") == CODES[1:3]
+
+
+def test_withdrawing_and_uploading_again_does_not_bring_one_back(site, shop):
+    batch = shop.stock(*CODES[:3])
+    resumed(shop, 2)
+    corrections.withdraw(COMMAND, batch.id)
+    again = site.run("codes", "import", "-", "--product", shop.serno, input="\n".join(CODES[:3]))
+    assert "2 codes are already" in again.output
+    assert site.violations() == []
+
+
+def test_a_code_that_its_issuer_cancels_cannot_be_released(shop):
+    shop.stock(*CODES[:2])
+    resumed(shop, 2)
+    with transaction():
+        pool.withdraw_codes(shop.product.id, CODES[:1])
+    assert having(shop, "set_aside") == CODES[1:2]

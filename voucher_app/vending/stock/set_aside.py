@@ -1,0 +1,102 @@
+"""Codes that may have gone out in the gap before a restore, kept off sale until someone knows.
+
+`among`, `lift`, `release` and `archive` run in the caller's transaction, under `pool.lock_pools()`,
+and pass over any code that is not set aside.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from itertools import islice
+
+from sqlalchemy import Select, delete, func, select
+
+from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.web.filters import plural
+from voucher_app.vending import hooks
+from voucher_app.vending.models import LAST_DAY, Batch, Lot, PoolCode, Product
+from voucher_app.vending.orders import dispensing
+from voucher_app.vending.stock import pool
+from voucher_app.vending.stock.models import SetAside
+
+IN_DOUBT = SetAside.archived_at.is_(None)
+_LOOKED_UP_AT_ONCE = 5000
+
+
+def from_the_front(actor: audit.Actor, product: Product, count: int, until: datetime) -> int:
+    """Set aside the next `count` codes. Uploads after `until` were not there to be sold."""
+    codes = pool.take(product, count, among=Lot.batch.has(Batch.stocked_at <= until))
+    db.session.add_all(SetAside(code=code) for code in codes)
+    if codes:
+        audit.record(actor, "codes.set_aside", product, count=len(codes))
+    return len(codes)
+
+
+def counts() -> dict[int, int]:
+    """By the product's id."""
+    query = select(PoolCode.product_id, func.count()).join(SetAside).where(IN_DOUBT)
+    return dict(db.session.execute(query.group_by(PoolCode.product_id)).all())
+
+
+def in_order_of_sale(product_id: int) -> Select[PoolCode]:
+    query = select(PoolCode).join(SetAside).join(Lot).where(IN_DOUBT, Lot.product_id == product_id)
+    return query.order_by(LAST_DAY, Lot.batch_id, PoolCode.position)
+
+
+def among(code_ids: Iterable[int]) -> set[int]:
+    return {mark.code_id for mark in _marks(code_ids)}
+
+
+def lift(code_ids: Iterable[int]) -> None:
+    """Their holders are known. The caller must now assign them."""
+    ids = iter(code_ids)
+    while some := list(islice(ids, _LOOKED_UP_AT_ONCE)):
+        db.session.execute(delete(SetAside).where(SetAside.code_id.in_(some)))
+
+
+def release(actor: audit.Actor, code_ids: Iterable[int], reason: str | None = None) -> int:
+    """Nobody was given them, so they go back to their old places in the queue."""
+    released: Counter[int] = Counter()
+    for mark in _marks(code_ids):
+        pool.put_back(mark.code)
+        audit.record(actor, "code.released", mark.code, reason=reason)
+        released[mark.code.product_id] += 1
+        db.session.delete(mark)
+    for product_id in released:
+        hooks.restocked(product_id)
+    return released.total()
+
+
+def archive(actor: audit.Actor, code_ids: Iterable[int], reason: str | None = None) -> int:
+    marks = list(_marks(code_ids))
+    for mark in marks:
+        hooks.archiving(mark.code, False)
+        mark.archived_at = clock.now()
+        audit.record(actor, "code.archived", mark.code, reason=reason)
+    return len(marks)
+
+
+def _marks(code_ids: Iterable[int]) -> Iterator[SetAside]:
+    ids = iter(code_ids)
+    while some := list(islice(ids, _LOOKED_UP_AT_ONCE)):
+        query = select(SetAside).where(SetAside.code_id.in_(some), IN_DOUBT)
+        yield from db.session.scalars(query).all()
+
+
+def decide(
+    actor: audit.Actor, product: Product, code_ids: set[int], *, unsold: bool, reason: str | None
+) -> str:
+    """Staff release these codes, or archive them. Returns what came of it."""
+    if not code_ids:
+        raise Refusal("none_chosen", "Tick at least one code.")
+    with transaction():
+        pool.lock_pools()
+        if {m.code_id for m in _marks(code_ids) if m.code.product_id == product.id} != code_ids:
+            message = "Nothing was changed: a code that you chose is not set aside."
+            raise Refusal("not_set_aside", message, status=409)
+        count = (release if unsold else archive)(actor, code_ids, reason)
+        dispensing.move_queue(product)
+    return f"{plural(count, 'code was', 'codes were')} {'released' if unsold else 'archived'}."
