@@ -16,6 +16,7 @@ from voucher_app.core.web import idempotency  # noqa: F401  Its table and job al
 from voucher_app.core.web.api import init_api
 from voucher_app.core.web.application import new_app
 from voucher_app.core.web.errors import answer_errors_with, plain_answer
+from voucher_app.core.web.once import init_once
 from voucher_app.merchants import feature as merchants
 from voucher_app.operations import feature as operations
 from voucher_app.operations.attention import staff_notices
@@ -69,6 +70,7 @@ def start_features() -> None:
 
 def _add_routes(app: Flask) -> None:
     init_access(app)
+    init_once(app)
     answer_errors_with(app, plain_answer)
     app.add_template_global(staff_notices)
     features = list(installed(only_on=True))

@@ -8,6 +8,7 @@ from voucher_app.accounts.access import current_user, public
 from voucher_app.accounts.signing_in import aa_identity, credentials
 from voucher_app.accounts.views import browser, shared_cookies
 from voucher_app.accounts.views.forms import AaSignInForm, CodeForm, EmailSignInForm
+from voucher_app.core.web.once import repeatable
 from voucher_app.core.web.pages import render
 from voucher_app.core.web.requests import client_address
 
@@ -16,6 +17,7 @@ pages = Blueprint("sign_in", __name__, url_prefix="/user")
 
 @pages.route("/login", methods=["GET", "POST"])
 @public
+@repeatable
 def with_aa() -> ResponseReturnValue:
     form, destination = AaSignInForm(), browser.destination()
     if not form.is_submitted() and current_user.is_authenticated and current_user.ams_id:
@@ -38,6 +40,7 @@ def with_aa() -> ResponseReturnValue:
 
 @pages.route("/login/email", methods=["GET", "POST"])
 @public
+@repeatable
 def with_email() -> ResponseReturnValue:
     form, destination = EmailSignInForm(), browser.destination()
     if form.validate_on_submit():
@@ -58,6 +61,7 @@ def with_email() -> ResponseReturnValue:
 
 @pages.route("/login/code", methods=["GET", "POST"])
 @public
+@repeatable
 def second_step() -> ResponseReturnValue:
     form, destination, proof = CodeForm(), browser.destination(), browser.halfway()
     if proof is None:
@@ -79,6 +83,7 @@ def ask_to_sign_out() -> ResponseReturnValue:
 
 @pages.post("/logout")
 @public
+@repeatable
 def sign_out() -> ResponseReturnValue:
     was_local = current_user.is_authenticated and not current_user.ams_id
     browser.end()

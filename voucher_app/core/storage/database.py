@@ -29,6 +29,7 @@ __all__ = [
     "Sealed",
     "after_commit",
     "before_commit",
+    "begin_with",
     "db",
     "find",
     "get",
@@ -152,6 +153,8 @@ def transaction() -> Iterator[None]:
     state = session.info["open"] = _Open()
     try:
         begin_writing()
+        if first_step := session.info.get("first_step"):
+            first_step()
         yield
         if state.last_steps:
             session.flush()
@@ -165,6 +168,11 @@ def transaction() -> Iterator[None]:
         del session.info["open"]
     for callback in state.afterwards:
         callback()
+
+
+def begin_with(step: Callable[[], None] | None) -> None:
+    """Have this session's transactions start with `step`, until it is set to None."""
+    db.session.info["first_step"] = step
 
 
 def begin_writing() -> None:

@@ -20,6 +20,7 @@ class Form(FlaskForm):
 
     # The HTTP status for showing the form again: that of its refusal, if it met one.
     refusal_status: int | None = None
+    refusal: Refusal | None = None
     form_errors: list[str]
 
     def process(self, *args: Any, **kwargs: Any) -> None:
@@ -38,7 +39,7 @@ class Form(FlaskForm):
 
     def refuse(self, refusal: Refusal) -> None:
         """Show the refusal beside its field, or above the form."""
-        self.refusal_status = refusal.status
+        self.refusal, self.refusal_status = refusal, refusal.status
         if refusal.field and refusal.field in self:
             field = self[refusal.field]
             field.errors = [*field.errors, refusal.message]

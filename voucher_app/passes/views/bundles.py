@@ -9,6 +9,7 @@ from voucher_app.accounts.access import current_actor, current_user, public, sig
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.web.filters import when
 from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.once import repeatable
 from voucher_app.core.web.requests import client_address
 from voucher_app.passes.bundles import asking
 from voucher_app.passes.bundles.overview import Wallet
@@ -29,6 +30,7 @@ def home() -> ResponseReturnValue:
 
 @blueprint.post("")
 @public
+@repeatable
 def redeem() -> ResponseReturnValue:
     form, reason = PassForm(), None
     if form.validate():

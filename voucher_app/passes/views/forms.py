@@ -1,4 +1,3 @@
-import secrets
 from typing import Any
 
 from wtforms import (
@@ -31,8 +30,8 @@ class PassForm(Form):
 
 
 class SpendForm(Form):
-    # One for each showing of the page, so that a double click or a reload spends once.
-    key = HiddenField(validators=[Length(max=LONGEST_KEY)], default=secrets.token_hex)
+    # For a program that posts this form and may have to repeat itself.
+    key = HiddenField(validators=[Length(max=LONGEST_KEY)])
 
 
 class InviteForm(SpendForm):

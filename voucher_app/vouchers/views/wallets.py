@@ -49,11 +49,17 @@ def top_up() -> ResponseReturnValue:
             money = Money.parse(form.amount.data or "", form.currency.data or "")
             reference = form.reference.data or ""
             wallet = top_ups.top_up(
-                form.merchant_id.data, money, current_actor(), reference, form.attempt()
+                form.merchant_id.data,
+                money,
+                current_actor(),
+                reference,
+                form.attempt(),
+                may_repeat=request.form.get("repeats") == reference,
             )
             flash(f"Added {money}.", "success")
             return redirect(url_for(".show", wallet_id=wallet.id), 303)
-    return render_for_issuer("wallets/top_up", form=form), form.http_status
+    asks = isinstance(form.refusal, top_ups.RepeatedReference)
+    return render_for_issuer("wallets/top_up", form=form, asks=asks), form.http_status
 
 
 @blueprint.route("/limits", methods=["GET", "POST"])

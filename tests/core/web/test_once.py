@@ -1,0 +1,155 @@
+"""Every form acts once."""
+
+import io
+import re
+
+import pytest
+from sqlalchemy import func, select
+
+from tests.support import on_both_databases
+from tests.support._processes import meeting_point, race
+from voucher_app.accounts.models import ApiKey
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.web import once
+from voucher_app.core.web.rules import public
+from voucher_app.passes.invitations.models import Pass
+
+# A double click must leave the browser with the cookie of the answer that it sees.
+REPEATABLE = {"sign_in.with_aa", "sign_in.with_email", "sign_in.second_step", "sign_in.sign_out"}
+# It counts every guess, and a pass gives a person its bundle only once.
+REPEATABLE |= {"bundles.redeem"}
+
+
+THREE = {"type_id": "test-access", "quantity": "3"}
+
+
+def count(model):
+    return db.session.scalar(select(func.count()).select_from(model))
+
+
+def address(site, endpoint):
+    return site.app.url_map.bind("").build(endpoint)
+
+
+def test_every_route_that_takes_a_form_acts_once(site, monkeypatch):
+    """Each view is swapped for one that always creates, so that no rule of its own can help."""
+
+    @public
+    def create(**_):
+        with transaction():
+            audit.record(audit.SYSTEM, "sample.created")
+        return "", 303, {"Location": "/made"}
+
+    visitor, acted_twice = site.client(), set()
+    routes = [r for r in site.app.url_map.iter_rules() if "POST" in r.methods]
+    routes = [route for route in routes if not route.rule.startswith("/api/")]
+    assert len(routes) > 90
+    views = dict(site.app.view_functions)
+    for route in routes:
+        create.repeatable = getattr(views[route.endpoint], "repeatable", False)
+        monkeypatch.setitem(site.app.view_functions, route.endpoint, create)
+        path = re.sub(r"<any\(\W*(\w+)[^>]*>|<[^>]+>", lambda part: part[1] or "1", route.rule)
+        before = count(audit.AuditEntry)
+        replies = [visitor.post(path, data={once.FIELD: "token"}) for _ in range(2)]
+        assert [reply.location for reply in replies] == ["/made"] * 2, route
+        if count(audit.AuditEntry) != before + 1:
+            acted_twice.add(route.endpoint)
+    assert acted_twice == REPEATABLE
+
+
+def test_every_form_that_posts_carries_the_token(site):
+    templates = site.app.jinja_env
+    names = [name for name in templates.list_templates() if not name.startswith("demo/")]
+    texts = {name: templates.loader.get_source(templates, name)[0] for name in names}
+    forms = [
+        (name, form)
+        for name, text in texts.items()
+        for form in re.findall(r"<form\b.*?</form>", text, re.DOTALL)
+        if re.search('method="post"|hx-post', form, re.IGNORECASE)
+    ]
+    assert len(forms) >= 4
+    assert [name for name, form in forms if "csrf()" not in form] == []
+
+
+@pytest.fixture
+def passes_form(site):
+    staff = site.client("staff")
+    page = staff.get(address(site, "passes_staff.new"))
+    return lambda **typed: staff.submit(page, "Create", **{**THREE, **typed})
+
+
+def test_a_repeat_leads_to_what_the_first_sending_made_and_says_so(passes_form):
+    first, second = passes_form(), passes_form()
+    assert count(Pass) == 3
+    assert second.request.url == first.request.url
+    assert once.ALREADY_SENT in second.words
+    assert once.ALREADY_SENT not in first.words
+
+
+def test_a_form_that_was_refused_or_changed_is_a_new_sending(passes_form):
+    assert passes_form(quantity="0").status_code == 422
+    passes_form(quantity="2")
+    passes_form(quantity="3")
+    assert count(Pass) == 5
+
+
+def test_another_file_is_a_new_sending(site):
+    admin, url = site.client("admin"), address(site, "uploads.new")
+
+    def sent(content):
+        data = {once.FIELD: "token", "file": (io.BytesIO(content), "codes.csv")}
+        with admin.application.test_request_context(url, method="POST", data=data):
+            return once._what_was_sent()
+
+    assert sent(b"A") == sent(b"A") != sent(b"B")
+
+
+def test_a_key_is_made_once_from_a_page_and_each_time_by_a_program(site):
+    staff = site.client("staff")
+    url = address(site, "account.keys")
+    page = staff.get(url)
+    replies = [staff.submit(page, "Create", name="Sample") for _ in range(2)]
+    assert once.ALREADY_SENT in replies[1].words
+    assert count(ApiKey) == 1
+    for _ in range(2):
+        staff.post(url, data={"name": "Sample"})
+    assert count(ApiKey) == 3
+
+
+def test_a_download_can_be_asked_for_again(site):
+    admin = site.client("admin")
+    page = admin.get(address(site, "operations.personal_data"))
+    for _ in range(2):
+        assert admin.submit(page, "Export", **{"export-who": admin.user.email}).is_json
+
+
+@on_both_databases
+@pytest.mark.parametrize(("token", "made"), [({}, 3), ({once.FIELD: ""}, 12)], ids=["", "control"])
+def test_four_sendings_at_once_make_one_lot(passes_form, monkeypatch, token, made):
+    meet, mark = meeting_point(4), once._Sending.mark
+    monkeypatch.setattr(once._Sending, "mark", lambda *given: (meet(), mark(*given)))
+    outcomes = race(*[lambda: passes_form(**token).request.url] * 4)
+    assert count(Pass) == made
+    assert len({outcome.value for outcome in outcomes}) == made // 3
+
+
+@pytest.mark.whole_site
+def test_in_a_browser_neither_a_double_click_nor_back_doubles_the_lot(site, browse):
+    page, url = browse("staff"), address(site, "passes_staff.new")
+
+    def create(press):
+        page.locator("[name=quantity]").fill("3")
+        page.locator("[name=type_id]").select_option(THREE["type_id"])
+        press(page.get_by_role("button", name="Create"))
+        page.wait_for_url("**/*batch=*")
+
+    page.goto(url)
+    create(lambda button: button.dblclick())
+    page.go_back()
+    create(lambda button: button.click())
+    assert once.ALREADY_SENT in page.inner_text("main")
+    assert count(Pass) == 3
+    page.goto(url)
+    create(lambda button: button.click())
+    assert count(Pass) == 6

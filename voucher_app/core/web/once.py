@@ -1,0 +1,143 @@
+"""A form acts once, though a double click, a reload or "Back" sends it again.
+
+Every form carries its page's token. The first transaction that a sending commits also writes a
+mark made of the token and what was typed, and a transaction that finds the mark taken is undone.
+That is its last step, so a use case that refuses a repeat by itself does so in its own words.
+A form that was changed is a new sending, and one with no token, from a program, is never held back.
+"""
+
+import hashlib
+import json
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from urllib.parse import urlsplit
+
+from flask import Flask, Response, current_app, flash, g, make_response, redirect, request
+from flask.typing import ResponseReturnValue
+from sqlalchemy import delete, select, update
+
+from voucher_app.core import clock
+from voucher_app.core.storage import sealing
+from voucher_app.core.storage.database import (
+    after_commit,
+    before_commit,
+    begin_with,
+    db,
+    release,
+    transaction,
+    upsert,
+)
+from voucher_app.core.web.idempotency import RememberedReply
+from voucher_app.core.web.pages import is_api, is_htmx, safe_destination
+from voucher_app.core.web.rules import View
+
+FIELD = "form_token"
+ALREADY_SENT = "This form had already been sent, so nothing was done a second time."
+# These differ each time that a page is drawn, and say nothing of what is asked for.
+_NOT_TYPED = ("csrf_token", "once")
+_UNDER_WAY = "?"
+_WAIT_SECONDS = 10
+
+
+class _Repeat(Exception):
+    """Not a refusal, which a view would catch and show as its own."""
+
+
+@dataclass(eq=False)
+class _Sending:
+    """Its mark is a remembered reply: the address that it led to, or nothing if it drew a page."""
+
+    key: bytes
+    has_acted: bool = False
+
+    def mark(self, _items: object) -> None:
+        row = {"key": self.key, "request": b"", "reply": _UNDER_WAY, "created_at": clock.now()}
+        insert = upsert(RememberedReply).values(row).on_conflict_do_nothing()
+        if db.session.scalar(insert.returning(RememberedReply.id)) is None:
+            raise _Repeat
+        after_commit(self._acted)
+
+    def _acted(self) -> None:
+        self.has_acted = True
+        begin_with(None)
+
+    def settle(self, response: Response) -> None:
+        # A refusal changed nothing, and a download leaves its form on screen for another go.
+        is_free = 400 <= response.status_code < 500 or "Content-Disposition" in response.headers
+        led_to = response.location or response.headers.get("HX-Redirect") or ""
+        change = (
+            delete(RememberedReply) if is_free else update(RememberedReply).values(reply=led_to)
+        )
+        with transaction():
+            db.session.execute(change.where(RememberedReply.key == self.key))
+
+    def first_led_to(self) -> str | None:
+        query = select(RememberedReply.reply).filter_by(key=self.key)
+        give_up = time.monotonic() + _WAIT_SECONDS
+        while (reply := db.session.scalar(query)) == _UNDER_WAY:
+            if time.monotonic() > give_up:
+                return None
+            release()
+            time.sleep(0.1)
+        return reply
+
+
+def repeatable(view: View) -> View:
+    """For a view that must answer every sending afresh, such as a sign-in."""
+    view.__dict__["repeatable"] = True
+    return view
+
+
+def form_token() -> str:
+    token: str = g.setdefault("form_token", secrets.token_urlsafe(16))
+    return token
+
+
+def init_once(app: Flask) -> None:
+    # Around the view itself: after the access rules, and inside every blueprint's error handler.
+    app.dispatch_request = partial(_once, app.dispatch_request)  # type: ignore[method-assign]
+
+
+def _once(dispatch: Callable[[], ResponseReturnValue]) -> ResponseReturnValue:
+    if request.method != "POST" or request.endpoint is None or is_api():
+        return dispatch()
+    view = current_app.view_functions[request.endpoint]
+    if getattr(view, "repeatable", False) or not request.form.get(FIELD):
+        return dispatch()
+    sending = _Sending(sealing.digest("form", _what_was_sent()))
+    begin_with(partial(before_commit, sending.mark, None))
+    try:
+        response = make_response(dispatch())
+    except _Repeat:
+        return _answer_repeat(sending)
+    finally:
+        begin_with(None)
+    if sending.has_acted:
+        sending.settle(response)
+    return response
+
+
+def _what_was_sent() -> str:
+    typed = sorted(pair for pair in request.form.lists() if pair[0] not in _NOT_TYPED)
+    files = []
+    for name, file in request.files.items(multi=True):
+        files.append((name, hashlib.sha256(file.read()).hexdigest()))
+        file.seek(0)
+    return json.dumps([request.full_path, typed, files])
+
+
+def _answer_repeat(sending: _Sending) -> ResponseReturnValue:
+    """Lead to where the first sending led: after a double click, only this answer is seen."""
+    flash(ALREADY_SENT, "info")
+    target = sending.first_led_to() or _page_of_the_form()
+    return ("", 200, {"HX-Redirect": target}) if is_htmx() else redirect(target, 303)
+
+
+def _page_of_the_form() -> str:
+    if request.url_rule and "GET" in (request.url_rule.methods or ()) and not is_htmx():
+        return request.full_path.rstrip("?")
+    came_from = urlsplit(request.referrer or "")
+    return safe_destination(came_from._replace(scheme="", netloc="").geturl())
