@@ -11,16 +11,23 @@ from voucher_app.aa.results import (
     Failure,
     Nonsense,
     PurchasesReply,
+    Queue,
+    QueueReply,
     Rejected,
     SignedIn,
     SignInReply,
     Trouble,
     Unreachable,
+    Vocabulary,
 )
 
 PURCHASES = "ECSSAWEBSVCLIB.GET_PURCHASED_PRODUCTS_XML"
 AUTHENTICATION = "CENSSAWEBSVCLIB.AUTHENTICATION"
+QUEUE = "CENCUSTINTEGRATESYNCWEBSVCLIB.GET_QUEUE_CUSTS_W_REASONS_XML"
+PURGE = "CENCUSTINTEGRATESYNCWEBSVCLIB.PURGE_QUEUE_XML"
 STOREFRONT = "ecssashop.show_product_detail"
+NEW_ACCOUNT = "censsacustmast.insert_page"
+FORGOTTEN_PASSWORD = "ssaauthmain.forget_password"
 
 NOT_CONNECTED = Unreachable("The site is not connected to AA: VOUCHER_AA_URL is not set.")
 
@@ -39,17 +46,39 @@ class Client:
 
     def purchases(self, ams_id: str, products: Container[str] | None = None) -> PurchasesReply:
         """All that a customer has bought. For `products`, see `replies.parse_purchases`."""
-        if not _sendable(ams_id):
-            return Errors("That cannot be an AA customer id.", code=200)
-        request = {
-            "vendorId": self.vendor_id,
-            "vendorPassword": self.vendor_password,
-            "custId": ams_id,
-        }
-        body = self._call(PURCHASES, "ecord-request", request)
-        if isinstance(body, Unreachable):
+        body = self._history(ams_id)
+        if isinstance(body, Trouble):
             return body
         return _without(self.vendor_password, replies.parse_purchases(body, products))
+
+    def sample(
+        self, ams_id: str, order_serno: str = ""
+    ) -> tuple[PurchasesReply, Vocabulary | None]:
+        """A history, or one order of it, and what it is made of."""
+        body = self._history(ams_id, order_serno)
+        if isinstance(body, Trouble):
+            return body, None
+        reply = _without(self.vendor_password, replies.parse_purchases(body, products=()))
+        return reply, replies.parse_vocabulary(body)
+
+    def queue(self) -> QueueReply:
+        """The customers who have changed since the last purge."""
+        request = {"vendorId": self.vendor_id, "vendorPassword": self.vendor_password}
+        body = self._call(QUEUE, "custRequest", request, documents.QueueTree.max_bytes)
+        if isinstance(body, Unreachable):
+            return body
+        return _without(self.vendor_password, replies.parse_queue(body))
+
+    def purge(self, queue: Queue) -> Trouble | None:
+        request = {
+            "vendor-id": self.vendor_id,
+            "vendor-password": self.vendor_password,
+            "max-queue-num": queue.last_number,
+        }
+        body = self._call(PURGE, "purge-request", request)
+        if isinstance(body, Unreachable):
+            return body
+        return _without(self.vendor_password, replies.parse_purge(body))
 
     def sign_in(self, username: str, password: str) -> SignInReply:
         reply = self._authenticate({"username": username, "password": password})
@@ -64,23 +93,39 @@ class Client:
 
     def storefront_url(self, product_serno: str, ams_id: str) -> str:
         query = {"p_product_serno": product_serno, "p_cust_id": ams_id, "p_mode": "detail"}
-        return f"{(self.store_url or self.url).rstrip('/')}/{STOREFRONT}?{urlencode(query)}"
+        return f"{self.store_page(STOREFRONT)}?{urlencode(query)}"
+
+    def store_page(self, name: str) -> str:
+        return f"{(self.store_url or self.url).rstrip('/')}/{name}"
+
+    def _history(self, ams_id: str, order_serno: str = "") -> bytes | Errors | Unreachable:
+        if not _sendable(ams_id):
+            return Errors("That cannot be an AA customer id.", code=replies.UNKNOWN_CUSTOMER)
+        request = {
+            "vendorId": self.vendor_id,
+            "vendorPassword": self.vendor_password,
+            "custId": ams_id,
+        }
+        only = {"orderSerno": order_serno} if order_serno else {}
+        return self._call(PURCHASES, "ecord-request", request | only)
 
     def _authenticate(self, proof: dict[str, str]) -> SignInReply:
         # Given a blank secret, AA may fall back to a mode that proves nothing.
         if not all(map(_sendable, proof.values())):
-            return Rejected()
+            return Rejected(asked=False)
         request = {"integratorUsername": self.vendor_id, "integratorPassword": self.vendor_password}
         body = self._call(AUTHENTICATION, "authentication-request", request | proof)
         if isinstance(body, Unreachable):
             return body
         return _without(self.vendor_password, replies.parse_sign_in(body))
 
-    def _call(self, service: str, root: str, children: dict[str, str]) -> bytes | Unreachable:
+    def _call(
+        self, service: str, root: str, children: dict[str, str], longest: int = documents.MAX_BYTES
+    ) -> bytes | Unreachable:
         if not self.url:
             return NOT_CONNECTED
         document = documents.write(root, children)
-        return transport.post(f"{self.url.rstrip('/')}/{service}", document, self.timeout)
+        return transport.post(f"{self.url.rstrip('/')}/{service}", document, self.timeout, longest)
 
 
 def _sendable(value: str) -> bool:

@@ -16,9 +16,12 @@ from voucher_app.aa.results import (
     OrderLine,
     Purchases,
     PurchasesReply,
+    Queue,
+    QueueReply,
     Rejected,
     SignedIn,
     SignInReply,
+    Vocabulary,
 )
 
 MAX_KEY = 64  # customer ids, product and order numbers: refused when longer
@@ -27,6 +30,7 @@ MAX_LABEL = 200  # names and statuses: cut when longer
 MAX_EMAIL = 254
 MAX_MESSAGE = 500
 
+UNKNOWN_CUSTOMER = 200
 ERROR_CODES = {
     1: "AA could not read the request",
     60: "AA does not allow calls from this server's address",
@@ -55,11 +59,29 @@ def parse_sign_in(body: bytes) -> SignInReply:
     return _parse(body, "authentication", _sign_in)
 
 
+def parse_vocabulary(body: bytes) -> Vocabulary | None:
+    """Even of a history that `parse_purchases` cannot read, which is when it is needed most."""
+    found = _parse(body, "orders", _vocabulary)
+    return found if isinstance(found, Vocabulary) else None
+
+
+def parse_queue(body: bytes) -> QueueReply:
+    tree = documents.QueueTree()
+    return _parse(body, "queuedCusts", lambda root: _queue(root, tree), tree)
+
+
+def parse_purge(body: bytes) -> Errors | Nonsense | None:
+    return _parse(body, "result", _queue_failure)
+
+
 def _parse(
-    body: bytes, expected: str, interpret: Callable[[Element], Answer]
+    body: bytes,
+    expected: str,
+    interpret: Callable[[Element], Answer],
+    tree: documents.BoundedTree | None = None,
 ) -> Answer | Errors | Nonsense:
     try:
-        root = documents.read(body)
+        root = documents.read(body, tree)
         if root.tag == "errors":
             return _errors(root)
         if root.tag != expected:
@@ -78,12 +100,48 @@ def _errors(errors: Element) -> Errors:
     return Errors(f"{meaning} ({detail})." if detail else f"{meaning}.", code)
 
 
-def _purchases(orders: Element, products: Container[str] | None) -> Purchases | Failure:
-    status = _label(orders, "status").upper()
-    if status == "FAILURE":
-        return Failure(_label(orders, "message", MAX_MESSAGE))
-    if status != "SUCCESS":
+def _failure(reply: Element) -> Failure | None:
+    status = _label(reply, "status").upper()
+    if status not in ("SUCCESS", "FAILURE"):
         raise Unreadable("its status is neither SUCCESS nor FAILURE")
+    return Failure(_label(reply, "message", MAX_MESSAGE)) if status == "FAILURE" else None
+
+
+def _queue_failure(reply: Element) -> Errors | None:
+    failure = _failure(reply)
+    return Errors(f"AA answered FAILURE: “{failure.message}”.") if failure else None
+
+
+def _queue(reply: Element, tree: documents.QueueTree) -> Queue | Errors:
+    if failure := _queue_failure(reply):
+        return failure
+    # Purging would lose whoever was left out.
+    if not all(0 < len(each) <= MAX_KEY and each.isprintable() for each in tree.ams_ids):
+        raise Unreadable(f"a customer's id is not text of up to {MAX_KEY} characters")
+    last_number = _key(reply, "maxQueueNum")
+    if tree.ams_ids and not last_number:
+        raise Unreadable("it lists customers, but no maxQueueNum")
+    return Queue(tuple(tree.ams_ids), last_number, frozenset(tree.tables))
+
+
+def _vocabulary(reply: Element) -> Vocabulary:
+    orders = reply.findall("order")
+
+    def values(name: str) -> frozenset[str]:
+        return frozenset(filter(None, (_label(order, name) for order in orders)))
+
+    children = (child for order in orders for child in order if _label(child, "."))
+    return Vocabulary(
+        elements=frozenset(child.tag[:MAX_KEY] for child in children),
+        statuses=values("orderStatus"),
+        balance_statuses=values("invoiceBalanceStatus"),
+        products={_label(each, "productSerno"): _label(each, "productName") for each in orders},
+    )
+
+
+def _purchases(orders: Element, products: Container[str] | None) -> Purchases | Failure:
+    if failure := _failure(orders):
+        return failure
     found = orders.findall("order")
     if len(found) != len(orders.findall(".//productSerno/..")):
         raise Unreadable("its orders and products do not pair up")
@@ -145,7 +203,8 @@ def _sign_in(reply: Element) -> SignedIn | Rejected:
     # AA sends an error id and a message on success too, so only this element decides.
     verdict = _label(reply, "authenticated").lower()
     if verdict == "false":
-        return Rejected(_label(reply, "authentication-message", MAX_MESSAGE))
+        message = _label(reply, "authentication-message", MAX_MESSAGE)
+        return Rejected(message, _label(reply, "authentication-error-id", MAX_KEY))
     if verdict != "true":
         raise Unreadable("it does not say whether the sign-in succeeded")
     ams_id = _key(reply, "customer/cust-id")

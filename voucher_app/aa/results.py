@@ -1,5 +1,6 @@
 """Everything that a call to AA can come back with. Calls return these and never raise."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -57,6 +58,27 @@ class Rejected:
     """AA understood the sign-in and said no."""
 
     message: str = ""
+    error_id: str = field(default="", compare=False)
+    asked: bool = field(default=True, compare=False)  # False: it could not even be sent
+
+
+@dataclass(frozen=True)
+class Queue:
+    """The customers who have changed. Purging with `last_number` removes these and no others."""
+
+    ams_ids: tuple[str, ...]
+    last_number: str
+    tables: frozenset[str]  # of AA's, whose changes put them there
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What a purchase history is made of, without what it says of any person or order."""
+
+    elements: frozenset[str]  # those children of an order that hold anything
+    statuses: frozenset[str]
+    balance_statuses: frozenset[str]
+    products: Mapping[str, str]  # names by serno
 
 
 @dataclass(frozen=True)
@@ -84,6 +106,7 @@ class Nonsense(Trouble):
 
 
 PurchasesReply = Purchases | Failure | Errors | Unreachable | Nonsense
+QueueReply = Queue | Errors | Unreachable | Nonsense
 SignInReply = SignedIn | Rejected | Errors | Unreachable | Nonsense
 
 

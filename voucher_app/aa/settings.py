@@ -4,7 +4,7 @@ import re
 
 from voucher_app.aa.client import Client
 from voucher_app.aa.documents import can_carry
-from voucher_app.core.settings.config import Setting, number, url
+from voucher_app.core.settings.config import Setting, flag, number, url
 
 
 def _domain(given: str) -> str:
@@ -36,6 +36,8 @@ AA_VENDOR_PASSWORD = Setting("AA_VENDOR_PASSWORD", _xml_text, default="")
 AA_COOKIE_DOMAIN = Setting("AA_COOKIE_DOMAIN", _domain)
 # Seconds that one call may take in all.
 AA_TIMEOUT = Setting("AA_TIMEOUT", _seconds, default=20)
+# Whether to read, and purge, the queue of changed customers that AA keeps for the vendor id.
+AA_QUEUE = Setting("AA_QUEUE", flag, default=False)
 
 
 def is_connected() -> bool:

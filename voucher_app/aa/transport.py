@@ -5,7 +5,7 @@ from voucher_app.aa.results import Unreachable
 from voucher_app.core.web.outside import NoAnswer, NotConnected, exchange
 
 
-def post(url: str, document: str, seconds: float) -> bytes | Unreachable:
+def post(url: str, document: str, seconds: float, longest: int = MAX_BYTES) -> bytes | Unreachable:
     """The reply's body, cut off just past the size limit, where the parser refuses it."""
     try:
         reply = exchange(
@@ -13,7 +13,7 @@ def post(url: str, document: str, seconds: float) -> bytes | Unreachable:
             url,
             data={"p_input_xml_doc": document},
             seconds=seconds,
-            longest=MAX_BYTES + 1,
+            longest=longest + 1,
             # Without TLS, a proxy would see the credentials.
             direct=not url.lower().startswith("https:"),
         )

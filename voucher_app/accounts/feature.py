@@ -1,9 +1,10 @@
 """What accounts adds to the site."""
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.accounts import commands, invariants, personal_data
 from voucher_app.accounts.access import current_user
 from voucher_app.accounts.signing_in import forgetting  # noqa: F401  Its job always exists.
-from voucher_app.accounts.views import account, mailed, registration, sign_in, staff
+from voucher_app.accounts.views import aa_sign_ins, account, mailed, registration, sign_in, staff
 from voucher_app.core.features import Feature, MenuEntry
 
 
@@ -12,14 +13,23 @@ def _signed_in() -> bool:
 
 
 FEATURE = Feature(
-    blueprints=[sign_in.pages, mailed.pages, registration.pages, account.pages, staff.pages],
+    blueprints=[
+        sign_in.pages,
+        mailed.pages,
+        registration.pages,
+        account.pages,
+        staff.pages,
+        aa_sign_ins.pages,
+    ],
     commands=[commands.users, commands.api_keys],
     menu=[
         MenuEntry("account", "Sign in", "sign_in.with_aa", when=lambda: not _signed_in()),
         MenuEntry("account", "Your account", "account.overview", order=80),
         MenuEntry("account", "Sign out", "sign_in.sign_out", order=90, post=True, when=_signed_in),
         MenuEntry("staff", "Users", "users.index", group="Site", order=20),
+        MenuEntry("staff", "Refused sign-ins", "aa_sign_ins.index", "Site", 65, when=is_connected),
     ],
+    attention=[aa_sign_ins.set_up_faults],
     invariants=[
         invariants.disabled_accounts_have_no_access,
         invariants.unconfirmed_addresses_give_nothing,

@@ -1,4 +1,4 @@
-"""A stand-in for Association Anywhere: its two XML services, and a storefront.
+"""A stand-in for Association Anywhere: its XML services, and a storefront.
 
 It shares no code with the client, so that a mistake in one does not hide in the other.
 """
@@ -39,7 +39,7 @@ def create_app(store: Store) -> Flask:
         asked = _request("ecord-request")
         fault = store.receive_call("purchases")
         refusal = _refusal(store, asked, "vendorId", "vendorPassword")
-        reply = _orders(store, asked.get("custId", ""), fault) if refusal is None else refusal
+        reply = _orders(store, asked, fault) if refusal is None else refusal
         return _send(reply, fault)
 
     @app.post("/CENSSAWEBSVCLIB.AUTHENTICATION")
@@ -48,6 +48,23 @@ def create_app(store: Store) -> Flask:
         fault = store.receive_call("sign_in" if "username" in asked else "session")
         refusal = _refusal(store, asked, "integratorUsername", "integratorPassword")
         return _send(_authentication(store, asked) if refusal is None else refusal, fault)
+
+    @app.post("/CENCUSTINTEGRATESYNCWEBSVCLIB.GET_QUEUE_CUSTS_W_REASONS_XML")
+    def queue() -> Response:
+        asked = _request("custRequest")
+        fault = store.receive_call("queue")
+        refusal = _refusal(store, asked, "vendorId", "vendorPassword")
+        return _send(_queue(store) if refusal is None else refusal, fault)
+
+    @app.post("/CENCUSTINTEGRATESYNCWEBSVCLIB.PURGE_QUEUE_XML")
+    def purge() -> Response:
+        asked = _request("purge-request")
+        fault = store.receive_call("purge")
+        refusal = _refusal(store, asked, "vendor-id", "vendor-password")
+        if refusal is None and not fault:
+            store.purge(int(asked["max-queue-num"]))
+        done = _fill(Element("result"), {"status": "SUCCESS"})
+        return _send(done if refusal is None else refusal, fault)
 
     return app
 
@@ -69,13 +86,13 @@ def _refusal(store: Store, asked: dict[str, str], who: str, secret: str) -> Elem
     return None
 
 
-def _orders(store: Store, ams_id: str, fault: Fault | None) -> Element:
-    orders = Element("orders")
+def _orders(store: Store, asked: dict[str, str], fault: Fault | None) -> Element:
+    ams_id, orders = asked.get("custId", ""), Element("orders")
     if fault == "failure":
         return _fill(orders, {"status": "FAILURE", "message": store.failure_message})
     if ams_id not in store.customers:
         return _errors(200, "Customer not found")
-    lines = store.lines(ams_id)
+    lines = [line for line in store.lines(ams_id) if asked.get("orderSerno") in (None, line.order)]
     if not lines and store.no_purchases_message is not None:
         return _fill(orders, {"status": "FAILURE", "message": store.no_purchases_message})
     for line in lines:
@@ -96,9 +113,20 @@ def _orders(store: Store, ams_id: str, fault: Fault | None) -> Element:
     return _fill(orders, {"status": "SUCCESS"})
 
 
+def _queue(store: Store) -> Element:
+    reply, queued = Element("queuedCusts"), store.queued()
+    for ams_id in dict.fromkeys(queued.values()):
+        triggers = SubElement(SubElement(reply, "customer", id=ams_id), "triggers")
+        action = "UPDATE" if ams_id in store.customers else "DELETE"
+        SubElement(triggers, "trigger", tableName="CEN_CUST_MAST", action=action)
+    return _fill(reply, {"maxQueueNum": str(max(queued, default="")), "status": "SUCCESS"})
+
+
 def _authentication(store: Store, asked: dict[str, str]) -> Element:
     session_id = asked.get("session-id", "")
-    if "username" in asked:
+    if store.sign_in_refusal:
+        customer = None
+    elif "username" in asked:
         customer = store.customer_with_password(asked["username"], asked.get("password", ""))
         session_id = store.start_session(customer.ams_id) if customer else ""
     else:
@@ -106,7 +134,9 @@ def _authentication(store: Store, asked: dict[str, str]) -> Element:
     verdict = {
         "authenticated": "true" if customer else "false",
         "authentication-error-id": "0" if customer else "1",
-        "authentication-message": "Success" if customer else "Invalid login",
+        "authentication-message": "Success"
+        if customer
+        else store.sign_in_refusal or "Invalid login",
     }
     reply = _fill(Element("authentication"), verdict)
     if customer:

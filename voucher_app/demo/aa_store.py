@@ -63,7 +63,11 @@ class Store:
     sends_order_numbers: bool = True  # False is AA before 7.5.2
     no_purchases_message: str | None = "No purchases found"  # None is an empty SUCCESS
     failure_message: str = "ORA-04031: unable to allocate shared memory"
-    calls: Counter[str] = field(default_factory=Counter)  # "purchases", "sign_in", "session"
+    sign_in_refusal: str | None = None  # given to every sign-in, as when ACGI has not allowed them
+    lower_case_cookies: bool = False  # as AA's own sign-in page was seen to set them
+    storefront_headers: dict[str, str] = field(default_factory=dict)
+    # Of "purchases", "sign_in", "session", "queue" and "purge".
+    calls: Counter[str] = field(default_factory=Counter)
     customers: dict[str, Customer] = field(default_factory=dict)
     products: dict[str, Product] = field(default_factory=dict)
 
@@ -71,6 +75,8 @@ class Store:
         self._changed = threading.Condition()
         self._lines: dict[str, list[Line]] = {}
         self._removed: dict[str, list[Line]] = {}
+        self._queue: dict[int, str] = {}
+        self._queue_numbers = itertools.count(1)
         self._sessions: dict[str, str] = {}
         self._order_numbers = itertools.count(70001)
         self._fault: Fault | None = None
@@ -134,6 +140,7 @@ class Store:
             day = day or datetime.now(UTC).date()
             line = Line(ams_id, serno, order, day, quantity, status, balance)
             self._lines.setdefault(ams_id, []).append(line)
+            self.enqueue(ams_id)
         return order
 
     def refund(self, order: str, how: Refund = "remove", quantity: int = 1) -> None:
@@ -147,6 +154,7 @@ class Store:
             if not lines or how not in get_args(Refund):
                 raise ValueError(f"Order {order} cannot be refunded by {how!r}.")
             first, history = lines[0], self._lines[lines[0].ams_id]
+            self.enqueue(first.ams_id)
             if how == "remove":
                 self._removed[order] = [line for line in history if line.order == order]
                 history[:] = [line for line in history if line.order != order]
@@ -197,6 +205,7 @@ class Store:
                 self.add_customer(into)
             moved = [replace(line, ams_id=into) for line in self._lines.pop(ams_id, [])]
             self._lines.setdefault(into, []).extend(moved)
+            self.enqueue(ams_id, into)
             if delete:
                 del self.customers[ams_id]
 
@@ -211,6 +220,20 @@ class Store:
         with self._changed:
             for line in self._order(number):
                 vars(line).update(changes)
+                self.enqueue(line.ams_id)
+
+    def enqueue(self, *ams_ids: str) -> None:
+        """Put customers in the queue of those who have changed, as any change to an order does."""
+        with self._changed:
+            self._queue.update((next(self._queue_numbers), ams_id) for ams_id in ams_ids)
+
+    def queued(self) -> dict[int, str]:
+        with self._changed:
+            return dict(self._queue)
+
+    def purge(self, last_number: int) -> None:
+        with self._changed:
+            self._queue = {n: ams_id for n, ams_id in self._queue.items() if n > last_number}
 
     def lines(self, ams_id: str) -> list[Line]:
         with self._changed:

@@ -1,6 +1,6 @@
 """The stand-in AA's shop: plain forms that work inside a frame."""
 
-from flask import Blueprint, abort, redirect, render_template, request, url_for
+from flask import Blueprint, Response, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from voucher_app.demo.aa_store import Customer, Product, Store
@@ -13,7 +13,7 @@ def storefront(store: Store) -> Blueprint:
 
     def shopper() -> Customer | None:
         """Only the shared cookies say who is shopping; `p_cust_id` proves nothing."""
-        cookies = request.cookies
+        cookies = {name.upper(): value for name, value in request.cookies.items()}
         return store.customer_in_session(cookies.get("P_CUST_ID", ""), cookies.get("SSISID", ""))
 
     def chosen() -> Product:
@@ -48,9 +48,21 @@ def storefront(store: Store) -> Blueprint:
         if customer is None:
             return product_page("That user name and password do not match.")
         response = redirect(url_for(".product", p_product_serno=chosen().serno), 303)
-        response.set_cookie("SSISID", store.start_session(customer.ams_id))
-        response.set_cookie("P_CUST_ID", customer.ams_id)
-        response.set_cookie("SSALOGIN", "yes")
+        session_id = store.start_session(customer.ams_id)
+        cookies = {"SSISID": session_id, "P_CUST_ID": customer.ams_id, "SSALOGIN": "yes"}
+        for name, value in cookies.items():
+            response.set_cookie(name.lower() if store.lower_case_cookies else name, value)
+        return response
+
+    @pages.get("/censsacustmast.insert_page")
+    @pages.get("/ssaauthmain.forget_password")
+    def accounts() -> ResponseReturnValue:
+        """The stand-in's customers are fixed, so these lead to its front page."""
+        return redirect(url_for(".catalogue"))
+
+    @pages.after_request
+    def add_headers(response: Response) -> Response:
+        response.headers.update(store.storefront_headers)
         return response
 
     @pages.post("/ecssashop.checkout")

@@ -10,6 +10,7 @@ from voucher_app.accounts.models import User
 from voucher_app.accounts.people import staff
 from voucher_app.accounts.signing_in import aa_identity
 from voucher_app.core import clock
+from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 
@@ -111,6 +112,85 @@ def test_the_next_person_at_a_shared_computer_gets_their_own_account(site, aa, s
     log_in(client)
     aa.add_customer("7", name="Next Sample")
     assert "Next Sample" in signed_in_as(arriving(site, "7", aa.start_session("7"), client))
+
+
+def signs_in_at_aa(client, aa, ams_id, spell):
+    aa.add_customer(ams_id)
+    client.set_cookie(spell("P_CUST_ID"), ams_id)
+    client.set_cookie(spell("SSISID"), aa.start_session(ams_id))
+
+
+@pytest.mark.parametrize("spell", [str.lower, str.upper])
+def test_whichever_spelling_the_store_overwrites_names_the_next_person(
+    site, aa, signed_in_as, spell
+):
+    client = site.client()
+    log_in(client)
+    assert client.get_cookie("ssisid").value == client.get_cookie("SSISID").value
+    signs_in_at_aa(client, aa, "7", spell)
+    assert all("Sample Buyer 7" in signed_in_as(client) for _ in range(3))
+    assert client.get_cookie(spell("SSISID").swapcase()) is None
+    assert aa.calls["session"] == 1
+    client.submit(client.get("/user/account"), "Sign out")
+    assert not any(client.get_cookie(name) or client.get_cookie(name.lower()) for name in SHARED)
+
+
+def test_of_two_new_spellings_the_live_one_counts_and_two_live_ones_admit_nobody(
+    site, aa, signed_in_as
+):
+    client = arriving(site, "0042", "long-ended")
+    signs_in_at_aa(client, aa, "7", str.lower)
+    assert "Sample Buyer 7" in signed_in_as(client)
+    signs_in_at_aa(client, aa, "8", str.lower)
+    signs_in_at_aa(client, aa, "9", str.upper)
+    assert signed_in_as(client) is signed_in_as(client) is None
+
+
+def test_tries_that_aa_never_checked_do_not_count_towards_a_lock_out(site, aa):
+    site.configure(GUESSES="3/15 minutes")
+    client = site.client()
+    assert [log_in(client, password="wrong").status_code for _ in range(2)] == [401] * 2
+    aa.misbehave("errors", times=4)
+    assert [log_in(client).status_code for _ in range(4)] == [503] * 4
+    assert [log_in(client, password="wrong").status_code for _ in range(2)] == [401, 429]
+
+
+def test_many_refusals_and_no_success_reach_the_admins_once_with_aas_reason(site, aa):
+    admin, staff_member = site.user("admin"), site.client("staff")
+    aa.sign_in_refusal = "Method not enabled for PAT (pat@example.org)"
+    reason = "Method not enabled for [hidden] ([hidden]) (error id 1)"
+    assert all("not enabled" not in log_in(site.client()).words for _ in range(4))
+    assert f"{reason} 4" in staff_member.get(f"{STAFF_PREFIX}/aa-sign-ins").words
+    assert site.mails() == []
+
+    for _ in range(3):
+        log_in(site.client())
+    [mail] = site.mails()
+    assert mail.recipients == [admin.email] and reason in mail.text
+    assert "AA keeps refusing sign-ins" in staff_member.get(STAFF_PREFIX).words
+
+    aa.sign_in_refusal = None
+    log_in(site.client())
+    assert "AA keeps refusing" not in staff_member.get(STAFF_PREFIX).words
+
+
+def test_stale_cookies_are_no_fault_once_cookies_have_worked(site, aa, signed_in_as):
+    site.user("admin")
+    signed_in_as(arriving(site, "0042", aa.start_session("0042")))
+    for number in range(12):
+        signed_in_as(arriving(site, "0042", f"ended-{number}"))
+    assert site.mails() == []
+
+
+def test_a_buyer_is_led_to_the_stores_account_pages_and_never_to_a_guests(site, aa):
+    client = site.client()
+    page = client.get("/user/login")
+    assert f'"{aa.url}/censsacustmast.insert_page"' in page.text
+    assert f'"{aa.url}/ssaauthmain.forget_password"' in page.text
+    assert "Register as a guest" not in page.words
+    for path in ("/user/login", "/user/login/email"):
+        assert "Register as" not in client.get(f"{path}?destination=/user/vouchers").words
+        assert "Register as a guest" in client.get(f"{path}?destination=/bundles").words
 
 
 def test_aa_cookies_do_not_displace_staff(site, aa, signed_in_as):

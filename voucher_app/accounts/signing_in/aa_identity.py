@@ -6,11 +6,13 @@ from dataclasses import replace
 from sqlalchemy import select
 
 from voucher_app.aa import settings as aa
+from voucher_app.aa.replies import UNKNOWN_CUSTOMER
 from voucher_app.aa.results import Errors, Rejected, SignedIn, SignInReply, Trouble
 from voucher_app.accounts import hooks
 from voucher_app.accounts.models import Role, User
 from voucher_app.accounts.people import users
-from voucher_app.accounts.signing_in import sign_ins
+from voucher_app.accounts.signing_in import aa_refusals, sign_ins
+from voucher_app.accounts.signing_in.aa_refusals import Way
 from voucher_app.accounts.signing_in.guessing import Guess
 from voucher_app.accounts.signing_in.sign_ins import Disabled, Proof
 from voucher_app.core import clock
@@ -24,7 +26,6 @@ log = logging.getLogger(__name__)
 
 # Somebody who merely opens a page waits no longer than this for AA.
 ARRIVAL_SECONDS = 5
-UNKNOWN_CUSTOMER = 200
 
 _false_arrivals = Throttle("aa-arrival", "30/minute")
 
@@ -45,6 +46,7 @@ def prove_aa_password(username: str, password: str, address: str) -> tuple[Proof
     guess = _guess(username, address)
     customer = _ask(guess, username, password)
     with transaction():
+        aa_refusals.note_success(Way.PASSWORD)
         user = _admit(customer)
         guess.remember_place(user)
         return Proof.of(user, customer.session_id), customer
@@ -60,8 +62,10 @@ def prove_aa_session(ams_id: str, session_id: str, address: str) -> Proof:
     reply = client.verify_session(ams_id, session_id)
     if not isinstance(reply, SignedIn):
         _false_arrivals.hit(address)
+        aa_refusals.note_refusal(Way.COOKIES, reply, ams_id, session_id)
         raise _refusal(reply)
     with transaction():
+        aa_refusals.note_success(Way.COOKIES)
         return Proof.of(_admit(reply), session_id)
 
 
@@ -104,8 +108,13 @@ def _ask(guess: Guess, username: str, password: str) -> SignedIn:
         guess.was_right()
         return reply
     refusal = _refusal(reply)
-    if isinstance(refusal, WrongAaPassword):
+    asked = not isinstance(reply, Rejected) or reply.asked
+    if asked and isinstance(refusal, WrongAaPassword):
         guess.was_wrong()
+    else:
+        guess.was_not_checked()
+    if asked:
+        aa_refusals.note_refusal(Way.PASSWORD, reply, username)
     raise refusal
 
 

@@ -38,6 +38,9 @@ class Guess:
         _at_account.hit(self.account)
         _from_address.hit(self.address)
 
+    def was_not_checked(self) -> None:
+        _at_place.give_back(self._place)
+
     def was_right(self) -> None:
         _at_place.reset(self._place)
 

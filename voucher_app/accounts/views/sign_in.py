@@ -3,11 +3,13 @@
 from flask import Blueprint, flash, redirect, url_for
 from flask.typing import ResponseReturnValue
 
-from voucher_app.aa.settings import is_connected
+from voucher_app.aa.client import FORGOTTEN_PASSWORD, NEW_ACCOUNT
+from voucher_app.aa.settings import client, is_connected
 from voucher_app.accounts.access import current_user, public
 from voucher_app.accounts.signing_in import aa_identity, credentials
 from voucher_app.accounts.views import browser, shared_cookies
 from voucher_app.accounts.views.forms import AaSignInForm, CodeForm, EmailSignInForm
+from voucher_app.core.features import is_on
 from voucher_app.core.web.once import repeatable
 from voucher_app.core.web.pages import render
 from voucher_app.core.web.requests import client_address
@@ -34,6 +36,9 @@ def with_aa() -> ResponseReturnValue:
         form=form,
         destination=destination,
         connected=is_connected(),
+        new_account_url=client().store_page(NEW_ACCOUNT),
+        forgotten_url=client().store_page(FORGOTTEN_PASSWORD),
+        offers_guest_account=_offers_guest_account(destination or "/"),
     )
     return page, form.http_status
 
@@ -55,6 +60,7 @@ def with_email() -> ResponseReturnValue:
         form=form,
         destination=destination,
         connected=is_connected(),
+        offers_guest_account=_offers_guest_account(destination),
     )
     return page, form.http_status
 
@@ -90,3 +96,11 @@ def sign_out() -> ResponseReturnValue:
     shared_cookies.clear()
     flash("You have signed out.", "success")
     return redirect(url_for(".with_email" if was_local else ".with_aa"))
+
+
+def _offers_guest_account(destination: str | None) -> bool:
+    """A guest cannot buy, so where the site sells, only those who came for a pass are asked."""
+    sells = is_on("vending") and is_connected()
+    return is_on("passes") and not (
+        sells and destination and not destination.startswith("/bundles")
+    )

@@ -4,9 +4,9 @@ import json
 import socket
 import ssl
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -50,6 +50,7 @@ class Declined(Exception):
 class Reply:
     status: int
     body: bytes
+    headers: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def ok(self) -> bool:
@@ -102,7 +103,7 @@ def exchange(
             ) as client:
                 extensions = {"trace": watch, "sni_hostname": tls_name}
                 with client.stream(method, url, extensions=extensions, **request) as response:
-                    reply = Reply(response.status_code, _body(response, longest))
+                    reply = Reply(response.status_code, _body(response, longest), response.headers)
         except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
             unsent = isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
             late = passed.is_set() or isinstance(error, httpx.TimeoutException)

@@ -49,6 +49,10 @@ class Throttle:
         """Count one attempt, and say whether it was within the limit."""
         return _count(lambda counter: counter.hit(self.limit, self._key(who)))
 
+    def give_back(self, who: object) -> None:
+        """Uncount an attempt that came to nothing."""
+        _count(lambda counter: counter.hit(self.limit, self._key(who), cost=-1))
+
     def reset(self, who: object) -> None:
         def clear(counter: FixedWindowRateLimiter) -> bool:
             counter.clear(self.limit, self._key(who))
