@@ -10,12 +10,14 @@ import shutil
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from functools import cache
 from itertools import count
 
 import pytest
 from click.testing import CliRunner
 from sqlalchemy import event, select
+from sqlalchemy.orm.attributes import set_committed_value
 
 from tests.support._client import Client
 from tests.support._processes import fork
@@ -29,6 +31,7 @@ from voucher_app.cli import voucher
 from voucher_app.core.features import installed
 from voucher_app.core.jobs import redis, running, sweep
 from voucher_app.core.jobs.worker import Worker
+from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Mail
 from voucher_app.core.settings.config import Config
 from voucher_app.core.storage.audit import COMMAND
@@ -123,9 +126,20 @@ class Site:
         return self._processes[-1]
 
     def mails(self):
-        """The outbox, oldest first. `.text` and `.html` are there until a mail is delivered."""
+        """The outbox, oldest first. `.text` and `.html` are there until a mail is delivered.
+
+        A mail that is composed as it leaves has those that it would have now.
+        """
         db.session.expire_all()
-        return db.session.scalars(select(Mail).order_by(Mail.id)).all()
+        mails = db.session.scalars(select(Mail).order_by(Mail.id)).all()
+        letters = {}
+        if unwritten := [mail for mail in mails if mail.facts and not mail.sent_at]:
+            with suppress(running.TryLater), transaction():
+                letters = {mail: outgoing.compose(mail) for mail in unwritten}
+        for mail, composed in letters.items():
+            for part in ("text", "html"):
+                set_committed_value(mail, part, getattr(composed[1], part) if composed else "")
+        return mails
 
     def violations(self):
         """What `voucher check` would find wrong in the records."""

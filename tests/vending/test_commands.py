@@ -16,13 +16,14 @@ def test_a_product_is_added_once(site):
 
 
 @on_both_databases
-def test_codes_are_listed_with_their_state_and_holder(shop):
+def test_codes_are_listed_with_their_state_and_holder(shop, inbox):
     shop.stock("A", "B", "C", "D", ("OLD", date(2020, 1, 31)))
     shop.stage("STAGED")
     order = shop.aa.buy("007", shop.serno, 2)
     run = shop.site.run
     assert "2 new claims, 0 waiting" in run("sync", "007").stdout
     assert run("codes", "replace", "a", "--product", shop.serno, "--reason", "dud").exit_code == 0
+    shop.site.work()
     assert "been mailed it" in run("codes", "recycle", "B", "--product", shop.serno).stdout
 
     listed = json.loads(run("codes", "list", "--product", shop.serno, "--json").stdout)

@@ -9,7 +9,7 @@ from voucher_app.vending.commands.orders import sync
 from voucher_app.vending.commands.products import products_group
 from voucher_app.vending.commands.stock import codes_group
 from voucher_app.vending.commands.uploads import import_codes
-from voucher_app.vending.holdings import tallies
+from voucher_app.vending.holdings import exposure, notices, tallies
 from voucher_app.vending.orders import dispensing, syncing
 from voucher_app.vending.orders.buyers import follow_merge, refresh_on_sign_in
 from voucher_app.vending.views import (
@@ -19,6 +19,7 @@ from voucher_app.vending.views import (
     new_upload,
     products,
     questions,
+    sent_codes,
     set_aside,
     settings,
     store,
@@ -34,6 +35,9 @@ def _connect() -> None:
     account_hooks.users_merged.connect(follow_merge)
     hooks.restocked.connect(dispensing.on_restock)
     hooks.restocked.connect(alerting.on_restock)
+    hooks.recycling.connect(exposure.refuse_while_leaving)
+    hooks.recycling.connect(notices.on_ending)
+    hooks.archiving.connect(notices.on_ending)
     hooks.confirmation_needed.connect(syncing.confirm_customer)
 
 
@@ -41,6 +45,7 @@ FEATURE = Feature(
     blueprints=[
         store.blueprint,
         your_vouchers.blueprint,
+        sent_codes.blueprint,
         products.blueprint,
         new_upload.blueprint,
         uploads.blueprint,

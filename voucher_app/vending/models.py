@@ -253,9 +253,10 @@ class Assignment(Model):
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     assigned_at: Mapped[datetime] = mapped_column(default=clock.now)
     seen_at: Mapped[datetime | None]
-    mailed_at: Mapped[datetime | None]
-    forwarded_at: Mapped[datetime | None]
-    forwarded_to: Mapped[str | None]
+    mailed_at: Mapped[datetime | None]  # when the mail server took it for the buyer
+    # The word of whoever has it, the buyer or a recipient. The supplier's is on the code.
+    said_used_at: Mapped[datetime | None]
+    said_used_by: Mapped[str | None]
     recycled_at: Mapped[datetime | None]
     archived_at: Mapped[datetime | None]
     replaced: Mapped[bool] = mapped_column(default=False)  # archived to make way for another

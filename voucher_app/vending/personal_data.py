@@ -12,8 +12,10 @@ from voucher_app.core.mail.outgoing import Mail
 from voucher_app.core.personal_data import fields_of
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import db
-from voucher_app.vending.holdings import mailing
+from voucher_app.vending.holdings import mailing, notices
 from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer, Sync
+from voucher_app.vending.sendings import posting
+from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
 
 
@@ -39,7 +41,8 @@ def with_order_addresses(person: Person) -> Person:
 def mails_of_codes(person: Person) -> ColumnElement[bool]:
     """Those to an address that the buyer had earlier, and to their colleagues, too."""
     theirs = [f"customer:{customer.id}" for customer in _customers(person)]
-    return Mail.about.in_(theirs) & (Mail.template == mailing.CODES_MAIL)
+    templates = (mailing.CODES_MAIL, posting.SENT_MAIL, notices.ENDED_MAIL)
+    return Mail.about.in_(theirs) & Mail.template.in_(templates)
 
 
 def export_person(person: Person) -> dict[str, Any]:
@@ -48,7 +51,8 @@ def export_person(person: Person) -> dict[str, Any]:
     claims = db.session.scalars(select(Claim).where(Claim.customer_id.in_(ids)))
     codes = db.session.scalars(select(Assignment).where(Assignment.customer_id.in_(ids)))
     syncs = db.session.scalars(select(Sync).where(Sync.customer_id.in_(ids)))
-    received = select(Assignment).where(Assignment.forwarded_to.in_(person.emails))
+    sent = select(Sending).join(Assignment).where(Assignment.customer_id.in_(ids))
+    received = select(Sending).where(Sending.email.in_(person.emails))
     return {
         "customers": [
             fields_of(each, "ams_id name email order_email wrong_emails visited_store_at")
@@ -62,15 +66,18 @@ def export_person(person: Person) -> dict[str, Any]:
         # A code that was taken back may be somebody else's by now.
         "exam_codes": [
             {"product": each.product.title, "code": each.code.code if each.live else None}
-            | fields_of(each, "assigned_at seen_at forwarded_to recycled_at archived_at reason")
+            | fields_of(each, "assigned_at seen_at recycled_at archived_at reason")
             for each in codes
         ],
-        "exam_codes_received": [
-            {"product": each.product.title} | fields_of(each, "forwarded_to forwarded_at")
-            for each in db.session.scalars(received)
-        ],
+        "exam_codes_sent": [_sending(each) for each in db.session.scalars(sent)],
+        "exam_codes_received": [_sending(each) for each in db.session.scalars(received)],
         "syncs": [fields_of(each, "cause requested_at outcome") for each in syncs],
     }
+
+
+def _sending(sending: Sending) -> dict[str, Any]:
+    facts = fields_of(sending, "email name note sent_at opened_at ended_at")
+    return {"product": sending.assignment.product.title} | facts
 
 
 def erase_person(person: Person) -> None:
@@ -86,13 +93,9 @@ def erase_person(person: Person) -> None:
         customer.email_source = customer.email_at = None
         customer.order_email = customer.wrong_emails = None
         customer.sync_due, customer.erased_at = False, clock.now()
-    theirs = Assignment.customer_id.in_(ids)
-    named = Assignment.forwarded_to.is_not(None) & theirs
-    db.session.execute(
-        update(Assignment)
-        .where(named | Assignment.forwarded_to.in_(person.emails))
-        .values(forwarded_to=None)
-    )
+    theirs = Sending.assignment_id.in_(select(Assignment.id).where(Assignment.customer_id.in_(ids)))
+    naming = update(Sending).where(theirs | Sending.email.in_(person.emails))
+    db.session.execute(naming.values(email=None, name=None, note=None))
     db.session.execute(update(Sync).where(Sync.customer_id.in_(ids)).values(message=None))
     recipients = URGENT_RECIPIENTS.get()
     if (others := [each for each in recipients if each not in person.emails]) != recipients:

@@ -6,7 +6,7 @@ from sqlalchemy import select, text
 from tests.support import on_both_databases
 from voucher_app.core.storage.audit import COMMAND, AuditEntry
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.holdings import mailing, revoking
+from voucher_app.vending.holdings import revoking
 from voucher_app.vending.orders import buyers as customers
 from voucher_app.vending.orders import claims
 from voucher_app.vending.views import exports
@@ -117,7 +117,7 @@ def test_each_action_confirms_first_and_outlasts_a_sync(site, shop, staff, op, b
     assert site.violations() == []
 
 
-def test_returning_a_code_warns_only_once_the_buyer_has_had_it(shop, staff):
+def test_returning_a_code_warns_only_once_the_buyer_has_had_it(shop, staff, inbox):
     shop.stock("A", "B")
     unseen = give(shop.product, "200")
     assert "may still have" not in staff.get(revoke_url(unseen, "recycle")).words
@@ -125,6 +125,7 @@ def test_returning_a_code_warns_only_once_the_buyer_has_had_it(shop, staff):
     buyer = shop.buyer("100")
     shop.buy("100")
     buyer.get("/user/vouchers")
+    shop.site.work()
     words = staff.get(revoke_url(shop.assignment("B"), "recycle")).words
     assert "already seen it" in words and "mailed to the buyer" in words
 
@@ -161,7 +162,7 @@ def test_the_row_shows_to_whom_a_code_was_sent(shop, staff):
     shop.stock("A")
     buyer = shop.buyer("100")
     shop.buy("100")
-    mailing.forward(COMMAND, buyer.user, shop.assignment("A").id, "tech@example.org")
+    buyer.post(f"/user/vouchers/{shop.assignment('A').id}/send", data={"email": "tech@example.org"})
     assert "Sent to tech@example.org" in staff.get(LIST).words
 
 

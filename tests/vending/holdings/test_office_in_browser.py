@@ -9,9 +9,10 @@ LIST = "/admin/voucher-vending-machine/assignments"
 
 
 @pytest.fixture(autouse=True)
-def two_codes_held(shop):
+def two_codes_held(shop, inbox):
     shop.stock("CODE-A", "CODE-B")
     shop.buy("100", 2)
+    shop.site.work()
 
 
 def press(page, code, action):

@@ -1,6 +1,12 @@
-"""Mail is a row written with its cause, and delivered by the worker."""
+"""Mail is a row written with its cause, and delivered by the worker.
 
-from collections.abc import Sequence
+`send` writes it at once. A mail that could be untrue by the time it leaves is only noted, with
+`owe`, and its `composer` writes it from the records when the mail server is ready to take it.
+"""
+
+import smtplib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -48,6 +54,44 @@ class Mail(Model):
     created_at: Mapped[datetime]
     sent_at: Mapped[datetime | None]
     dropped_at: Mapped[datetime | None]
+    # What its composer writes it from: ids, and never a code, a name or an address.
+    facts: Mapped[dict[str, Any] | None]
+    # When a composed mail was last put to the server and not refused, and the ids that it carried.
+    offered_at: Mapped[datetime | None]
+    offered_ids: Mapped[list[Any] | None]
+
+    @property
+    def carries(self) -> list[int]:
+        return self.offered_ids or []
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A mail as it is true just now."""
+
+    to: str
+    subject: str
+    context: dict[str, Any]
+    carries: list[int] = field(default_factory=list)
+    # Runs in the transaction that records the server's acceptance.
+    when_sent: Callable[[], None] = lambda: None
+
+
+Composer = Callable[[Mail], Draft | None]
+_composers: dict[str, Composer] = {}
+
+
+def composer(template: str) -> Callable[[Composer], Composer]:
+    """Has every mail of this template written as it leaves; None drops it.
+
+    It runs in a transaction, at each attempt, and may lock but not change anything.
+    """
+
+    def register(compose: Composer) -> Composer:
+        _composers[template] = compose
+        return compose
+
+    return register
 
 
 def is_set_up() -> bool:
@@ -73,9 +117,9 @@ def send(
     recipients = [to] if isinstance(to, str) else list(dict.fromkeys(to))
     if not recipients:
         return None
-    subject = " ".join(subject.split())[:200]
+    subject = _one_line(subject)
     text, html = _render(template, {**context, "subject": subject})
-    row = upsert(Mail).values(
+    return _add(
         template=template,
         user_id=user_id,
         about=about,
@@ -84,8 +128,36 @@ def send(
         subject=subject,
         text=text,
         html=html,
-        created_at=clock.now(),
     )
+
+
+def owe(
+    template: str,
+    /,
+    *,
+    to: str,
+    subject: str,
+    facts: dict[str, Any],
+    user_id: int | None = None,
+    about: str | None = None,
+) -> int | None:
+    """Owe a mail that has a `composer`. Until it leaves, staff see this `to` and `subject`."""
+    return _add(
+        template=template,
+        user_id=user_id,
+        about=about,
+        recipients=[to],
+        subject=_one_line(subject),
+        facts=facts,
+    )
+
+
+def _one_line(subject: str) -> str:
+    return " ".join(subject.split())[:200]
+
+
+def _add(**columns: Any) -> int | None:
+    row = upsert(Mail).values(created_at=clock.now(), **columns)
     mail_id: int | None = db.session.scalar(row.on_conflict_do_nothing().returning(Mail.id))
     if mail_id is not None:
         deliver.schedule(mail_id)
@@ -122,15 +194,11 @@ def deliver(mail_id: int) -> None:
         return
     if not is_set_up():
         raise TryLater(timedelta(minutes=10))
+    if mail.template in _composers:
+        _deliver_composed(mail_id)
+        return
     bodies = db.session.execute(select(Mail.text, Mail.html).where(Mail.id == mail_id)).one()
-    letter = smtp.Letter(
-        sender=SENDER.get(),
-        recipients=mail.recipients,
-        subject=mail.subject,
-        text=bodies.text or "",
-        html=bodies.html,
-        name=f"{mail.id}.{mail.created_at:%Y%m%d%H%M%S%f}",
-    )
+    letter = _letter(mail, mail.recipients, mail.subject, bodies.text or "", bodies.html)
     release()
     refused = smtp.transmit(letter)
     with transaction():
@@ -142,3 +210,52 @@ def deliver(mail_id: int) -> None:
             mail.sent_at, mail.text, mail.html = clock.now(), None, None
     if refused:
         raise GiveUp("The mail server refused some of the recipients; the others have the mail.")
+
+
+def _letter(mail: Mail, to: list[str], subject: str, text: str, html: str | None) -> smtp.Letter:
+    name = f"{mail.id}.{mail.created_at:%Y%m%d%H%M%S%f}"
+    return smtp.Letter(SENDER.get(), to, subject, text, html, name)
+
+
+def compose(mail: Mail) -> tuple[Draft, smtp.Letter] | None:
+    """The mail as it would leave now, in the open transaction. None: there is nothing to say."""
+    draft = _composers[mail.template](mail)
+    if draft is None or mail.dropped_at:
+        return None
+    subject = _one_line(draft.subject)
+    text, html = _render(mail.template, {**draft.context, "subject": subject})
+    return draft, _letter(mail, [draft.to], subject, text, html)
+
+
+def is_leaving(mail: Mail) -> bool:
+    """Whether it has been composed, and a worker is waiting for the mail server's answer."""
+    work = deliver.owed(mail.id)
+    if not (mail.offered_at and work and work.leased_until) or mail.sent_at:
+        return False
+    return work.leased_until > clock.now()
+
+
+def _deliver_composed(mail_id: int) -> None:
+    release()
+    # Connected first, so that the wait for a slow server comes before the records are read.
+    with smtp.connection() as server:
+        with transaction():
+            mail = db.session.get_one(Mail, mail_id)
+            if (composed := compose(mail)) is None:
+                mail.dropped_at, mail.text, mail.html = clock.now(), None, None
+                return
+            draft, letter = composed
+            before = mail.offered_at, mail.offered_ids
+            mail.recipients, mail.subject = letter.recipients, letter.subject
+            mail.offered_at = clock.now()
+            mail.offered_ids = sorted({*mail.carries, *draft.carries})
+        try:
+            smtp.hand_over(server, letter)
+        except (smtplib.SMTPResponseException, smtplib.SMTPRecipientsRefused):
+            # A plain no. After any other failure, the server may have kept the mail.
+            with transaction():
+                mail.offered_at, mail.offered_ids = before
+            raise
+        with transaction():
+            draft.when_sent()
+            mail.sent_at, mail.text, mail.html = clock.now(), None, None

@@ -37,6 +37,11 @@ def default_sender() -> str:
 
 def transmit(letter: Letter) -> list[str]:
     """Hand the letter over, and return the recipients that were refused while others were not."""
+    with connection() as server:
+        return hand_over(server, letter)
+
+
+def hand_over(server: smtplib.SMTP, letter: Letter) -> list[str]:
     message = EmailMessage(_POLICY)
     message["From"] = letter.sender or default_sender()
     message["To"] = letter.recipients
@@ -47,8 +52,7 @@ def transmit(letter: Letter) -> list[str]:
     message.set_content(letter.text)
     if letter.html:
         message.add_alternative(letter.html, subtype="html")
-    with connection() as server:
-        return list(server.send_message(message, to_addrs=letter.recipients))
+    return list(server.send_message(message, to_addrs=letter.recipients))
 
 
 @contextmanager

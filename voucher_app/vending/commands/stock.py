@@ -11,9 +11,10 @@ from voucher_app.core.storage.audit import COMMAND, Actor
 from voucher_app.vending.commands.products import (
     product_option,
 )
-from voucher_app.vending.holdings import revoking
+from voucher_app.vending.holdings import exposure, revoking
 from voucher_app.vending.models import Product
 from voucher_app.vending.products import editing
+from voucher_app.vending.sendings import whereabouts
 from voucher_app.vending.stock import listing, pool, set_aside
 
 
@@ -66,10 +67,13 @@ def _add_revoking_command(action: Callable[[Actor, int, str | None], str], summa
             click.echo(set_aside.decide(COMMAND, product, doubted, unsold=False, reason=reason))
             return
         assignment = revoking.assignment_of(product, code)
-        known = assignment.seen_at or assignment.mailed_at
+        known = exposure.is_known(assignment)
+        sent_to = dict.fromkeys(each.who for each in whereabouts.of(assignment.id).sendings)
         click.echo(action(COMMAND, assignment.id, reason))
         if known and action is revoking.recycle:
             click.echo("Note that the buyer had already seen it or been mailed it.")
+        if sent_to and action is revoking.recycle:
+            click.echo(f"It had been sent on to {', '.join(sent_to)}.")
 
 
 _add_revoking_command(revoking.recycle, "Return a refunded, unused code to the pool.")

@@ -11,6 +11,8 @@ from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import Assignment, Customer, PoolCode, Source
+from voucher_app.vending.sendings import whereabouts
+from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock.models import SetAside
 
 
@@ -79,14 +81,27 @@ def _events_of(assignment: Assignment) -> Iterator[Event]:
         Source.ACTIVITY: "Claimed with a token",
     }
     yield Event(assignment.assigned_at, how[claim.source], buyer, reason=claim.note)
-    exposures = (
+    exposures = [
         (assignment.seen_at, "Shown to the buyer"),
         (assignment.mailed_at, "Mailed to the buyer"),
-        (assignment.forwarded_at, f"Sent on to {assignment.forwarded_to or 'a colleague'}"),
-    )
+        (assignment.said_used_at, f"Used, by the word of the {assignment.said_used_by}"),
+        *(step for each in whereabouts.of(assignment.id).sendings for step in _steps_of(each)),
+    ]
     for at, what in sorted((at, what) for at, what in exposures if at):
         yield Event(at, what, buyer)
     if ended_at := assignment.recycled_at or assignment.archived_at:
         archived = "Archived and replaced" if assignment.replaced else "Archived"
         what = "Returned to the pool" if assignment.recycled_at else archived
         yield Event(ended_at, what, buyer, assignment.ended_by, assignment.reason)
+
+
+def _steps_of(sending: Sending) -> Iterator[tuple[datetime | None, str]]:
+    who, link = sending.who, " as a private link" if sending.by_link else ""
+    if sending.sent_at:
+        yield sending.sent_at, f"Sent {'to' if sending.cause == 'grant' else 'on to'} {who}{link}"
+    else:
+        fate = "the mail server gave no answer" if sending.may_have_arrived else "no mail has left"
+        yield sending.created_at, f"Addressed to {who}{link}: {fate}"
+    yield sending.opened_at, f"Link opened by {who}"
+    if sending.taken_back:
+        yield sending.ended_at, f"Taken back from {who} by the buyer"

@@ -14,6 +14,7 @@ from voucher_app.vending.holdings.filters import Search
 from voucher_app.vending.holdings.models import Holding
 from voucher_app.vending.holdings.tallies import ANY_PRODUCT
 from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product
+from voucher_app.vending.sendings.models import Sending
 
 # A company may hold a thousand codes. The rest are on its own page.
 CODES_SHOWN = 20
@@ -105,9 +106,14 @@ def listed_assignments(search: Search) -> ColumnElement[bool]:
 
 def code_rows() -> Select[*tuple[Any, ...]]:
     """Assignments with all that a list shows of them: plain rows, as a page has hundreds."""
+    sent_to = select(Sending.email).where(
+        Sending.assignment_id == Assignment.id, ~Sending.taken_back
+    )
+    latest = sent_to.where(Sending.cause != "grant").order_by(Sending.id.desc()).limit(1)
     return (
         select(
             *Assignment.__table__.columns,
+            latest.scalar_subquery().label("forwarded_to"),
             PoolCode.code,
             Product.title,
             Claim.order_serno,

@@ -1,66 +1,123 @@
-"""Mail about codes: to their buyer, to the buyer's colleague, and to staff when none is left."""
+"""Mail about codes: to their buyer, and to staff when none is left."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Select, select, update
 from sqlalchemy.orm import joinedload
 
-from voucher_app.accounts.models import User
 from voucher_app.accounts.people.recipients import urgent_recipients
 from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.mail import outgoing
-from voucher_app.core.mail.addresses import clean_address
-from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.core.mail.outgoing import Draft, Mail
+from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import BASE_URL
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending import preferences
-from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product
+from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product, Source
 from voucher_app.vending.orders import buyers
+from voucher_app.vending.sendings import posting, whereabouts
 from voucher_app.vending.stock import pool
 
 CODES_MAIL = "vending/mail/codes"
 MOST_CODES_IN_A_MAIL = 1000
-DOUBLE_CLICK = timedelta(seconds=30)
 
 
 def mail_codes(customer: Customer, assignments: Sequence[Assignment]) -> None:
-    if not customer.email or not assignments:
+    """For codes that have just been handed over."""
+    _mail_buyer(customer, assignments)
+    posting.follow_replaced(customer, assignments)
+
+
+def _mail_buyer(customer: Customer, assignments: Sequence[Assignment]) -> None:
+    if not customer.email:
         return
-    with_codes = preferences.MAIL_CARRIES_CODES.get()
-    groups: dict[Product, list[PoolCode]] = {}
-    for assignment in assignments:
-        groups.setdefault(assignment.product, []).append(assignment.code)
-        if with_codes:
-            assignment.mailed_at = clock.now()
-    subject = "Your exam voucher" if len(assignments) == 1 else "Your exam vouchers"
-    user = buyers.user_of(customer)
-    outgoing.send(
-        CODES_MAIL,
-        to=customer.email,
-        subject=f"{subject}: {', '.join(product.title for product in groups)}",
-        user_id=user.id if user else None,
-        about=f"customer:{customer.id}",
-        name=customer.name,
-        count=len(assignments),
-        groups=groups.items(),
-        with_codes=with_codes,
-        link=absolute_url("vouchers_page.show"),
+    if customer.address_only:
+        granted = [each for each in assignments if each.claim.source == Source.GRANT]
+        assignments = [each for each in assignments if each not in granted]
+        _send_links(customer, granted)
+    if assignments:
+        user = buyers.user_of(customer)
+        outgoing.owe(
+            CODES_MAIL,
+            to=customer.email,
+            subject=_subject(assignments),
+            user_id=user.id if user else None,
+            about=f"customer:{customer.id}",
+            facts={"customer": customer.id, "assignments": [each.id for each in assignments]},
+        )
+
+
+def _send_links(customer: Customer, granted: Sequence[Assignment]) -> None:
+    """Staff typed this address, so what goes to it is a link that they can still end."""
+    places = whereabouts.of_all(each.id for each in granted)
+    kept = [each for each in granted if not places[each.id].with_others]
+    to = {"email": customer.email, "name": customer.name}
+    posting.post(customer, [posting.new(each, "grant", by_link=True, **to) for each in kept])
+
+
+def _subject(assignments: Sequence[Assignment]) -> str:
+    titles = dict.fromkeys(each.product.title for each in assignments)
+    return f"Your exam voucher{'' if len(assignments) == 1 else 's'}: {', '.join(titles)}"
+
+
+@outgoing.composer(CODES_MAIL)
+def _compose(mail: Mail) -> Draft | None:
+    """Only what the buyer still holds, to the address that they have now."""
+    posting.hold_the_records()
+    facts = mail.facts or _facts_of_written(mail)
+    customer = db.session.get_one(Customer, facts["customer"])
+    held = _held_by(customer.id).where(Assignment.id.in_(facts["assignments"]))
+    found = db.session.scalars(held.order_by(Assignment.id))
+    assignments = [each for each in found if not each.code.cancelled_at]
+    if not (assignments and customer.email):
+        return None
+    # With no account there is no page to point to.
+    with_codes = preferences.MAIL_CARRIES_CODES.get() or customer.address_only
+    carries = [each.id for each in assignments] if with_codes else []
+    groups: dict[Product, list[tuple[PoolCode, None]]] = {}
+    for each in assignments:
+        groups.setdefault(each.product, []).append((each.code, None))
+
+    def note_sent() -> None:
+        pool.lock_pools()
+        mailed = update(Assignment).where(Assignment.id.in_(carries))
+        db.session.execute(mailed.values(mailed_at=clock.now()))
+
+    context = {
+        "name": customer.name,
+        "count": len(assignments),
+        "groups": groups.items(),
+        "with_codes": with_codes,
+        "link": None if customer.address_only else absolute_url("vouchers_page.show"),
+    }
+    return Draft(customer.email, _subject(assignments), context, carries, note_sent)
+
+
+def _facts_of_written(mail: Mail) -> dict[str, Any]:
+    """The first release wrote the mail at once, so its text says which codes it is about."""
+    customer_id = int((mail.about or "").removeprefix("customer:"))
+    held = db.session.scalars(
+        _held_by(customer_id).where(Assignment.assigned_at <= mail.created_at)
     )
+    lines = {line.strip() for line in (mail.text or "").splitlines()}
+    had_codes = any(line.startswith("Schedule your exam:") for line in lines)
+    named = [a.id for a in held if (a.code.code if had_codes else a.product.title) in lines]
+    return {"customer": customer_id, "assignments": named}
+
+
+def _held_by(customer_id: int) -> Select[Assignment]:
+    held = select(Assignment).where(Assignment.customer_id == customer_id, LIVE)
+    return held.options(joinedload(Assignment.code))
 
 
 def mail_all_held(customer: Customer) -> int:
-    held = (
-        select(Assignment)
-        .where(Assignment.customer_id == customer.id, LIVE)
-        .options(joinedload(Assignment.code))
-        .order_by(Assignment.id.desc())
-    )
+    held = _held_by(customer.id).order_by(Assignment.id.desc())
     assignments = db.session.scalars(held.limit(MOST_CODES_IN_A_MAIL)).all()
-    mail_codes(customer, assignments[::-1])
+    _mail_buyer(customer, assignments[::-1])
     return len(assignments)
 
 
@@ -73,38 +130,6 @@ def resend(actor: audit.Actor, customer_id: int) -> None:
         if not (count := mail_all_held(customer)):
             raise Refusal("no_codes", "This buyer holds no code to send.", status=409)
         audit.record(actor, "codes.resent", customer, count=count)
-
-
-def held_by(user: User, assignment_id: int) -> Assignment:
-    theirs = select(Assignment).join(Customer).where(buyers.belonging_to(user), LIVE)
-    assignment = db.session.scalar(theirs.where(Assignment.id == assignment_id))
-    if assignment is None:
-        raise NotFound("You hold no such code.")
-    return assignment
-
-
-def forward(actor: audit.Actor, user: User, assignment_id: int, address: str) -> None:
-    """The colleague has no page here, so this mail always carries the code."""
-    address = clean_address(address)
-    with transaction():
-        pool.lock_pools()
-        assignment = held_by(user, assignment_id)
-        just_now = clock.now() - DOUBLE_CLICK
-        if assignment.forwarded_to == address and (assignment.forwarded_at or just_now) > just_now:
-            return
-        assignment.forwarded_to, assignment.forwarded_at = address, clock.now()
-        assignment.mailed_at = clock.now()
-        outgoing.send(
-            CODES_MAIL,
-            to=address,
-            subject=f"An exam voucher for you: {assignment.product.title}",
-            user_id=user.id,
-            about=f"customer:{assignment.customer_id}",
-            sender=user.display_name,
-            groups=[(assignment.product, [assignment.code])],
-            with_codes=True,
-        )
-        audit.record(actor, "code.forwarded", assignment.code, customer_id=assignment.customer_id)
 
 
 def mail_shortage(product: Product, claims: Sequence[Claim]) -> None:

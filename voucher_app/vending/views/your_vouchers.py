@@ -2,32 +2,27 @@
 
 from collections.abc import Sequence
 
-from flask import Blueprint, flash, redirect, url_for
+from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
-from wtforms import EmailField
-from wtforms.validators import InputRequired
 
 from voucher_app.accounts.access import current_actor, current_user, signed_in
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
-from voucher_app.core.web.forms import Form, email_address
+from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.pages import is_htmx, render
 from voucher_app.core.web.paging import paginate
 from voucher_app.core.web.throttle import Throttle
-from voucher_app.vending.holdings import mailing, overview
+from voucher_app.vending.holdings import overview
 from voucher_app.vending.models import Assignment, Customer, Product
 from voucher_app.vending.orders import buyers, following, syncing
+from voucher_app.vending.sendings import sending, whereabouts
+from voucher_app.vending.views.sending_forms import SendOneForm
 
 blueprint = Blueprint("vouchers_page", __name__, url_prefix="/user/vouchers")
 
 CODES_A_PAGE = 100
 SYNCS = Throttle("buyer-syncs", "60/minute")
-FORWARDS = Throttle("forwarded-codes", "200/day")
-
-
-class ForwardForm(Form):
-    email = EmailField("Your colleague’s e-mail address", [InputRequired(), email_address])
 
 
 @blueprint.get("")
@@ -64,27 +59,38 @@ def poll() -> ResponseReturnValue:
 @blueprint.route("/<int:assignment_id>/send", methods=["GET", "POST"])
 @signed_in
 def forward(assignment_id: int) -> ResponseReturnValue:
-    assignment = mailing.held_by(current_user, assignment_id)
-    form = ForwardForm()
+    ids, form = buyer_ids(), SendOneForm()
+    assignment = sending.held_by(ids, assignment_id)
     if form.validate_on_submit():
         with form.showing_refusals():
-            FORWARDS.spend(current_user.id)
-            mailing.forward(current_actor(), current_user, assignment_id, form.email.data or "")
-            flash(f"The code is on its way to {form.email.data}.", "success")
+            to = sending.Pairing(assignment_id, form.email.data or "", form.name.data or "")
+            note = form.note.data or ""
+            sending.send_one(current_actor(), ids, to, by_link=form.by_link, note=note)
+            flash(f"The {form.way.data} is on its way to {to.email}.", "success")
             return redirect(url_for(".show"))
     if overview.mark_seen([assignment]):
-        assignment = mailing.held_by(current_user, assignment_id)
+        assignment = sending.held_by(ids, assignment_id)
     return render(
         "vending/holdings/forward.html", assignment=assignment, form=form
     ), form.http_status
 
 
+@blueprint.post("/sendings/<int:sending_id>/take-back")
+@signed_in
+def take_back(sending_id: int) -> ResponseReturnValue:
+    with flashing_refusals():
+        ended = sending.take_back(current_actor(), buyer_ids(), sending_id)
+        flash(f"You took the code back from {ended.who}, who has not seen it.", "success")
+    return redirect(url_for(".show", page=request.form.get("page", type=int)))
+
+
 def may_hold_codes() -> bool:
     """Whether the page is worth a place in this visitor's menu."""
-    return current_user.is_authenticated and bool(current_user.ams_id or _customer_ids())
+    return current_user.is_authenticated and bool(current_user.ams_id or buyer_ids())
 
 
-def _customer_ids() -> Sequence[int]:
+def buyer_ids() -> Sequence[int]:
+    """The buyers that this visitor is."""
     return db.session.scalars(select(Customer.id).where(buyers.belonging_to(current_user))).all()
 
 
@@ -95,7 +101,7 @@ def _store_customer() -> Customer | None:
 
 
 def _page(progress: overview.Progress) -> str:
-    customer_ids = _customer_ids()
+    customer_ids = buyer_ids()
     page = paginate(overview.codes_held(customer_ids), per_page=CODES_A_PAGE)
     # Read again after marking, so that a code recycled just before the mark is not shown.
     while overview.mark_seen(page.items):
@@ -115,6 +121,7 @@ def _page(progress: overview.Progress) -> str:
             "next_url": page.next_url and url_for(".show", page=page.number + 1),
         },
         groups=list(groups.items()),
+        places=whereabouts.of_all(each.id for each in page.items),
         owed=overview.codes_owed(customer_ids),
         held=overview.orders_held(customer_ids),
         on_sale=[] if groups else db.session.scalars(on_sale).all(),

@@ -1,0 +1,1 @@
+"""Mail before the last day of an unused code."""

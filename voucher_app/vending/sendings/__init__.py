@@ -1,0 +1,1 @@
+"""Codes sent on to other people, in a mail or as a private link."""

@@ -1,0 +1,47 @@
+"""A private link needs no account. It shows its code after a click, as scanners follow links."""
+
+from sqlalchemy import select
+
+from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.vending.sendings import posting
+from voucher_app.vending.sendings.models import Sending
+from voucher_app.vending.stock import pool
+
+RECIPIENT = audit.Actor(None, "page")
+
+
+class DeadLink(Refusal):
+    reason = "dead_link"
+    message = "This link does not work. Check that all of it was copied from the mail."
+    status = 410
+
+
+def get(token: str) -> Sending:
+    sending = db.session.scalar(select(Sending).filter_by(token_digest=posting.digest_of(token)))
+    if sending is None:
+        raise DeadLink()
+    if sending.assignment.replaced and sending.ended_at is None:
+        raise DeadLink("This voucher was replaced. The new one comes in a mail of its own.")
+    if sending.taken_back or not sending.assignment.live:
+        raise DeadLink("This voucher was taken back, so its link no longer works.")
+    if sending.assignment.code.cancelled_at:
+        raise DeadLink("This voucher was cancelled by its issuer. Ask whoever sent it for another.")
+    if sending.ended_at:
+        raise DeadLink("This voucher has since been sent again. Only its newest link works.")
+    return sending
+
+
+def open_link(token: str) -> Sending:
+    with transaction():
+        pool.lock_pools()
+        sending = get(token)
+        if sending.opened_at is None:
+            pause.require_running()
+            sending.opened_at, assignment = clock.now(), sending.assignment
+            audit.record(
+                RECIPIENT, "sending.opened", assignment.code, customer_id=assignment.customer_id
+            )
+    return sending

@@ -1,0 +1,129 @@
+"""Recording sendings, and the mail that brings each to its recipient."""
+
+import secrets
+from collections.abc import Sequence
+from datetime import timedelta
+
+from sqlalchemy import select, update
+from sqlalchemy.orm import joinedload, undefer
+
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import TryLater
+from voucher_app.core.mail import outgoing
+from voucher_app.core.mail.outgoing import Draft, Mail
+from voucher_app.core.storage import pause, sealing
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.pages import absolute_url
+from voucher_app.vending.models import LIVE, Assignment, Customer, PoolCode, Product
+from voucher_app.vending.orders import buyers
+from voucher_app.vending.sendings.models import CURRENT, Sending
+from voucher_app.vending.stock import pool
+
+SENT_MAIL = "vending/mail/sent"
+
+
+def digest_of(token: str) -> bytes:
+    return sealing.digest("link to a code", token)
+
+
+def link_of(sending: Sending) -> str | None:
+    return absolute_url("sent_codes.show", token=sending.token) if sending.by_link else None
+
+
+def new(assignment: Assignment, cause: str, *, by_link: bool, **to: str | None) -> Sending:
+    # Hex, since mail programs leave a final hyphen or underscore out of a link.
+    token = secrets.token_hex(20) if by_link else None
+    digest = digest_of(token) if token else None
+    return Sending(assignment_id=assignment.id, cause=cause, token=token, token_digest=digest, **to)
+
+
+def post(customer: Customer, sendings: Sequence[Sending]) -> None:
+    """Each ends its code's last sending. A recipient gets one mail for all of theirs."""
+    if not sendings:
+        return
+    earlier = Sending.assignment_id.in_([each.assignment_id for each in sendings]) & CURRENT
+    db.session.execute(update(Sending).where(earlier).values(ended_at=clock.now()))
+    db.session.add_all(sendings)
+    db.session.flush()
+    by_address: dict[str, list[Sending]] = {}
+    for sending in sendings:
+        by_address.setdefault(sending.email or "", []).append(sending)
+    user = buyers.user_of(customer)
+    for address, theirs in by_address.items():
+        mail_id = outgoing.owe(
+            SENT_MAIL,
+            to=address,
+            subject=_subject(theirs),
+            user_id=user.id if user else None,
+            about=f"customer:{customer.id}",
+            facts={"sendings": [each.id for each in theirs]},
+        )
+        for sending in theirs:
+            sending.mail_id = mail_id
+
+
+def follow_replaced(customer: Customer, assignments: Sequence[Assignment]) -> None:
+    """A replacement goes to whoever had the code that it replaces, in the same way."""
+    new_ones = {each.claim_id: each for each in assignments}
+    replaced = (
+        select(Assignment.claim_id, Sending)
+        .outerjoin(Sending, (Sending.assignment_id == Assignment.id) & CURRENT)
+        .where(Assignment.customer_id == customer.id, Assignment.replaced)
+        .order_by(Assignment.id)
+    )
+    last = dict(db.session.execute(replaced).all())
+    following = [
+        new(new_ones[claim_id], "replacement", by_link=old.by_link, email=old.email, name=old.name)
+        for claim_id, old in last.items()
+        if claim_id in new_ones and old and old.email and old.cause != "grant"
+    ]
+    post(customer, following)
+
+
+def hold_the_records() -> None:
+    """What each mail about codes does first, as it leaves."""
+    pool.lock_pools()
+    if pause.is_paused():  # since the backup, a code may have gone to somebody else
+        raise TryLater(timedelta(minutes=10))
+
+
+@outgoing.composer(SENT_MAIL)
+def _compose(mail: Mail) -> Draft | None:
+    hold_the_records()
+    assert mail.facts is not None
+    still_theirs = (
+        select(Sending)
+        .join(Assignment)
+        .where(Sending.id.in_(mail.facts["sendings"]), Sending.email.is_not(None), CURRENT, LIVE)
+        .options(undefer(Sending.token), joinedload(Sending.assignment).joinedload(Assignment.code))
+    )
+    found = db.session.scalars(still_theirs.order_by(Sending.id))
+    sendings = [each for each in found if not each.assignment.code.cancelled_at]
+    if not sendings:
+        return None
+    first, ids = sendings[0], [each.id for each in sendings]
+    customer = first.assignment.customer
+    address = (customer.email if first.cause == "grant" else None) or first.email or ""
+    groups: dict[Product, list[tuple[PoolCode, str | None]]] = {}
+    for each in sendings:
+        groups.setdefault(each.assignment.product, []).append((each.assignment.code, link_of(each)))
+
+    def note_sent() -> None:
+        pool.lock_pools()
+        for sending in db.session.scalars(select(Sending).where(Sending.id.in_(ids))):
+            sending.sent_at, sending.email = clock.now(), sending.email and address
+
+    context = {
+        "sending": first,
+        "sender": customer.name or customer.email or "A colleague",
+        "count": len(sendings),
+        "groups": groups.items(),
+    }
+    carries = [each.assignment_id for each in sendings]
+    return Draft(address, _subject(sendings), context, carries, note_sent)
+
+
+def _subject(sendings: Sequence[Sending]) -> str:
+    titles = dict.fromkeys(each.assignment.product.title for each in sendings)
+    what = "An exam voucher" if len(sendings) == 1 else f"{len(sendings)} exam vouchers"
+    return f"{what} for you: {', '.join(titles)}"

@@ -1,0 +1,157 @@
+"""A buyer sends codes on, and takes back what nobody has seen.
+
+A person may be several buyers, so each use case takes the ids of all that they are.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import func, select
+
+from voucher_app.core import clock
+from voucher_app.core.mail.addresses import clean_address
+from voucher_app.core.refusals import NotFound, Refusal, TooMany
+from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.database import db, find, transaction
+from voucher_app.vending.models import Assignment, Customer
+from voucher_app.vending.orders.buyers import LONGEST_NAME
+from voucher_app.vending.sendings import posting, whereabouts
+from voucher_app.vending.sendings.models import Sending
+from voucher_app.vending.stock import pool
+
+CODES_A_DAY = 200
+LONGEST_NOTE = 1000
+DOUBLE_CLICK = timedelta(seconds=30)
+
+
+@dataclass(frozen=True)
+class Pairing:
+    assignment_id: int
+    email: str
+    name: str = ""
+
+
+def held_by(buyer_ids: Sequence[int], assignment_id: int) -> Assignment:
+    assignment = find(Assignment, assignment_id)
+    if assignment is None or assignment.customer_id not in buyer_ids or not assignment.live:
+        raise NotFound("You hold no such code.")
+    return assignment
+
+
+def why_not_sendable(assignment: Assignment) -> str | None:
+    code = assignment.code
+    if code.cancelled_at:
+        return "has been cancelled"
+    if code.used or assignment.said_used_at:
+        return "has been used"
+    if code.lot.ends_on and code.lot.ends_on < clock.today():
+        return "has expired"
+    return None
+
+
+def send_one(
+    actor: audit.Actor,
+    buyer_ids: Sequence[int],
+    pairing: Pairing,
+    *,
+    by_link: bool = False,
+    note: str = "",
+) -> None:
+    """Also one that was sent before, as when an address was mistyped. An earlier link dies."""
+    with transaction():
+        pool.lock_pools()
+        assignment = held_by(buyer_ids, pairing.assignment_id)
+        last = whereabouts.of(assignment.id).current
+        same = last and (last.email, last.by_link) == (clean_address(pairing.email), by_link)
+        if last and same and clock.now() - last.created_at < DOUBLE_CLICK:
+            return
+        _send(actor, buyer_ids, [(assignment, pairing)], by_link, note)
+
+
+def send_all(
+    actor: audit.Actor,
+    buyer_ids: Sequence[int],
+    pairings: Sequence[Pairing],
+    *,
+    by_link: bool,
+    note: str = "",
+) -> None:
+    """All or nothing, and only codes that nobody else has."""
+    ids = [each.assignment_id for each in pairings]
+    with transaction():
+        pool.lock_pools()
+        found = [find(Assignment, each) for each in ids]
+        held = [each for each in found if each and each.live and each.customer_id in buyer_ids]
+        places = whereabouts.of_all(each.id for each in held).values()
+        if len(places) < len(ids) or any(each.with_others for each in places):
+            message = "Nothing was sent: one of these codes has been sent or taken back meanwhile."
+            raise Refusal("codes_changed", message, status=409)
+        _send(actor, buyer_ids, list(zip(held, pairings, strict=True)), by_link, note)
+
+
+def left_today(buyer_ids: Sequence[int]) -> int:
+    recent = (
+        select(func.count(Sending.id))
+        .join(Assignment)
+        .where(Assignment.customer_id.in_(buyer_ids), Sending.cause == "buyer")
+        .where(Sending.created_at > clock.now() - timedelta(days=1))
+    )
+    return max(0, CODES_A_DAY - (db.session.scalar(recent) or 0))
+
+
+def _send(
+    actor: audit.Actor,
+    buyer_ids: Sequence[int],
+    pairs: Sequence[tuple[Assignment, Pairing]],
+    by_link: bool,
+    note: str,
+) -> None:
+    pause.require_running()
+    if len(pairs) > (left := left_today(buyer_ids)):
+        message = f"You can send {CODES_A_DAY} codes in 24 hours, and have {left} left."
+        raise TooMany(f"Nothing was sent. {message}", retry_after=3600)
+    note = "\n".join(" ".join(line.split()) for line in note.strip().splitlines())
+    if len(note) > LONGEST_NOTE or not note.replace("\n", "").replace("\u200d", "").isprintable():
+        message = f"A note is at most {LONGEST_NOTE:,} printable characters."
+        raise Refusal("bad_note", message, field="note")
+    by_buyer: dict[Customer, list[Sending]] = {}
+    for assignment, to in pairs:
+        if why_not := why_not_sendable(assignment):
+            message = f"Nothing was sent: the code for {to.email} {why_not}."
+            raise Refusal("not_sendable", message, status=409)
+        sending = posting.new(
+            assignment,
+            "buyer",
+            by_link=by_link,
+            email=clean_address(to.email),
+            name=" ".join(to.name.split())[:LONGEST_NAME] or None,
+            note=note or None,
+        )
+        by_buyer.setdefault(assignment.customer, []).append(sending)
+        audit.record(actor, "code.forwarded", assignment.code, customer_id=assignment.customer_id)
+    for customer, sendings in by_buyer.items():
+        posting.post(customer, sendings)
+
+
+def take_back(actor: audit.Actor, buyer_ids: Sequence[int], sending_id: int) -> Sending:
+    """A form names the sending and not the code, so a stale one cannot hit the next recipient."""
+    with transaction():
+        pool.lock_pools()
+        sending = find(Sending, sending_id)
+        if sending is None or sending.cause == "grant":
+            raise NotFound("You sent no such code.")
+        assignment = held_by(buyer_ids, sending.assignment_id)
+        if sending.disclosed:
+            how = "has opened the link" if sending.by_link else "has been mailed the code"
+            message = f"It cannot be taken back: {sending.who} {how}."
+            raise Refusal("already_disclosed", message, status=409)
+        if sending.ended_at and not sending.taken_back:
+            message = "Nothing was changed: this code has since been sent again."
+            raise Refusal("stale_sending", message, status=409)
+        if not sending.taken_back:
+            sending.ended_at, sending.taken_back = clock.now(), True
+            audit.record(
+                actor, "sending.taken_back", assignment.code, customer_id=assignment.customer_id
+            )
+    return sending

@@ -1,0 +1,42 @@
+"""Who has a code, by its sendings."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from sqlalchemy import select
+from sqlalchemy.orm import joinedload
+
+from voucher_app.core.storage.database import db
+from voucher_app.vending.sendings.models import Sending
+
+
+@dataclass(frozen=True)
+class Whereabouts:
+    sendings: list[Sending] = field(default_factory=list)  # oldest first
+
+    @property
+    def current(self) -> Sending | None:
+        return next((each for each in self.sendings if each.ended_at is None), None)
+
+    @property
+    def with_others(self) -> list[Sending]:
+        """To those besides the buyer who know the code, or can still get at it."""
+        passed_on = (each for each in self.sendings if each.cause != "grant")
+        return [each for each in passed_on if each.ended_at is None or each.disclosed]
+
+    @property
+    def latest(self) -> Sending | None:
+        """To whoever has the code now. None: only the buyer has."""
+        return self.with_others[-1] if self.with_others else None
+
+
+def of_all(assignment_ids: Iterable[int]) -> dict[int, Whereabouts]:
+    found = {each: Whereabouts() for each in assignment_ids}
+    theirs = select(Sending).where(Sending.assignment_id.in_(found)).order_by(Sending.id)
+    for sending in db.session.scalars(theirs.options(joinedload(Sending.mail))):
+        found[sending.assignment_id].sendings.append(sending)
+    return found
+
+
+def of(assignment_id: int) -> Whereabouts:
+    return of_all([assignment_id])[assignment_id]
