@@ -7,7 +7,7 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.merchants.businesses import branches, lifecycle
 from voucher_app.merchants.inputs import schemas
 from voucher_app.merchants.inputs.typed_text import load
-from voucher_app.merchants.models import NAME_LENGTH, TRIAL_PLAN, Role
+from voucher_app.merchants.models import MOST_UNDO_MINUTES, NAME_LENGTH, TRIAL_PLAN, Role
 from voucher_app.merchants.team import members
 
 
@@ -19,11 +19,17 @@ def merchants() -> None:
 @merchants.command()
 @click.argument("name")
 @click.option("--plan", metavar="KEY", default=TRIAL_PLAN, show_default=True)
+@click.option(
+    "--undo-minutes",
+    type=click.IntRange(0, MOST_UNDO_MINUTES),
+    default=0,
+    help="How long its tills may undo a redemption. By default they may not.",
+)
 @json_option
-def add(name: str, plan: str, as_json: bool) -> None:
+def add(name: str, plan: str, undo_minutes: int, as_json: bool) -> None:
     """Add a merchant without an application."""
     name = load(schemas.NameSchema(), {"name": name})["name"]
-    merchant = lifecycle.add_merchant(name, plan, COMMAND)
+    merchant = lifecycle.add_merchant(name, plan, COMMAND, undo_minutes)
     report(as_json, {"id": merchant.id}, f"Added {name} as merchant {merchant.id}.")
 
 

@@ -13,6 +13,7 @@ from voucher_app.core.storage.guards import index_where
 
 TRIAL_PLAN = "trial_unlimited"
 NAME_LENGTH = 200
+MOST_UNDO_MINUTES = 1440
 LIMITS = ("branch_limit", "user_limit", "device_limit")
 
 
@@ -49,6 +50,7 @@ class Merchant(Entitlements, Model):
     plan_id: Mapped[str]
     created_at: Mapped[datetime] = mapped_column(default=clock.now)
     suspended_at: Mapped[datetime | None]
+    undo_minutes: Mapped[int] = mapped_column(server_default="0")  # to undo a redemption; 0: never
 
 
 class Branch(Model):

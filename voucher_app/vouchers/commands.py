@@ -48,6 +48,7 @@ def vouchers() -> None:
 @click.option("--kind", type=click.Choice([kind.value for kind in Kind]), default="till")
 @click.option("--amount", help="What each is worth, such as 10.00.")
 @click.option("--currency", default="USD", show_default=True)
+@click.option("--keeps-balance", is_flag=True, help="Let a till spend the amount in parts.")
 @click.option("--expires-on", type=DAY, help="The last day on which they can be redeemed.")
 @click.option("--description", default="")
 @click.option("--metadata", default="", help="A JSON object.")

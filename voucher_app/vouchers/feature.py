@@ -4,6 +4,7 @@ from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.vouchers import attention, commands, hooks, invariants, metrics, personal_data
 from voucher_app.vouchers.api import batches as batches_api
 from voucher_app.vouchers.api import login as login_api
+from voucher_app.vouchers.api import redemptions as redemptions_api
 from voucher_app.vouchers.api import till as till_api
 from voucher_app.vouchers.cashout import paying
 from voucher_app.vouchers.issuing import stocking
@@ -30,6 +31,7 @@ def _connect() -> None:
     stocking.connect()
     hooks.batch_ready.connect(announcements.batch_ready)
     hooks.voucher_redeemed.connect(announcements.redeemed_at_till)
+    hooks.redemption_reversed.connect(announcements.reversed_at_till)
     hooks.webhook_named.connect(receivers.refuse_private_url)
 
 
@@ -45,7 +47,7 @@ FEATURE = Feature(
         notifications.staff,
         notifications.vendor,
     ],
-    apis=[till_api.api, batches_api.api, login_api.api],
+    apis=[till_api.api, redemptions_api.api, batches_api.api, login_api.api],
     commands=[commands.vouchers, commands.wallet],
     menu=[
         MenuEntry("vendor", "Till", "till.till", "Vouchers", order=10),

@@ -19,7 +19,8 @@ from voucher_app.vouchers.models import (
     Voucher,
     Wallet,
 )
-from voucher_app.vouchers.redeeming.tallies import COUNTED
+from voucher_app.vouchers.redeeming.models import STANDING, Redemption, Reversal
+from voucher_app.vouchers.redeeming.tallies import COUNTED, LEFT_OPEN, REVERSED
 from voucher_app.vouchers.wallets.ledger import ROUTES, Account
 
 
@@ -74,22 +75,59 @@ def batches_match_their_vouchers() -> Iterator[str]:
 
 
 def tallies_match_the_vouchers() -> Iterator[str]:
-    difference = Counter[tuple[int, str]]()
-    counted = select(Voucher.merchant_id, Voucher.outcome, func.count(Voucher.processed_on))
-    for merchant_id, outcome, count in db.session.execute(
-        counted.group_by(Voucher.merchant_id, Voucher.outcome)
+    """In number and in value."""
+    vouchers, value = Counter[tuple[int, str]](), Counter[tuple[int, str]]()
+
+    def count(merchant_id: int, state: str, how_many: int, worth: int | None = 0) -> None:
+        vouchers[merchant_id, state] += int(how_many)
+        value[merchant_id, state] += int(worth or 0)
+
+    endings = (Voucher.merchant_id, Voucher.outcome)
+    left = func.coalesce(Voucher.balance, Voucher.amount)
+    prepared = select(*endings, func.count(), func.sum(Voucher.amount), func.sum(left))
+    for merchant_id, outcome, how_many, issued, unspent in db.session.execute(
+        prepared.where(Voucher.processed_on.is_not(None)).group_by(*endings)
     ):
-        difference[merchant_id, State.READY] += count
-        if outcome:
-            difference[merchant_id, outcome] += count
-    tallied = select(COUNTED.c.merchant_id, COUNTED.c.state, func.sum(COUNTED.c.vouchers))
-    for merchant_id, state, count in db.session.execute(
-        tallied.group_by(COUNTED.c.merchant_id, COUNTED.c.state)
-    ):
-        difference[merchant_id, state] -= int(count)
-    for (merchant_id, state), off in difference.items():
+        count(merchant_id, State.READY, how_many, issued)
+        if outcome == State.REDEEMED:
+            count(merchant_id, LEFT_OPEN, -how_many)
+        elif outcome:
+            count(merchant_id, outcome, how_many, unspent)
+    made = select(Redemption.merchant_id, func.count(), func.sum(Redemption.amount))
+    made = made.group_by(Redemption.merchant_id)
+    for merchant_id, how_many, worth in db.session.execute(made):
+        count(merchant_id, State.REDEEMED, how_many, worth)
+        count(merchant_id, LEFT_OPEN, how_many)
+    for merchant_id, how_many, worth in db.session.execute(made.join(Reversal)):
+        count(merchant_id, REVERSED, how_many, worth)
+        count(merchant_id, LEFT_OPEN, -how_many)
+    whose = (COUNTED.c.merchant_id, COUNTED.c.state)
+    tallied = select(*whose, func.sum(COUNTED.c.vouchers), func.sum(COUNTED.c.value))
+    for merchant_id, state, how_many, worth in db.session.execute(tallied.group_by(*whose)):
+        count(merchant_id, state, -how_many, -worth)
+    for (merchant_id, state), off in vouchers.items():
+        tally = f"The tally of merchant {merchant_id}'s {state.replace('_', ' ')} vouchers"
         if off:
-            yield f"The tally of merchant {merchant_id}'s {state} vouchers is off by {abs(off)}."
+            yield f"{tally} is off by {abs(off)}."
+        elif cents := value[merchant_id, state]:
+            yield f"{tally} is off in value, by {abs(cents)} minor units."
+
+
+def vouchers_match_their_redemptions() -> Iterator[str]:
+    """Of the redemptions that stand, a whole voucher has one or none, and a balance their sum."""
+    standing = (Redemption.voucher_id == Voucher.id) & STANDING
+    how_many = select(func.count()).where(standing).scalar_subquery()
+    taken = select(func.coalesce(func.sum(Redemption.amount), 0)).where(standing).scalar_subquery()
+    right = case(
+        (Voucher.balance.is_not(None), taken + Voucher.balance == Voucher.amount),
+        (
+            Voucher.outcome == State.REDEEMED,
+            (how_many == 1) & (taken == func.coalesce(Voucher.amount, 0)),
+        ),
+        else_=how_many == 0,
+    )
+    wrong = select(Voucher.id).where(~right)
+    return name_each(wrong, "What is left of voucher {} differs from what its redemptions took.")
 
 
 INVARIANTS = (
@@ -97,6 +135,7 @@ INVARIANTS = (
     escrow_matches_the_vouchers,
     batches_match_their_vouchers,
     tallies_match_the_vouchers,
+    vouchers_match_their_redemptions,
 )
 
 

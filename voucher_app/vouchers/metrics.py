@@ -11,6 +11,7 @@ from voucher_app.vouchers.cashout.watching import count_payouts, not_taken_in_ti
 from voucher_app.vouchers.models import (
     WAITING,
     Batch,
+    State,
 )
 from voucher_app.vouchers.redeeming.tallies import COUNTED
 
@@ -18,7 +19,7 @@ from voucher_app.vouchers.redeeming.tallies import COUNTED
 def metrics() -> Iterator[Metric]:
     # Successes are already counted in the database, which saves a till a trip to Redis.
     at_tills = select(func.sum(COUNTED.c.vouchers)).where(COUNTED.c.branch_id != 0)
-    redeemed = int(db.session.scalar(at_tills) or 0)
+    redeemed = int(db.session.scalar(at_tills.where(COUNTED.c.state == State.REDEEMED)) or 0)
     yield Metric("redemptions", redeemed, {"result": "redeemed"}, counter=True)
     waiting = select(func.count(), func.count(Batch.held_for), func.count(Batch.failed_stage))
     total, held, failed = db.session.execute(waiting.where(WAITING)).one()

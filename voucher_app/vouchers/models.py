@@ -51,7 +51,10 @@ class Terms:
 
     @property
     def money(self) -> Money | None:
-        return Money(self.amount, self.currency) if self.amount and self.currency else None
+        return self.in_money(self.amount)
+
+    def in_money(self, amount: int | None) -> Money | None:
+        return Money(amount, self.currency) if amount is not None and self.currency else None
 
     @property
     def overdue(self) -> bool:
@@ -74,6 +77,7 @@ class Batch(Terms, Model):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     count: Mapped[int]
+    keeps_balance: Mapped[bool] = mapped_column(server_default=sql("false"))
     description: Mapped[str] = mapped_column(default="")
     meta: Mapped[dict[str, Any]] = mapped_column(default=dict)
     inputs: Mapped[list[str]] = mapped_column(default=list)  # what to ask of a redeemer
@@ -141,6 +145,11 @@ class Voucher(Terms, Model):
             "outcome <> 'redeemed' OR (processed_on IS NOT NULL AND NOT unsold)",
             name="redeemed_only_when_ready",
         ),
+        CheckConstraint(
+            "balance IS NULL OR (balance BETWEEN 0 AND amount"
+            " AND (balance = 0) = (coalesce(outcome, '') = 'redeemed'))",
+            name="redeemed_when_nothing_is_left",
+        ),
         index_where("to_tally_on IS NOT NULL", "ix_vouchers_to_tally", "to_tally_on"),
         Index("ix_vouchers_batch", "batch_id", "id"),
         Index("ix_vouchers_merchant", "merchant_id", "created_at", "id"),
@@ -166,6 +175,7 @@ class Voucher(Terms, Model):
     unsold: Mapped[bool] = mapped_column(server_default=sql("false"))  # waiting in a product's pool
     verified_at: Mapped[datetime | None]
     verified_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))  # or redeemed by
+    balance: Mapped[int | None]  # what is not spent, if it can be spent in parts
 
     # One column for the three endings, so that no voucher can have two.
     outcome: Mapped[str | None]
@@ -188,6 +198,19 @@ class Voucher(Terms, Model):
         return State.PROCESSING if self.batch.started_at else State.CREATED
 
     @property
+    def keeps_balance(self) -> bool:
+        return self.balance is not None
+
+    @property
+    def left(self) -> Money | None:
+        """Its balance, or else its amount. `state` says whether that can still be spent."""
+        return self.in_money(self.balance) if self.keeps_balance else self.money
+
+    @property
+    def partly_spent(self) -> bool:
+        return self.balance not in (None, 0, self.amount)
+
+    @property
     def redeemed_at(self) -> datetime | None:
         return self.closed_at if self.outcome == State.REDEEMED else None
 
@@ -198,11 +221,12 @@ class Voucher(Terms, Model):
 
 
 OPEN = Voucher.outcome.is_(None)
+UNTOUCHED = OPEN & (Voucher.balance.is_(None) | (Voucher.balance == Voucher.amount))
 UNPREPARED = Voucher.processed_on.is_(None) & OPEN
 
 
 class Tally(Model):
-    """A day's vouchers that became ready, or that then ended, so that nothing counts vouchers."""
+    """A day's vouchers that became ready, were spent or ended, so that nothing counts them."""
 
     __tablename__ = "voucher_tallies"
 

@@ -96,3 +96,63 @@ class MerchantSuspended(Unspendable):
         "This merchant's vouchers cannot be redeemed at the moment.",
         "لا يمكن استخدام قسائم هذا التاجر حاليًا.",
     )
+
+
+class OnlyBranchStaff(Unspendable):
+    reason = "forbidden"
+    status = 403
+    phrase = Phrase("Only branch staff verify vouchers.", "التحقق من القسائم لموظفي الفروع فقط.")
+
+
+class InsufficientBalance(Unspendable):
+    reason = "insufficient_balance"
+    phrase = Phrase(
+        "That is more than is left on this voucher. Nothing was spent.",
+        "المبلغ أكبر من الرصيد المتبقي في القسيمة. لم يُخصم شيء.",
+    )
+
+
+class NoBalance(Unspendable):
+    reason = "no_balance"
+    phrase = Phrase(
+        "This voucher keeps no balance, so it can only be used whole. Nothing was spent.",
+        "لا تحتفظ هذه القسيمة برصيد، وتُستخدم كاملة فقط. لم يُخصم شيء.",
+    )
+
+
+class InvalidSpend(Unspendable):
+    reason = "invalid_spend"
+    field = "spend"
+    phrase = Phrase(
+        "Write an amount above zero, such as 4.50, with no more decimals than its currency has.",
+        "اكتب مبلغًا أكبر من الصفر، مثل 4.50، دون منازل عشرية أكثر مما في عملته.",
+    )
+
+
+class UndoNotAllowed(Unspendable):
+    reason = "undo_not_allowed"
+    phrase = Phrase(
+        "This merchant does not allow redemptions to be undone.",
+        "لا يسمح هذا التاجر بالتراجع عن الاستخدام.",
+    )
+
+
+class TooLateToUndo(Unspendable):
+    reason = "too_late_to_undo"
+    phrase = Phrase(
+        "The time for undoing this redemption has passed.", "انتهت مهلة التراجع عن هذا الاستخدام."
+    )
+
+
+class AlreadyReversed(Unspendable):
+    reason = "already_reversed"
+    phrase = Phrase("This redemption has already been undone.", "سبق التراجع عن هذا الاستخدام.")
+
+
+class RedeemedElsewhere(Unspendable):
+    reason = "forbidden"
+    status = 403
+    phrase = Phrase(
+        "Only the branch that redeemed it, or the merchant's admin, can undo this.",
+        "التراجع متاح فقط للفرع الذي استُخدمت فيه القسيمة أو لمدير حساب التاجر.",
+    )

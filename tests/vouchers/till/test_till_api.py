@@ -40,6 +40,7 @@ def test_a_redemption_answers_with_where_when_and_who(site, brand, till, till_vo
         "id": voucher.id,
         "code": voucher.code,
         "status": "USED",
+        "description": "",
         "issued_at": moment(voucher.created_at),
         "expires_at": moment(clock.end_of_day(clock.today())),
         "used_at": moment(voucher.redeemed_at),
@@ -47,7 +48,7 @@ def test_a_redemption_answers_with_where_when_and_who(site, brand, till, till_vo
         "brand": {"id": brand.id, "name": "Sample Coffee"},
         "verified_by": {"id": brand.staff_id, "name": "Sample Cashier", "phone": "+12025550123"},
     }
-    assert reply.json["meta"] == {"amount": "10.00", "currency": "USD"}
+    assert reply.json["meta"] == {"amount": "10.00", "currency": "USD", "redemption_id": 1}
     assert till(voucher.code, "check").json["data"] == reply.json["data"]
     assert said(till(voucher.code)) == (422, "already_redeemed")
     [entry] = db.session.scalars(select(AuditEntry).filter_by(action="voucher.redeemed"))

@@ -12,9 +12,12 @@ from voucher_app.merchants.models import Merchant
 from voucher_app.merchants.refusals import Invalid
 
 
-def add_merchant(name: str, plan_key: str | None, actor: audit.Actor) -> Merchant:
+def add_merchant(
+    name: str, plan_key: str | None, actor: audit.Actor, undo_minutes: int = 0
+) -> Merchant:
     with transaction():
-        return found(name, plans.entitlements_of(plans.chosen_plan(plan_key)), actor)
+        granted = plans.entitlements_of(plans.chosen_plan(plan_key))
+        return found(name, {**granted, "undo_minutes": undo_minutes}, actor)
 
 
 def found(name: str, entitlements: Mapping[str, Any], actor: audit.Actor) -> Merchant:

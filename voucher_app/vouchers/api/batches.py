@@ -90,8 +90,9 @@ def show(batch_id: int) -> Response:
 @answers(api, 200, {"type": "string"}, 404, 409, content_type="text/csv")
 def export(batch_id: int) -> Response:
     """Export a batch's codes as CSV"""
-    rows = exports.csv_rows(get_own(Batch, batch_id), current_actor())
-    return csv_response(f"vouchers-{batch_id}.csv", exports.HEADER, rows)
+    batch = get_own(Batch, batch_id)
+    rows = exports.csv_rows(batch, current_actor())
+    return csv_response(f"vouchers-{batch_id}.csv", exports.header(batch), rows)
 
 
 @api.post("/<int:batch_id>/retry")

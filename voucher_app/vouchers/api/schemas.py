@@ -10,6 +10,7 @@ from voucher_app.vouchers.api.envelope import Lenient
 from voucher_app.vouchers.issuing import codes, order
 from voucher_app.vouchers.issuing.listing import Status
 from voucher_app.vouchers.models import Kind
+from voucher_app.vouchers.till import counter
 
 _AN_ID = validate.Range(1, LARGEST_ID)
 
@@ -26,10 +27,29 @@ class _IdOrNothing(fields.Integer):
         return int(written) if written.isdecimal() and len(written) < 100 else None
 
 
+class _TextOrNumber(fields.String):
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> str:
+        written = str(value) if type(value) in (int, float) else value
+        return super()._deserialize(written, *args, **kwargs)
+
+
 class Redemption(Scan):
     branch_id = _IdOrNothing(
         load_default=None, metadata={"description": "Needed from a VENDOR_ADMIN, else ignored."}
     )
+    spend = _TextOrNumber(
+        allow_none=True,
+        metadata={"description": "How much of a balance to take. Else all.", "example": "4.50"},
+    )
+    reference = _TextOrNumber(
+        allow_none=True,
+        validate=validate.Length(max=counter.LONGEST_REFERENCE),
+        metadata={"description": "The till's own, such as a receipt's number."},
+    )
+
+
+class Reversing(Lenient):
+    reason = fields.String(required=True, validate=validate.Length(1, counter.LONGEST_REASON))
 
 
 class Paged(Lenient):
@@ -48,6 +68,37 @@ class VoucherQuery(Paged):
     issued_to = fields.Date()
     used_from = fields.Date()
     used_to = fields.Date()
+
+
+class RedemptionFilters(Lenient):
+    branch_id = fields.Integer(validate=_AN_ID)
+    used_from = fields.Date()
+    used_to = fields.Date()
+
+
+class RedemptionQuery(Paged, RedemptionFilters):
+    pass
+
+
+class ListedRedemption(Schema):
+    redemption_id = fields.Integer(required=True)
+    redeemed_at = fields.DateTime(required=True)
+    branch_id = fields.Integer(required=True, allow_none=True)
+    branch = fields.String(required=True, allow_none=True)
+    cashier = fields.String(required=True, allow_none=True)
+    reference = fields.String(required=True, allow_none=True)
+    amount = fields.String(required=True, allow_none=True)
+    net_amount = fields.String(
+        required=True, allow_none=True, metadata={"description": "Zero once it is undone."}
+    )
+    currency = fields.String(required=True, allow_none=True)
+    voucher_id = fields.Integer(required=True)
+    batch_id = fields.Integer(required=True)
+    kind = fields.String(required=True)
+    description = fields.String(required=True)
+    reversed_at = fields.DateTime(required=True, allow_none=True)
+    reversed_by = fields.String(required=True, allow_none=True)
+    reversal_reason = fields.String(required=True, allow_none=True)
 
 
 class Moment(Schema):
@@ -70,6 +121,7 @@ class TillVoucher(Schema):
         required=True, allow_none=True, metadata={"description": "Null while it waits to be sold."}
     )
     status = fields.String(required=True, validate=validate.OneOf(list(map(str, Status))))
+    description = fields.String(required=True)
     issued_at = fields.Nested(Moment, required=True)
     expires_at = fields.Nested(Moment, required=True, allow_none=True)
     used_at = fields.Nested(Moment, required=True, allow_none=True)
@@ -84,16 +136,12 @@ class _Terms(Schema):
     currency = fields.String(required=True, allow_none=True)
     description = fields.String(required=True)
     metadata = fields.Dict(required=True)
+    keeps_balance = fields.Boolean(required=True)
 
 
 class ListedVoucher(TillVoucher, _Terms):
     batch_id = fields.Integer(required=True)
-
-
-class _Amount(fields.String):
-    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> str:
-        written = str(value) if type(value) in (int, float) else value
-        return super()._deserialize(written, *args, **kwargs)
+    balance = fields.String(required=True, allow_none=True)
 
 
 class BatchOrder(Schema):
@@ -106,8 +154,9 @@ class BatchOrder(Schema):
         required=True, strict=True, validate=validate.Range(1, order.MOST_VOUCHERS)
     )
     kind = fields.String(validate=validate.OneOf(list(map(str, Kind))))
-    amount = _Amount(allow_none=True, metadata={"example": "10.00"})
+    amount = _TextOrNumber(allow_none=True, metadata={"example": "10.00"})
     currency = fields.String(allow_none=True, metadata={"example": "USD"})
+    keeps_balance = fields.Boolean(metadata={"description": "Tills may spend it in parts."})
     description = fields.String(validate=validate.Length(max=order.LONGEST_DESCRIPTION))
     expires_on = fields.Date(allow_none=True)
     metadata = fields.Dict()

@@ -29,7 +29,7 @@ from voucher_app.vouchers.models import Voucher
 from voucher_app.vouchers.till import cashier, counter, receipts, throttles, words
 
 api = vendor_api("till_api", "vouchers", "Redeem, check and list vouchers.")
-_ONE = holding(fields.Nested(schemas.TillVoucher), "TillReply")
+TILL_REPLY = holding(fields.Nested(schemas.TillVoucher), "TillReply")
 _DETAILED = holding(fields.Nested(schemas.ListedVoucher), "VoucherReply")
 _LISTED = Phrase("Here are the vouchers.", "هذه هي القسائم.")
 
@@ -53,22 +53,29 @@ admin_device_only = Rule("a device of a merchant's admin", _identify_admin)
 @device_only
 @api.arguments(schemas.Redemption())  # a class would be built anew for every call
 @api.doc(parameters=[IDEMPOTENCY_KEY])
-@answers(api, 200, _ONE, 404, 409)
+@answers(api, 200, TILL_REPLY, 404, 409)
 def redeem(sent: dict[str, Any]) -> Response:
     """Redeem a voucher
 
-    `meta` has its `amount` and `currency`.
+    `meta` has the `amount` taken, its `currency`, the `redemption_id` and any `balance` left.
     """
     caller, key = g.cashier, request.headers.get(idempotency.HEADER)
     attempt = idempotency.attempt(f"redeem {caller.till}", key, request.json) if key else None
-    receipt = counter.redeem(caller, sent["code_or_link"], sent["branch_id"], attempt)
+    receipt = counter.redeem(
+        caller,
+        sent["code_or_link"],
+        sent["branch_id"],
+        attempt,
+        sent.get("spend"),
+        sent.get("reference"),
+    )
     return reply("vendor.vouchers.redeemed", words.REDEEMED, receipt["voucher"], receipt["worth"])
 
 
 @api.post("/check")
 @device_only
 @api.arguments(schemas.Scan)
-@answers(api, 200, _ONE, 404)
+@answers(api, 200, TILL_REPLY, 404)
 def check(sent: dict[str, Any]) -> Response:
     """Read a voucher's status, changing nothing"""
     return _status("vendor.vouchers.checked", counter.check(g.cashier, sent["code_or_link"]))
@@ -77,7 +84,7 @@ def check(sent: dict[str, Any]) -> Response:
 @api.post("/verify")
 @device_only
 @api.arguments(schemas.Scan)
-@answers(api, 200, _ONE, 404, 409)
+@answers(api, 200, TILL_REPLY, 404, 409)
 def verify(sent: dict[str, Any]) -> Response:
     """Mark a voucher as verified
 
@@ -93,10 +100,7 @@ def verify(sent: dict[str, Any]) -> Response:
 def index(asked: dict[str, Any]) -> Response:
     """List the brand's vouchers, newest first"""
     number, per_page = asked.pop("page"), asked.pop("per_page")
-    if "branch_id" in asked:
-        branch = find(Branch, asked["branch_id"])
-        if branch is None or branch.merchant_id != g.cashier.merchant_id:
-            raise refusals.OtherBranch
+    own_branch_id(asked)
     query = listing.of_merchant(g.cashier.merchant_id, listing.Filters(**asked))
     page = paginate(query, number, per_page)
     return reply("vendor.vouchers.listed", _LISTED, _in_detail(page.items), paging(page, per_page))
@@ -120,6 +124,16 @@ def cancel(sent: dict[str, Any], voucher_id: int) -> Response:
     return _detail("vendor.vouchers.cancellation_done", voucher)
 
 
+def own_branch_id(asked: dict[str, Any]) -> int | None:
+    """The branch that a list is filtered by, if any. Another merchant's is refused."""
+    if "branch_id" not in asked:
+        return None
+    branch = find(Branch, asked["branch_id"])
+    if branch is None or branch.merchant_id != g.cashier.merchant_id:
+        raise refusals.OtherBranch
+    return branch.id
+
+
 def _get_own(voucher_id: int) -> Voucher:
     voucher = find(Voucher, voucher_id)
     if voucher is None:
@@ -141,6 +155,11 @@ def _detail(message: str, voucher: Voucher) -> Response:
 def _in_detail(vouchers: Sequence[Voucher]) -> list[dict[str, Any]]:
     described = receipts.describe(vouchers, g.cashier.brand)
     return [
-        {**facts, **receipts.terms(voucher.batch), "batch_id": voucher.batch_id}
+        {
+            **facts,
+            **receipts.terms(voucher.batch),
+            "batch_id": voucher.batch_id,
+            "balance": receipts.decimal(voucher.balance, voucher.currency),
+        }
         for facts, voucher in zip(described, vouchers, strict=True)
     ]

@@ -25,6 +25,10 @@ PER_SHEET = 120
 _READ_AT_ONCE = 2000
 
 
+def header(batch: Batch) -> tuple[str, ...]:
+    return (*HEADER, "balance") if batch.keeps_balance else HEADER
+
+
 def csv_rows(batch: Batch, actor: audit.Actor) -> Iterator[tuple[object, ...]]:
     _record(batch, actor, "csv")
     return _rows(batch.id)
@@ -60,5 +64,6 @@ def _rows(batch_id: int) -> Iterator[tuple[object, ...]]:
     while vouchers := db.session.scalars(following.where(Voucher.id > last_id)).all():
         for voucher in vouchers:
             link = codes.cash_link(voucher.code) if batch.kind == Kind.CASH else None
-            yield (voucher.code, voucher.state, *terms, voucher.redeemed_at, link)
+            balance = [voucher.left.decimal] if voucher.keeps_balance and voucher.left else []
+            yield (voucher.code, voucher.state, *terms, voucher.redeemed_at, link, *balance)
         last_id = vouchers[-1].id

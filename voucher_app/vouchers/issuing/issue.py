@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import LargeBinary, bindparam, insert, literal, select
+from sqlalchemy import LargeBinary, bindparam, insert, literal, null, select
 
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, sealing
@@ -64,10 +64,11 @@ def _add_vouchers(batch: Batch, rows: list[dict[str, bytes]]) -> None:
         Batch.id,
         *(getattr(Batch, name) for name in _COPIED),
         literal(batch.has_targets),
+        Batch.amount if batch.keeps_balance else null(),
         bindparam("sealed", type_=LargeBinary),
         bindparam("digest", type_=LargeBinary),
     ).where(Batch.id == batch.id)
-    names = ["batch_id", *_COPIED, "announced", "code", "digest"]
+    names = ["batch_id", *_COPIED, "announced", "balance", "code", "digest"]
     db.session.connection().execute(insert(Voucher.__table__).from_select(names, terms), rows)
 
 

@@ -43,6 +43,7 @@ class Order:
     notify_email: str | None = None
     notify_phone: str | None = None
     webhook_url: str | None = None
+    keeps_balance: bool = False
 
     def columns(self) -> dict[str, Any]:
         if not 1 <= self.count <= MOST_VOUCHERS:
@@ -51,6 +52,8 @@ class Order:
             raise _invalid("kind", "The kind is till or cash.")
         if self.kind == Kind.CASH and not self.amount:
             raise _invalid("amount", "A cash voucher needs an amount and a currency.")
+        if self.keeps_balance and (self.kind != Kind.TILL or not self.amount):
+            raise _invalid("keeps_balance", "Only a till voucher with an amount keeps a balance.")
         if self.expires_on and not clock.today() <= self.expires_on <= LAST_EXPIRY:
             raise _invalid("expires_on", f"Choose a day from today to {LAST_EXPIRY.isoformat()}.")
         money = Money.parse(self.amount, self.currency or "") if self.amount else None
@@ -59,6 +62,7 @@ class Order:
             "kind": str(self.kind),
             "amount": money and money.amount,
             "currency": money and money.currency,
+            "keeps_balance": self.keeps_balance,
             "description": plain_text(self.description, "description", LONGEST_DESCRIPTION),
             "expires_at": self.expires_on and clock.end_of_day(self.expires_on),
             "meta": _metadata(self.metadata),

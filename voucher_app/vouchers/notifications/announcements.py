@@ -1,10 +1,12 @@
 """What an issuer hears of batches and redemptions."""
 
+from datetime import datetime
 from typing import Any
 
 from voucher_app.core.web.filters import plural, when
-from voucher_app.vouchers.models import Batch, Kind, Voucher
+from voucher_app.vouchers.models import Batch, Voucher
 from voucher_app.vouchers.notifications.telling import News, tell_issuer, timestamp
+from voucher_app.vouchers.redeeming.models import Redemption
 
 
 def batch_ready(batch: Batch) -> None:
@@ -21,17 +23,59 @@ def batch_ready(batch: Batch) -> None:
     )
 
 
-def redeemed_at_till(voucher: Voucher) -> None:
-    # A cash-out announces itself, with its payout.
-    if voucher.kind == Kind.TILL and voucher.branch:
-        branch = {"id": voucher.branch.id, "name": voucher.branch.name}
-        voucher_redeemed(voucher, f"redeemed at {voucher.branch.name}", branch=branch)
+def redeemed_at_till(redemption: Redemption) -> None:
+    if redemption.branch is None:
+        return  # a cash-out announces itself, with its payout
+    voucher, how = redemption.voucher, f"redeemed at {redemption.branch.name}"
+    if voucher.keeps_balance:
+        how += f" for {redemption.money}, leaving {voucher.left},"
+    voucher_redeemed(voucher, how, redemption.at, **_at_till(redemption))
 
 
-def voucher_redeemed(voucher: Voucher, how: str, **details: Any) -> None:
+def reversed_at_till(redemption: Redemption) -> None:
+    voucher, reversal = redemption.voucher, redemption.reversal
+    if not (reversal and voucher.batch.has_targets):
+        return
+    worth = f" It is worth {voucher.left} again." if voucher.left else ""
+    tell_issuer(
+        News(
+            "voucher.reversed",
+            voucher.batch,
+            headline=f"A redemption of voucher {voucher.id} was undone",
+            sentence=f"The redemption of voucher {voucher.id} of batch {voucher.batch_id}"
+            f" on {when(redemption.at)} was undone.{worth}",
+            voucher_id=voucher.id,
+            data={
+                **terms_of(voucher.batch),
+                "voucher_id": voucher.id,
+                "redeemed_at": timestamp(redemption.at),
+                **_at_till(redemption),
+                "reversed_at": timestamp(reversal.at),
+                "reason": reversal.reason,
+            },
+        )
+    )
+
+
+def _at_till(redemption: Redemption) -> dict[str, Any]:
+    voucher, branch = redemption.voucher, redemption.branch
+    details: dict[str, Any] = {
+        "branch": branch and {"id": branch.id, "name": branch.name},
+        "redemption_id": redemption.id,
+        "reference": redemption.reference,
+    }
+    if voucher.keeps_balance and redemption.money and voucher.left:
+        # In place of the batch's amount, so that a receiver's sums stay right.
+        details |= {"amount": redemption.money.decimal, "balance": voucher.left.decimal}
+    return details
+
+
+def voucher_redeemed(
+    voucher: Voucher, how: str, at: datetime | None = None, **details: Any
+) -> None:
     if not voucher.batch.has_targets:
         return
-    at = voucher.redeemed_at
+    at = at or voucher.redeemed_at
     tell_issuer(
         News(
             "voucher.redeemed",

@@ -1,19 +1,21 @@
-"""Redemptions over time, read from the tallies."""
+"""Redemptions over time, read from the tallies. Those that were undone do not count."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, case, func, select
 
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import db
 from voucher_app.vouchers.models import State
 from voucher_app.vouchers.money import Money
-from voucher_app.vouchers.redeeming.tallies import COUNTED
+from voucher_app.vouchers.redeeming.tallies import COUNTED, REVERSED, amounts
 
 LONGEST_SPAN = timedelta(days=3660)
 MOST_DAYS_CHARTED = 92  # past this, a bar is a month
+
+_SIGN = case((COUNTED.c.state == REVERSED, -1), else_=1)
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Redemptions:
     period: str
     by_branch: Counter[int]  # 0 stands for those that were cashed out
     value: list[Money]
+    value_by_branch: dict[int, list[Money]]
 
     @property
     def total(self) -> int:
@@ -29,7 +32,7 @@ class Redemptions:
 
 
 def ever(merchant_id: int, branch_id: int | None = None) -> int:
-    total = select(func.sum(COUNTED.c.vouchers)).filter_by(**_whose(merchant_id, branch_id))
+    total = select(func.sum(_SIGN * COUNTED.c.vouchers)).where(_whose(merchant_id, branch_id))
     return int(db.session.scalar(total) or 0)
 
 
@@ -41,25 +44,27 @@ def between(merchant_id: int, first: date, last: date, branch_id: int | None = N
     period, label = ("Day", "%m/%d/%Y") if len(days) <= MOST_DAYS_CHARTED else ("Month", "%m/%Y")
     points = dict.fromkeys((day.strftime(label) for day in days), 0)
     by_branch, value = Counter[int](), Counter[str]()
+    value_at = defaultdict[int, Counter[str]](Counter)
     rows = (
         select(
             COUNTED.c.day,
             COUNTED.c.branch_id,
             COUNTED.c.currency,
-            COUNTED.c.vouchers,
-            COUNTED.c.value,
+            _SIGN * COUNTED.c.vouchers,
+            _SIGN * COUNTED.c.value,
         )
-        .filter_by(**_whose(merchant_id, branch_id))
+        .where(_whose(merchant_id, branch_id))
         .where(COUNTED.c.day.between(first, last))
     )
     for day, branch, currency, vouchers, worth in db.session.execute(rows):
         points[day.strftime(label)] += vouchers
         by_branch[branch] += vouchers
         value[currency] += worth
-    amounts = [Money(amount, currency) for currency, amount in sorted(value.items()) if amount]
-    return Redemptions(list(points.items()), period, by_branch, amounts)
+        value_at[branch][currency] += worth
+    each = {branch: amounts(worth) for branch, worth in value_at.items()}
+    return Redemptions(list(points.items()), period, +by_branch, amounts(value), each)
 
 
-def _whose(merchant_id: int, branch_id: int | None) -> dict[str, object]:
-    whose: dict[str, object] = {"merchant_id": merchant_id, "state": State.REDEEMED}
-    return {**whose, "branch_id": branch_id} if branch_id else whose
+def _whose(merchant_id: int, branch_id: int | None) -> ColumnElement[bool]:
+    whose = (COUNTED.c.merchant_id == merchant_id) & COUNTED.c.state.in_([State.REDEEMED, REVERSED])
+    return whose & (COUNTED.c.branch_id == branch_id) if branch_id else whose

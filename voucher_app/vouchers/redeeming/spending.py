@@ -1,17 +1,21 @@
 """Finding a voucher, deciding whether it may be spent, and spending it."""
 
 from datetime import datetime
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
-from sqlalchemy import bindparam, select, update
+from sqlalchemy import bindparam, insert, select, update
 
 from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, pause
-from voucher_app.core.storage.database import db, lock
+from voucher_app.core.storage.database import db, get, lock
 from voucher_app.core.storage.prebuilt import first_row
 from voucher_app.vouchers import hooks, refusals
 from voucher_app.vouchers.issuing import codes
-from voucher_app.vouchers.models import OPEN, Kind, State, Voucher
+from voucher_app.vouchers.models import OPEN, Batch, Kind, State, Voucher
+from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.redeeming import tallies
+from voucher_app.vouchers.redeeming.models import Redemption
 
 _BY_DIGEST = select(Voucher).where(Voucher.digest == bindparam("digest"))
 
@@ -24,9 +28,10 @@ SPENDABLE = (
     & ~Voucher.unsold
     & (Voucher.expires_at.is_(None) | (Voucher.expires_at >= bindparam("now")))
 )
+_DESCRIPTION = select(Batch.description).where(Batch.id == Voucher.batch_id).correlate(Voucher)
 REDEEM = (
     update(Voucher.__table__)
-    .where(Voucher.digest == bindparam("wanted"), SPENDABLE)
+    .where(Voucher.digest == bindparam("wanted"), SPENDABLE, Voucher.balance.is_(None))
     .values(
         outcome=State.REDEEMED.value,
         closed_at=bindparam("now"),
@@ -36,26 +41,41 @@ REDEEM = (
     )
     .returning(
         Voucher.id,
+        Voucher.merchant_id,
         Voucher.amount,
         Voucher.currency,
         Voucher.created_at,
         Voucher.expires_at,
-        Voucher.closed_at,
         Voucher.announced,
+        _DESCRIPTION.label("description"),
     )
 )
+_GIVEN: dict[str, Any] = {each.name: bindparam(each.name) for each in Redemption.__table__.c[1:]}
+_RECORD = insert(Redemption.__table__).values(_GIVEN).returning(Redemption.id)
 
 
 class Spent(Protocol):
     """What REDEEM returns."""
 
     id: int
+    merchant_id: int
     amount: int | None
     currency: str | None
     created_at: datetime
     expires_at: datetime | None
-    closed_at: datetime
     announced: bool
+    description: str
+
+
+class Taken(NamedTuple):
+    """A redemption that has just been made."""
+
+    redemption_id: int
+    at: datetime
+    amount: int | None
+    balance: int | None
+    description: str
+    voucher: Spent | Voucher
 
 
 def find(text: str) -> Voucher:
@@ -106,8 +126,9 @@ def try_to_spend(
     kind: str,
     actor: audit.Actor,
     branch_id: int | None = None,
-) -> Spent | None:
-    """Locks, checks and updates in one statement. None means that nothing changed."""
+    reference: str | None = None,
+) -> Taken | None:
+    """A whole voucher: one statement locks, checks and updates. None means that nothing changed."""
     now = clock.now()
     wanted = {
         "wanted": digest,
@@ -118,10 +139,61 @@ def try_to_spend(
         "branch": branch_id,
         "cashier": actor.user_id if branch_id else None,
     }
-    spent: Spent | None = first_row(REDEEM, wanted)
+    spent = first_row(REDEEM, wanted)
     if spent is None:
         return None
-    audit.record(actor, "voucher.redeemed", (Voucher.__tablename__, spent.id), branch_id=branch_id)
+    redemption_id = _record(spent, now, spent.amount, actor, branch_id, reference)
     if spent.announced:
-        hooks.voucher_redeemed(lock(Voucher, spent.id))
-    return spent
+        lock(Voucher, spent.id)  # read afresh, since the statement went past the session
+        hooks.voucher_redeemed(get(Redemption, redemption_id))
+    return Taken(redemption_id, now, spent.amount, None, spent.description, spent)
+
+
+def draw(
+    voucher: Voucher, spend: str | None, actor: audit.Actor, branch_id: int, reference: str | None
+) -> Taken:
+    """Takes `spend`, or else the rest, from the balance of a voucher that is locked and checked."""
+    now, before = clock.now(), voucher.balance or 0
+    amount = before if spend is None else _read_spend(spend, voucher.currency or "")
+    if amount > before:
+        raise refusals.InsufficientBalance
+    voucher.balance = before - amount
+    voucher.verified_at = voucher.verified_by = None  # it was verified for this visit only
+    if not voucher.balance:
+        voucher.outcome, voucher.closed_at = State.REDEEMED, now
+        voucher.branch_id, voucher.verified_by = branch_id, actor.user_id
+    redemption = get(Redemption, _record(voucher, now, amount, actor, branch_id, reference))
+    tallies.add_draw(redemption)
+    if voucher.announced:
+        hooks.voucher_redeemed(redemption)
+    return Taken(redemption.id, now, amount, voucher.balance, voucher.batch.description, voucher)
+
+
+def _read_spend(spend: str, currency: str) -> int:
+    try:
+        return Money.parse(spend, currency).amount
+    except Refusal:
+        raise refusals.InvalidSpend from None
+
+
+def _record(
+    voucher: Spent | Voucher,
+    at: datetime,
+    amount: int | None,
+    actor: audit.Actor,
+    branch_id: int | None,
+    reference: str | None,
+) -> int:
+    row = {
+        "voucher_id": voucher.id,
+        "merchant_id": voucher.merchant_id,
+        "branch_id": branch_id,
+        "cashier_id": actor.user_id if branch_id else None,
+        "at": at,
+        "amount": amount,
+        "reference": reference,
+    }
+    redemption_id: int = first_row(_RECORD, row).id
+    subject = (Voucher.__tablename__, voucher.id)
+    audit.record(actor, "voucher.redeemed", subject, branch_id=branch_id)
+    return redemption_id

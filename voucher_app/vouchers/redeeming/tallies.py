@@ -1,7 +1,8 @@
 """Running counts by day, which keep limits and dashboards quick however many vouchers exist.
 
 A redemption only marks its voucher, or a branch's tills would queue for one row. A job adds the
-marked ones up, and until then `COUNTED` reads them from the vouchers.
+marked ones up, and until then `COUNTED` reads them from the vouchers. A voucher with a balance is
+spent many times, which one mark cannot say, so its redemptions are added at once.
 """
 
 from collections import Counter
@@ -15,6 +16,11 @@ from voucher_app.core.jobs.running import periodic
 from voucher_app.core.storage.database import db, transaction, upsert
 from voucher_app.vouchers.models import State, Tally, Terms, Voucher
 from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.redeeming.models import Redemption
+
+# Tallied beside the states. "redeemed" counts every redemption, and these two correct it.
+REVERSED = "reversed"  # undone; counted on the day and at the branch of the redemption
+LEFT_OPEN = "left_open"  # how many of those that stand did not end their voucher
 
 _ADDED_AT_ONCE = 2000
 _MARKED = Voucher.to_tally_on.is_not(None)
@@ -36,9 +42,33 @@ COUNTED = union_all(
 ).subquery("counted")
 
 
-def add(terms: Terms, state: State, vouchers: int = 1) -> None:
+def add(terms: Terms, state: State, vouchers: int = 1, left: int | None = None) -> None:
+    """`left` is their balances together, if they keep any."""
     key = (terms.merchant_id, state, clock.today(), 0, terms.currency or "")
-    _add(key, vouchers, (terms.amount or 0) * vouchers)
+    _add(key, vouchers, (terms.amount or 0) * vouchers if left is None else left)
+
+
+def add_draw(redemption: Redemption) -> None:
+    """After its voucher's balance has gone down."""
+    _add(_key(redemption, State.REDEEMED), 1, redemption.amount or 0)
+    if redemption.voucher.outcome is None:
+        _add(_key(redemption, LEFT_OPEN), 1, 0)
+
+
+def add_reversal(redemption: Redemption) -> None:
+    """Before its voucher, which is locked, gets anything back."""
+    voucher, amount = redemption.voucher, redemption.amount or 0
+    if voucher.to_tally_on:
+        voucher.to_tally_on = None
+        _add(_key(redemption, State.REDEEMED), 1, amount)
+    _add(_key(redemption, REVERSED), 1, amount)
+    if voucher.outcome is None:
+        _add(_key(redemption, LEFT_OPEN), -1, 0)
+
+
+def _key(redemption: Redemption, state: str) -> _Key:
+    day, currency = clock.local(redemption.at).date(), redemption.voucher.currency or ""
+    return (redemption.merchant_id, state, day, redemption.branch_id or 0, currency)
 
 
 def _add(key: _Key, vouchers: int, value: int) -> None:
@@ -59,7 +89,7 @@ def _add_up_some(day: date) -> int:
     some = select(Voucher.id).where(Voucher.to_tally_on == day).limit(_ADDED_AT_ONCE)
     unmarked = db.session.execute(
         update(Voucher)
-        .where(Voucher.id.in_(some), _MARKED)
+        .where(Voucher.id.in_(some), Voucher.to_tally_on == day)
         .values(to_tally_on=None)
         .returning(Voucher.merchant_id, Voucher.branch_id, Voucher.currency, Voucher.amount),
         execution_options={"synchronize_session": False},
@@ -83,7 +113,11 @@ class Outstanding:
 
     @property
     def amounts(self) -> list[Money]:
-        return [Money(value, currency) for currency, value in sorted(self.value.items()) if value]
+        return amounts(self.value)
+
+
+def amounts(by_currency: dict[str, int]) -> list[Money]:
+    return [Money(value, currency) for currency, value in sorted(by_currency.items()) if value]
 
 
 def outstanding(merchant_id: int) -> Outstanding:
@@ -95,7 +129,7 @@ def outstanding(merchant_id: int) -> Outstanding:
     )
     found = Outstanding()
     for state, currency, vouchers, value in db.session.execute(sums):
-        sign = 1 if state == State.READY else -1
+        sign = 1 if state in (State.READY, REVERSED, LEFT_OPEN) else -1
         found.vouchers += sign * int(vouchers)
         found.value[currency] = found.value.get(currency, 0) + sign * int(value)
     return found

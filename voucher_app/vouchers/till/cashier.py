@@ -34,6 +34,9 @@ class Cashier:
         merchant_id: int = self.brand["id"]
         return merchant_id
 
+    def answers_for(self, branch_id: int | None) -> bool:
+        return self.own_branch is None or self.own_branch["id"] == branch_id
+
     def branch(self, asked_for: int | None) -> Named:
         if self.own_branch:
             return self.own_branch

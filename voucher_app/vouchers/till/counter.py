@@ -1,25 +1,45 @@
-"""Redeeming, checking and verifying the voucher that a customer hands over."""
+"""Redeeming, checking and verifying the voucher that a customer hands over, and undoing a slip.
+
+`take`, `note_verified` and `give_back` are the steps, which run in their caller's transaction.
+"""
 
 from voucher_app.core import clock, metrics
-from voucher_app.core.refusals import Forbidden, Refusal
+from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, pause
-from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.core.storage.database import db, get, lock, transaction
 from voucher_app.core.web import idempotency
 from voucher_app.vouchers import refusals
 from voucher_app.vouchers.issuing import codes
+from voucher_app.vouchers.issuing.order import plain_text
 from voucher_app.vouchers.models import Kind, State, Voucher
-from voucher_app.vouchers.redeeming import spending, tallies
+from voucher_app.vouchers.redeeming import reversing, spending, tallies
+from voucher_app.vouchers.redeeming.models import Redemption
 from voucher_app.vouchers.till import receipts, throttles
-from voucher_app.vouchers.till.cashier import Cashier, Named
+from voucher_app.vouchers.till.cashier import Cashier
 from voucher_app.vouchers.till.receipts import Receipt
+
+LONGEST_REFERENCE = 200
+LONGEST_REASON = 500
 
 
 def redeem(
-    cashier: Cashier, text: str, branch_id: int | None, attempt: idempotency.Attempt | None = None
+    cashier: Cashier,
+    text: str,
+    branch_id: int | None,
+    attempt: idempotency.Attempt | None = None,
+    spend: str | None = None,
+    reference: str | None = None,
 ) -> Receipt:
     try:
         with throttles.looking_up(cashier.till):
-            answer = _answer(cashier, text, branch_id, attempt)
+            if cashier.site_is_paused:
+                raise pause.Paused
+            with transaction():
+                answer: Receipt | str | None = attempt.recall() if attempt else None
+                if not answer:
+                    answer = _answer(cashier, text, branch_id, spend, reference)
+                    if attempt:
+                        attempt.remember(answer)
             if isinstance(answer, str):
                 raise refusals.BY_NAME[answer]
     except Refusal as refusal:
@@ -29,44 +49,44 @@ def redeem(
 
 
 def _answer(
-    cashier: Cashier, text: str, branch_id: int | None, attempt: idempotency.Attempt | None
+    cashier: Cashier, text: str, branch_id: int | None, spend: str | None, reference: str | None
 ) -> Receipt | str:
     """A receipt, or the name of a final refusal. That is committed too: it may record an expiry."""
-    if cashier.site_is_paused:
-        raise pause.Paused
-    with transaction():
-        answer: Receipt | str | None = attempt.recall() if attempt else None
-        if answer:
-            return answer
-        try:
-            answer = _redeem(cashier, text, branch_id)
-        except refusals.NotReady:
-            raise  # not final: the same call, repeated, may succeed
-        except refusals.Unspendable as refusal:
-            answer = type(refusal).__name__
-        if attempt:
-            attempt.remember(answer)
-    return answer
+    try:
+        return take(cashier, text, branch_id, spend, reference)
+    except refusals.NotReady:
+        raise  # not final: the same call, repeated, may succeed
+    except refusals.Unspendable as refusal:
+        return type(refusal).__name__
 
 
-def _redeem(cashier: Cashier, text: str, branch_id: int | None) -> Receipt:
-    readings = codes.readings(text)
+def take(
+    cashier: Cashier,
+    text: str,
+    branch_id: int | None,
+    spend: str | None = None,
+    reference: str | None = None,
+) -> Receipt:
+    code = codes.readings(text)[0]
     branch = cashier.branch(branch_id)
-    # Nearly every call ends on its first reading, in one statement.
-    if receipt := _try(cashier, readings[0], branch):
-        return receipt
-    voucher = _lock_for_till(cashier, text)
-    if receipt := _try(cashier, voucher.code, branch):
-        return receipt
-    raise refusals.VoucherExpired  # in the instant since it was checked
+    reference = plain_text(reference, "reference", LONGEST_REFERENCE) if reference else None
+    sale = (cashier.actor, branch["id"], reference or None)
 
+    def whole(code: str) -> spending.Taken | None:
+        return spending.try_to_spend(codes.digest_of(code), cashier.merchant_id, Kind.TILL, *sale)
 
-def _try(cashier: Cashier, code: str, branch: Named) -> Receipt | None:
-    digest = codes.digest_of(code)
-    spent = spending.try_to_spend(
-        digest, cashier.merchant_id, Kind.TILL, cashier.actor, branch["id"]
-    )
-    return receipts.of_redemption(spent, code, cashier, branch) if spent else None
+    # Nearly every call ends on its first reading, with no look-up beforehand.
+    taken = whole(code) if spend is None else None
+    if taken is None:
+        voucher = _lock_for_till(cashier, text)
+        code = voucher.code
+        if voucher.keeps_balance:
+            taken = spending.draw(voucher, spend, *sale)
+        elif spend is not None:
+            raise refusals.NoBalance
+        elif (taken := whole(code)) is None:
+            raise refusals.VoucherExpired  # in the instant since it was checked
+    return receipts.of_redemption(taken, code, cashier, branch)
 
 
 def _lock_for_till(cashier: Cashier, text: str) -> Voucher:
@@ -89,7 +109,7 @@ def _record_expiry(voucher: Voucher, cashier: Cashier) -> None:
         voucher.outcome, voucher.closed_at = State.EXPIRED, clock.now()
         db.session.flush()
         if voucher.processed_on:
-            tallies.add(voucher, State.EXPIRED)
+            tallies.add(voucher, State.EXPIRED, 1, voucher.balance)
 
 
 def find_own(cashier: Cashier, text: str) -> Voucher:
@@ -111,14 +131,42 @@ def check(cashier: Cashier, text: str) -> Voucher:
 
 
 def verify(cashier: Cashier, text: str) -> Voucher:
+    with throttles.looking_up(cashier.till), transaction():
+        return note_verified(cashier, text)
+
+
+def note_verified(cashier: Cashier, text: str) -> Voucher:
     """Notes that branch staff have seen the voucher. It stays redeemable."""
     if cashier.own_branch is None:
-        raise Forbidden("Only branch staff verify vouchers.")
-    with throttles.looking_up(cashier.till), transaction():
-        voucher = spending.lock_spendable(find_own(cashier, text).id, Kind.TILL)
-        if voucher.verified_at is None:
-            voucher.verified_at, voucher.verified_by = clock.now(), cashier.actor.user_id
-            audit.record(
-                cashier.actor, "voucher.verified", voucher, branch_id=cashier.own_branch["id"]
-            )
+        raise refusals.OnlyBranchStaff
+    voucher = spending.lock_spendable(find_own(cashier, text).id, Kind.TILL)
+    if voucher.verified_at is None:
+        voucher.verified_at, voucher.verified_by = clock.now(), cashier.actor.user_id
+        audit.record(cashier.actor, "voucher.verified", voucher, branch_id=cashier.own_branch["id"])
     return voucher
+
+
+def undo(
+    cashier: Cashier, redemption_id: int, reason: str, attempt: idempotency.Attempt | None = None
+) -> Receipt:
+    throttles.count_call(cashier.till)
+    with transaction():
+        receipt: Receipt | None = attempt.recall() if attempt else None
+        if not receipt:
+            receipt = receipts.of_reversal(give_back(cashier, redemption_id, reason), cashier.brand)
+            if attempt:
+                attempt.remember(receipt)
+    return receipt
+
+
+def give_back(cashier: Cashier, redemption_id: int, reason: str) -> Redemption:
+    pause.require_running()
+    redemption = get(Redemption, redemption_id)
+    if redemption.merchant_id != cashier.merchant_id:
+        raise refusals.OtherBrand
+    if not cashier.answers_for(redemption.branch_id):
+        raise refusals.RedeemedElsewhere
+    if not (reason := plain_text(reason, "reason", LONGEST_REASON)):
+        raise Refusal("invalid_reason", "Say why it is being undone.", field="reason")
+    reversing.reverse(redemption, cashier.actor, reason)
+    return redemption

@@ -11,7 +11,8 @@ from voucher_app.merchants.models import Member
 from voucher_app.vouchers.issuing.listing import Status, status_of
 from voucher_app.vouchers.models import Batch, Voucher
 from voucher_app.vouchers.money import Money
-from voucher_app.vouchers.redeeming.spending import Spent
+from voucher_app.vouchers.redeeming.models import Redemption
+from voucher_app.vouchers.redeeming.spending import Taken
 from voucher_app.vouchers.till.cashier import Cashier, Named
 
 Receipt = dict[str, Any]  # "voucher", and its "worth" for the cashier to take off the bill
@@ -23,24 +24,35 @@ def moment(when: datetime | None) -> dict[str, Any] | None:
     return {"date": f"{when.isoformat()[:19]}Z", "timestamp": int(when.timestamp())}
 
 
-def of_redemption(spent: Spent, code: str, cashier: Cashier, branch: Named) -> Receipt:
+def of_redemption(taken: Taken, code: str, cashier: Cashier, branch: Named) -> Receipt:
+    spent = taken.voucher
     voucher = {
         "id": spent.id,
         "code": code,
-        "status": Status.USED,
+        "status": Status.VALID if taken.balance else Status.USED,
+        "description": taken.description,
         "issued_at": moment(spent.created_at),
         "expires_at": moment(spent.expires_at),
-        "used_at": moment(spent.closed_at),
+        "used_at": moment(taken.at),
         "used_branch": branch,
         "brand": cashier.brand,
         "verified_by": cashier.person,
     }
-    return {"voucher": voucher, "worth": worth(spent.amount, spent.currency)}
+    took = worth(taken.amount, spent.currency, taken.balance)
+    return {"voucher": voucher, "worth": {**took, "redemption_id": taken.redemption_id}}
 
 
 def of_voucher(voucher: Voucher, brand: Named) -> Receipt:
     (described,) = describe([voucher], brand)
-    return {"voucher": described, "worth": worth(voucher.amount, voucher.currency)}
+    left = voucher.balance if voucher.keeps_balance else voucher.amount
+    return {"voucher": described, "worth": worth(left, voucher.currency, voucher.balance)}
+
+
+def of_reversal(redemption: Redemption, brand: Named) -> Receipt:
+    voucher = redemption.voucher
+    (described,) = describe([voucher], brand)
+    returned = worth(redemption.amount, voucher.currency, voucher.balance)
+    return {"voucher": described, "worth": {**returned, "redemption_id": redemption.id}}
 
 
 def describe(vouchers: Sequence[Voucher], brand: Named) -> list[dict[str, Any]]:
@@ -50,6 +62,7 @@ def describe(vouchers: Sequence[Voucher], brand: Named) -> list[dict[str, Any]]:
             "id": voucher.id,
             "code": voucher.shown_code,
             "status": status_of(voucher),
+            "description": voucher.batch.description,
             "issued_at": moment(voucher.created_at),
             "expires_at": moment(voucher.expires_at),
             "used_at": moment(voucher.redeemed_at),
@@ -75,9 +88,18 @@ def cashiers_of(vouchers: Sequence[Voucher], merchant_id: int) -> dict[int | Non
 
 def terms(batch: Batch) -> dict[str, Any]:
     described = {"kind": batch.kind, "description": batch.description, "metadata": batch.meta}
-    return described | worth(batch.amount, batch.currency)
+    return {
+        **described,
+        **worth(batch.amount, batch.currency),
+        "keeps_balance": batch.keeps_balance,
+    }
 
 
-def worth(amount: int | None, currency: str | None) -> dict[str, str | None]:
-    decimal = Money(amount, currency).decimal if amount and currency else None
-    return {"amount": decimal, "currency": currency}
+def worth(amount: int | None, currency: str | None, balance: int | None = None) -> dict[str, Any]:
+    """Only a voucher that keeps a balance tells of one."""
+    told = {"amount": decimal(amount, currency), "currency": currency}
+    return told if balance is None else {**told, "balance": decimal(balance, currency)}
+
+
+def decimal(amount: int | None, currency: str | None) -> str | None:
+    return Money(amount, currency).decimal if amount is not None and currency else None

@@ -85,8 +85,9 @@ def show(batch_id: int) -> ResponseReturnValue:
 @blueprint.get("/<int:batch_id>/export.csv")
 @issuers_only
 def export(batch_id: int) -> ResponseReturnValue:
-    rows = exports.csv_rows(get_own(Batch, batch_id), current_actor())
-    return download(f"vouchers-{batch_id}", exports.HEADER, rows)
+    batch = get_own(Batch, batch_id)
+    rows = exports.csv_rows(batch, current_actor())
+    return download(f"vouchers-{batch_id}", exports.header(batch), rows)
 
 
 @blueprint.get("/<int:batch_id>/sheet")

@@ -3,6 +3,7 @@
 import secrets
 
 from wtforms import (
+    BooleanField,
     DateField,
     EmailField,
     HiddenField,
@@ -71,6 +72,9 @@ class IssueForm(_MerchantForm):
     count = IntegerField("How many", [InputRequired(), NumberRange(1, MOST_VOUCHERS)], default=1)
     amount = StringField("Amount of each", description="Optional for till vouchers.")
     currency = SelectField("Currency", choices=_CURRENCIES, default="USD", validate_choice=False)
+    keeps_balance = BooleanField(
+        "Keeps a balance", description="A till voucher with an amount can then be spent in parts."
+    )
     description = StringField("Description", description="Cashiers and holders see this.")
     expires_on = DateField(
         "Expires on", [Optional()], description="Good through that day. Leave empty for no expiry."
@@ -90,6 +94,7 @@ class IssueForm(_MerchantForm):
             kind=self.kind.data,
             amount=self.amount.data,
             currency=self.currency.data,
+            keeps_balance=self.keeps_balance.data,
             description=self.description.data or "",
             expires_on=self.expires_on.data,
             metadata=read_metadata(self.metadata.data or ""),

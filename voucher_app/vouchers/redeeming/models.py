@@ -1,0 +1,68 @@
+"""The record of what was taken from vouchers, and given back. Its rows are only ever added.
+
+Voucher ─< Redemption ─ Reversal
+"""
+
+from datetime import datetime
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from voucher_app.core import clock
+from voucher_app.core.storage import guards
+from voucher_app.core.storage.database import Model
+from voucher_app.merchants.models import Branch
+from voucher_app.vouchers.models import Voucher
+from voucher_app.vouchers.money import Money
+
+
+class Reversal(Model):
+    __tablename__ = "voucher_reversals"
+
+    # As the key, it lets a redemption be undone only once.
+    redemption_id: Mapped[int] = mapped_column(
+        ForeignKey("voucher_redemptions.id"), primary_key=True, autoincrement=False
+    )
+    at: Mapped[datetime] = mapped_column(default=clock.now)
+    cashier_id: Mapped[int] = mapped_column(ForeignKey("users.id"))
+    reason: Mapped[str]
+
+
+class Redemption(Model):
+    """Each index and foreign key here is paid for at the till.
+
+    So the voucher vouches for the merchant, and the till's own look-up for the branch and cashier.
+    """
+
+    __tablename__ = "voucher_redemptions"
+    __table_args__ = (
+        CheckConstraint("amount > 0", name="takes_something"),
+        Index("ix_voucher_redemptions_merchant", "merchant_id", "at", "id"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    voucher_id: Mapped[int] = mapped_column(ForeignKey("vouchers.id"), index=True)
+    merchant_id: Mapped[int]
+    branch_id: Mapped[int | None]  # None for a cash-out
+    cashier_id: Mapped[int | None]
+    at: Mapped[datetime]
+    amount: Mapped[int | None]  # what it took, in the voucher's currency
+    reference: Mapped[str | None]  # the till's own, such as a receipt's number
+
+    voucher: Mapped[Voucher] = relationship()
+    branch: Mapped[Branch | None] = relationship(
+        primaryjoin=lambda: Branch.id == Redemption.branch_id,
+        foreign_keys=lambda: Redemption.branch_id,
+        viewonly=True,
+    )
+    reversal: Mapped[Reversal | None] = relationship()
+
+    @property
+    def money(self) -> Money | None:
+        return self.voucher.in_money(self.amount)
+
+
+STANDING = ~Redemption.reversal.has()
+
+guards.append_only(Redemption)
+guards.append_only(Reversal)
