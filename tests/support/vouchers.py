@@ -9,6 +9,7 @@ from sqlalchemy import select
 from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db
+from voucher_app.merchants.businesses import lifecycle
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
@@ -51,6 +52,18 @@ def till(site, brand):
     def call(code, action="redeem", key=brand.staff_key, headers=None, **body):
         path = f"/api/v1/vendor/vouchers/{action}"
         return site.api(key=key).post(path, json={"code_or_link": code, **body}, headers=headers)
+
+    return call
+
+
+@pytest.fixture
+def undo(site, brand):
+    """Gives `brand` ten minutes to undo. `undo(a redemption's reply, key=…)` calls the API."""
+    lifecycle.change_merchant(brand.id, {"undo_minutes": 10}, COMMAND)
+
+    def call(redeemed, key=brand.staff_key, headers=None, reason="Scanned by mistake"):
+        path = f"/api/v1/vendor/redemptions/{redeemed.json['meta']['redemption_id']}/reverse"
+        return site.api(key=key).post(path, json={"reason": reason}, headers=headers)
 
     return call
 

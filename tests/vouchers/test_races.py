@@ -29,6 +29,8 @@ def guarded(request, site):
     def unguard(_connection, cursor, statement, parameters, *_):
         if statement.startswith("UPDATE vouchers"):
             statement = statement.replace("AND vouchers.outcome IS NULL", "")
+        if statement.startswith("INSERT INTO voucher_reversals"):
+            statement += " ON CONFLICT DO NOTHING"
         if statement.startswith("UPDATE wallets"):
             statement = re.sub(r"(wallets\.balance \+ \S+) >=", r"abs(\1) >=", statement)
             if is_sqlite():
@@ -66,9 +68,9 @@ def before(monkeypatch):
 
 @pytest.fixture
 def at_the_till(brand):
-    def contender(voucher, attempt=None):
+    def contender(voucher, attempt=None, spend=None):
         code, till = voucher.code, cashier.with_key(brand.staff_key)
-        return lambda: counter.redeem(till, code, None, attempt)
+        return lambda: counter.redeem(till, code, None, attempt, spend)
 
     return contender
 
@@ -95,6 +97,70 @@ def test_a_repeat_that_overtakes_its_first_call_gets_the_same_answer(
     first, second = race(call, call, crashes_allowed=not guarded)
 
     assert (first.ok and first == second) == guarded
+
+
+def test_one_of_many_tills_gets_the_last_of_a_balance(
+    site, guarded, meeting, before, till, till_voucher, at_the_till
+):
+    voucher = till_voucher(keeps_balance=True)
+    till(voucher.code, spend="6")
+    before(spending, "draw", meeting(3))
+
+    outcomes = race(*[at_the_till(voucher, spend="3")] * 3)
+
+    assert [o.refused for o in outcomes].count("insufficient_balance") == (2 if guarded else 0)
+    assert voucher.balance == 100
+    assert (site.violations() == []) == guarded
+
+
+@pytest.fixture
+def undoing(brand, undo):
+    def contender(redeemed):
+        till, redemption_id = (
+            cashier.with_key(brand.staff_key),
+            redeemed.json["meta"]["redemption_id"],
+        )
+        return lambda: counter.undo(till, redemption_id, "A slip")
+
+    return contender
+
+
+def test_a_reversal_and_a_redemption_both_reach_the_balance(
+    site, guarded, meeting, before, till, till_voucher, at_the_till, undoing
+):
+    voucher = till_voucher(keeps_balance=True)
+    undo, spend = undoing(till(voucher.code, spend="6")), at_the_till(voucher, spend="3")
+    balance_read, spent = meeting_point(2, 20), meeting()
+    before(tallies, "add_reversal", balance_read, spent)
+
+    outcomes = race(undo, lambda: (balance_read(), spend(), spent()))
+
+    assert all(outcome.ok for outcome in outcomes)
+    assert voucher.balance == (700 if guarded else 1000)
+    assert (site.violations() == []) == guarded
+
+
+def test_a_redemption_is_undone_once(site, guarded, meeting, before, till, till_voucher, undoing):
+    undo = undoing(till(till_voucher(keeps_balance=True).code, spend="6"))
+    before(tallies, "add_reversal", meeting())
+
+    outcomes = race(undo, undo)
+
+    assert [o.refused for o in outcomes].count("already_reversed") == (1 if guarded else 0)
+    assert (site.violations() == []) == guarded
+
+
+def test_a_reversal_leaves_no_good_voucher_in_a_cancelled_batch(
+    guarded, meeting, before, till, till_voucher, undoing
+):
+    voucher = till_voucher()
+    batch_id, undo = voucher.batch_id, undoing(till(voucher.code))
+    allowed, cancelled = meeting_point(2, 20), meeting()
+    before(tallies, "add_reversal", allowed, cancelled)
+
+    race(undo, lambda: (allowed(), closing.cancel_batch(batch_id, COMMAND), cancelled()))
+
+    assert voucher.state == ("cancelled" if guarded else "ready")
 
 
 @pytest.mark.parametrize("ending", ["cancelled", "expired"])

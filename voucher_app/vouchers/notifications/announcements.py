@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from voucher_app.core.storage.database import get
 from voucher_app.core.web.filters import plural, when
 from voucher_app.vouchers.models import Batch, Voucher
 from voucher_app.vouchers.notifications.telling import News, tell_issuer, timestamp
@@ -23,7 +24,8 @@ def batch_ready(batch: Batch) -> None:
     )
 
 
-def redeemed_at_till(redemption: Redemption) -> None:
+def redeemed_at_till(redemption_id: int) -> None:
+    redemption = get(Redemption, redemption_id)
     if redemption.branch is None:
         return  # a cash-out announces itself, with its payout
     voucher, how = redemption.voucher, f"redeemed at {redemption.branch.name}"
@@ -32,7 +34,8 @@ def redeemed_at_till(redemption: Redemption) -> None:
     voucher_redeemed(voucher, how, redemption.at, **_at_till(redemption))
 
 
-def reversed_at_till(redemption: Redemption) -> None:
+def reversed_at_till(redemption_id: int) -> None:
+    redemption = get(Redemption, redemption_id)
     voucher, reversal = redemption.voucher, redemption.reversal
     if not (reversal and voucher.batch.has_targets):
         return

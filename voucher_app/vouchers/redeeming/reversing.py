@@ -61,4 +61,4 @@ def reverse(redemption: Redemption, actor: audit.Actor, reason: str) -> None:
     db.session.flush()
     db.session.expire(voucher, ["branch"])
     if voucher.announced:
-        hooks.redemption_reversed(redemption)
+        hooks.redemption_reversed(redemption.id)

@@ -145,7 +145,7 @@ def try_to_spend(
     redemption_id = _record(spent, now, spent.amount, actor, branch_id, reference)
     if spent.announced:
         lock(Voucher, spent.id)  # read afresh, since the statement went past the session
-        hooks.voucher_redeemed(get(Redemption, redemption_id))
+        hooks.voucher_redeemed(redemption_id)
     return Taken(redemption_id, now, spent.amount, None, spent.description, spent)
 
 
@@ -165,7 +165,7 @@ def draw(
     redemption = get(Redemption, _record(voucher, now, amount, actor, branch_id, reference))
     tallies.add_draw(redemption)
     if voucher.announced:
-        hooks.voucher_redeemed(redemption)
+        hooks.voucher_redeemed(redemption.id)
     return Taken(redemption.id, now, amount, voucher.balance, voucher.batch.description, voucher)
 
 
