@@ -1,5 +1,7 @@
 """What `voucher check` verifies of merchants and activation codes."""
 
+from voucher_app.core.storage import digests
+from voucher_app.merchants.activation import spelling
 from collections.abc import Iterator
 from typing import Any
 
@@ -61,4 +63,8 @@ def devices_have_a_merchant() -> Iterator[str]:
         yield f"Device {key_id} is live, but its user works for no merchant."
 
 
-ALL = (use_counts, within_limits, staff_at_own_branches, devices_have_a_merchant)
+def codes_match_their_digests() -> Iterator[str]:
+    return digests.mismatches(ActivationCode, spelling.digest, "Activation code")
+
+
+ALL = (codes_match_their_digests, use_counts, within_limits, staff_at_own_branches, devices_have_a_merchant)

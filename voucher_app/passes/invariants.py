@@ -1,5 +1,7 @@
 """What `voucher check` audits. Each yields a sentence for every violation."""
 
+from voucher_app.core.storage import digests
+from voucher_app.passes.invitations import lookup
 from collections.abc import Iterator
 from typing import Any
 
@@ -67,4 +69,8 @@ def rewards() -> Iterator[str]:
         yield f"Reward {reward_id} was paid for a milestone that the guest has not reached."
 
 
-ALL = (use_counts, caps, token_balances, rewards)
+def codes_match_their_digests() -> Iterator[str]:
+    return digests.mismatches(Pass, lookup.code_digest, "Pass")
+
+
+ALL = (codes_match_their_digests, use_counts, caps, token_balances, rewards)

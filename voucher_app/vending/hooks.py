@@ -13,8 +13,14 @@ recycling = Hook[[PoolCode]]()
 archiving = Hook[[PoolCode, bool]]()
 withdrawing_batch = Hook[[Batch]]()
 
+# It is going back on sale. Its issuer, if that is this site, returns a new code to stand for it.
+reissuing = Hook[[PoolCode]]()
+
 # It was recycled after its batch had been withdrawn, and so did not go back on sale.
 code_withdrawn = Hook[[PoolCode]]()
+
+# The product with this id has fewer codes available than it had.
+stock_fell = Hook[[int]]()
 
 # A batch of the product with this id has gone on sale.
 restocked = Hook[[int]]()

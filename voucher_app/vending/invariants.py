@@ -1,5 +1,7 @@
 """What must always hold, for `voucher check`."""
 
+from voucher_app.core.storage import digests
+from voucher_app.vending.stock import pool
 from collections.abc import Iterator
 
 from sqlalchemy import func, select, true
@@ -60,6 +62,10 @@ def claims_match_codes() -> Iterator[str]:
         select(Assignment.id).join(Claim).join(PoolCode).where(crossed),
         "Assignment {} joins a claim and a code that do not belong together.",
     )
+
+
+def codes_match_their_digests() -> Iterator[str]:
+    return digests.mismatches(PoolCode, pool.digest_of, "Pool code")
 
 
 def lots_match_their_codes() -> Iterator[str]:

@@ -1,5 +1,7 @@
 """What `voucher check` audits."""
 
+from voucher_app.core.storage import digests
+from voucher_app.vouchers.issuing import codes
 from collections import Counter
 from collections.abc import Iterator
 
@@ -130,7 +132,12 @@ def vouchers_match_their_redemptions() -> Iterator[str]:
     return name_each(wrong, "What is left of voucher {} differs from what its redemptions took.")
 
 
+def codes_match_their_digests() -> Iterator[str]:
+    return digests.mismatches(Voucher, codes.digest_of, "Voucher")
+
+
 INVARIANTS = (
+    codes_match_their_digests,
     wallets_match_the_ledger,
     escrow_matches_the_vouchers,
     batches_match_their_vouchers,

@@ -56,6 +56,24 @@ def test_a_product_is_reported_again_only_after_a_day_or_a_further_fall(shop):
     assert (news(), news(23), news(24)) == ([("low", 2)], [], [("low", 2)])
 
 
+def test_a_sale_down_to_the_threshold_is_reported_within_a_minute_and_a_rush_once(shop):
+    def mails_a_minute_later():
+        with time_machine.travel(clock.now() + timedelta(seconds=55)):
+            shop.site.work()
+        return [mail.text for mail in shop.mails("Low voucher stock")]
+
+    shop.stock("A-4", "A-5")
+    shop.buy("100")
+    assert mails_a_minute_later() == []
+    shop.buy("101")
+    [mail] = mails_a_minute_later()
+    assert "3 available" in mail and news() == []
+    shop.buy("102")
+    shop.buy("103")
+    [_, mail] = mails_a_minute_later()
+    assert "1 available" in mail
+
+
 def test_restocking_resets_the_wait(shop):
     news()
     shop.stock("A-4")

@@ -1,4 +1,12 @@
 from datetime import timedelta
+from sqlalchemy import select, text
+from tests.support import on_both_databases
+from voucher_app.core import clock
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.vending.stock import figures, listing
+from voucher_app.vending.models import LAST_DAY, ON_SALE, Lot
+from datetime import timedelta
 
 import pytest
 from sqlalchemy import event
@@ -96,3 +104,40 @@ def test_picking_a_code_reads_indexes_in_order_and_sorts_nothing(shop, database)
     assert "ix_lots_on_sale" in plans[0]
     assert "ix_pool_codes_lot" in plans[1]
     assert not any("TEMP B-TREE" in plan or "Sort" in plan for plan in plans)
+
+
+@on_both_databases
+def test_the_earlier_of_its_two_dates_ends_a_code(site, shop):
+    def day(number):
+        return clock.today() + timedelta(days=number)
+
+    shop.edit(min_days_left=2)
+    shop.stock(
+        ("EXAM-OVER", None, day(-1)),
+        ("EXAM-OVER-FIRST", day(90), day(-1)),
+        ("TOO-CLOSE", None, day(1)),
+        ("THIRD", day(40), day(50)),
+        ("SECOND", day(60), day(20)),
+        ("FIRST", None, day(2)),
+    )
+    [stock] = figures.of_all_products()
+    assert (stock.available, stock.too_old, stock.expiring_in[30]) == (3, 3, 2)
+    assert pool.available_by_product() == {shop.product.id: 3}
+    listed = listing.list_codes(COMMAND, shop.product)
+    assert [row["state"] for row in listed][:2] == ["expired", "expired"]
+    with transaction():
+        assert [code.code for code in pool.take(shop.product, 9)] == ["FIRST", "SECOND", "THIRD"]
+
+
+def test_a_preview_warns_of_a_last_exam_day_that_has_passed(site, shop, tmp_path):
+    file = tmp_path / "codes.csv"
+    file.write_text("Code,Last exam day\nAB12-CD34,2020-01-31\n")
+    said = site.run("codes", "import", file, "--product", shop.serno, "--dry-run")
+    assert "1 code has already expired" in said.output
+
+
+def test_the_next_code_is_found_by_the_index_of_last_days(site, shop):
+    best = select(Lot.id).where(Lot.product_id == 1, ON_SALE).order_by(LAST_DAY, Lot.batch_id)
+    query = best.compile(db.engine, compile_kwargs={"literal_binds": True})
+    plan = str(db.session.execute(text(f"EXPLAIN QUERY PLAN {query}")).all())
+    assert "ix_lots_on_sale" in plan and "TEMP B-TREE" not in plan

@@ -1,5 +1,8 @@
 """Selling our own vouchers through a vending product."""
 
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.storage.database import transaction
+from voucher_app.vouchers.models import State
 from datetime import timedelta
 
 import pytest
@@ -135,14 +138,51 @@ def test_archiving_or_replacing_an_unused_voucher_cancels_it(shop, sold, till, h
     take_back(shop, how, sold)
     assert till(sold.code).json["message"] == "vendor.vouchers.cancelled"
     assert [till(code).status_code for code in shop.held("1")] == [200] * still_held
+    assert shop.mails("Your voucher was cancelled") == []
 
 
-def test_a_recycled_voucher_is_worthless_until_it_is_sold_again(shop, sold, till):
-    till(sold.code, "verify")
+@on_both_databases
+def test_a_recycled_voucher_is_sold_again_under_a_code_that_its_first_buyer_never_saw(
+    site, shop, sold, till
+):
+    seen = sold.code
+    till(seen, "verify")
     take_back(shop, revoking.recycle, sold)
-    assert till(sold.code).status_code == 404
+    assert [till(code).status_code for code in (seen, sold.code)] == [404, 404]
     shop.buy("2", 2)
+    assert sold.code in shop.held("2") and seen not in shop.held("2")
+    assert till(seen).status_code == 404
     assert till(sold.code, "check").json["data"]["status"] == "VALID"
+
+
+@on_both_databases
+@pytest.mark.parametrize("whole_batch", [False, True])
+def test_buyer_and_staff_hear_that_a_sold_voucher_was_cancelled_and_staff_replace_it(
+    site, shop, sold, on_sale, till, whole_batch
+):
+    staff = site.client("admin")
+    on_sale(1)
+    if whole_batch:
+        closing.cancel_batch(sold.batch_id, COMMAND)
+    else:
+        closing.cancel_voucher(sold, COMMAND)
+    closing.tell_of_cancelled(sold.batch_id)
+
+    [to_buyer] = shop.mails("Your voucher was cancelled")
+    [to_staff] = shop.mails("URGENT: a merchant cancelled 1 sold voucher")
+    assert to_buyer.recipients == ["buyer1@example.org"] and staff.user.email in to_staff.recipients
+    assert "Cancelled voucher: buyer1@example.org" in staff.get(STAFF_PREFIX).words
+
+    take_back(shop, revoking.replace, sold)
+    assert [till(code).status_code for code in shop.held("1")] == [200]
+    assert "Cancelled voucher" not in staff.get(STAFF_PREFIX).words
+
+
+def test_a_voucher_that_was_cancelled_before_the_upgrade_is_told_of_too(shop, sold):
+    with transaction():
+        closing.close(closing.lock_batch(sold.batch_id), [sold.id], State.CANCELLED)
+    closing.tell_of_cancelled(sold.batch_id)
+    assert len(shop.mails("Your voucher was cancelled")) == 1
 
 
 def test_withdrawing_the_stock_gives_unsold_vouchers_back_to_the_merchant(site, shop, sold, till):

@@ -19,3 +19,9 @@ def upgrade() -> None:
     op.execute(
         "CREATE INDEX ix_pool_codes_cancelled ON pool_codes (id) WHERE cancelled_at IS NOT NULL"
     )
+    op.execute(
+        "INSERT INTO outbox (kind, subject_id, created_at, due_at, attempts) "
+        "SELECT 'vouchers.tell_of_cancelled', id, CURRENT_TIMESTAMP, CURRENT_TIMESTAMP, 0 "
+        "FROM voucher_batches AS b WHERE pool_batch_id IS NOT NULL AND EXISTS "
+        "(SELECT 1 FROM vouchers WHERE batch_id = b.id AND outcome = 'cancelled')"
+    )

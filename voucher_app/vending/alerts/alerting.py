@@ -7,7 +7,7 @@ from sqlalchemy import delete, func, select
 
 from voucher_app.accounts.people.recipients import NobodyToTell, urgent_recipients
 from voucher_app.core import clock
-from voucher_app.core.jobs.running import periodic
+from voucher_app.core.jobs.running import job, periodic
 from voucher_app.core.mail import outgoing
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
@@ -18,6 +18,8 @@ from voucher_app.vending.preferences import CHECK_HOURS, EXPIRY_DAYS, REPEAT_HOU
 from voucher_app.vending.stock import pool
 
 LOW, EXPIRING = "low", "expiring"
+# Long enough for a rush of sales to make one mail.
+CHECK_AFTER_FALL = timedelta(seconds=20)
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,17 @@ def check_interval() -> timedelta:
 def check_regularly() -> None:
     if urgent_recipients():
         check_stock(audit.SYSTEM)
+
+
+def on_fall(product_id: int) -> None:
+    check_after_fall.schedule(product_id, at=clock.now() + CHECK_AFTER_FALL)
+
+
+@job("vending.alert_after_fall")
+def check_after_fall(product_id: int) -> None:
+    product = db.session.get_one(Product, product_id)
+    if product.active and pool.available(product) <= product.threshold:
+        check_regularly()
 
 
 def follow_new_interval() -> None:

@@ -22,10 +22,10 @@ def recycle(actor: audit.Actor, assignment_id: int, reason: str | None = None) -
         on_sale = pool.put_back(assignment.code)
         flagging.close_if_dealt_with(actor, assignment.claim)
         dispensing.move_queue(assignment.product)
-        expires_on = assignment.code.lot.expires_on
+        ends_on = assignment.code.lot.ends_on
         if not on_sale:
             return "The code was taken back. Its upload has been withdrawn, so it is withdrawn too."
-        if expires_on and expires_on < pool.earliest_expiry(assignment.product):
+        if ends_on and ends_on < pool.earliest_expiry(assignment.product):
             return "The code was returned to the pool, but it is too old to be handed out again."
         return "The code was returned to the pool."
 

@@ -1,5 +1,6 @@
 """What staff can do to a batch that is in the pool: withdraw it, or correct its dates."""
 
+from voucher_app.vending import hooks
 from collections.abc import Callable, Mapping
 from datetime import date
 
@@ -99,4 +100,5 @@ def correct_dates(
         audit.record(
             actor, "batch.redated", batch, reason=reason, lot_id=lot_id, was=was, to=dict(dates)
         )
+        hooks.stock_fell(batch.product_id)  # or may have
         dispensing.move_queue(batch.product)

@@ -1,5 +1,6 @@
 """Every code of a product with its state, for the command line."""
 
+from voucher_app.vending.models import LAST_DAY
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,7 +20,7 @@ def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]
     holder = (Assignment.code_id == PoolCode.id) & Assignment.recycled_at.is_(None)
     query = (
         select(PoolCode.code, Lot.expires_on, Assignment.id, Assignment.archived_at)
-        .add_columns(Customer.ams_id, Claim.order_serno)
+        .add_columns(Customer.ams_id, Claim.order_serno, LAST_DAY.label("last_day"))
         .add_columns(SetAside.set_aside_at, SetAside.archived_at.label("written_off_at"))
         .select_from(Batch)
         .join(Lot)
@@ -43,7 +44,7 @@ def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]
         elif row.set_aside_at:
             state = "archived" if row.written_off_at else "set_aside"
         else:
-            state = "expired" if row.expires_on and row.expires_on < today else "available"
+            state = "expired" if row.last_day < today else "available"
         yield {
             "code": row.code,
             "state": state,

@@ -106,6 +106,8 @@ def take(product: Product, count: int, among: ColumnElement[bool] = _ANY_LOT) ->
         lot.free -= len(run)
         lot.next_position = codes[len(run)].position if lot.free else None
         taken += run
+    if taken:
+        hooks.stock_fell(product.id)
     return taken
 
 
@@ -115,12 +117,18 @@ def _first_in_stock(lot: Lot, count: int) -> list[PoolCode]:
 
 
 def put_back(code: PoolCode) -> bool:
-    """Returns a code to its old place in the queue, unless its batch has been withdrawn."""
+    """Returns a code to its old place in the queue, unless it was withdrawn or cancelled."""
     lot = code.lot
-    if lot.batch.withdrawn_at:
+    if lot.batch.withdrawn_at or code.cancelled_at:
         code.withdrawn_at = clock.now()
         hooks.code_withdrawn(code)
         return False
+    if new_text := next(filter(None, hooks.reissuing(code)), None):
+        # A row of its own, so that the old code keeps its history and no past holder sees the new.
+        code.withdrawn_at = clock.now()
+        place = {"lot": lot, "product_id": code.product_id, "position": code.position}
+        code = PoolCode(code=new_text, digest=digest_of(new_text), **place)
+        db.session.add(code)
     code.in_stock = True
     lot.free += 1
     if lot.next_position is None or code.position < lot.next_position:
@@ -146,6 +154,7 @@ def close_batch(batch: Batch) -> int:
     db.session.execute(
         update(Lot).where(Lot.batch_id == batch.id).values(free=0, next_position=None)
     )
+    hooks.stock_fell(batch.product_id)
     return unsold
 
 
@@ -171,6 +180,7 @@ def withdraw_codes(product_id: int, codes: Iterable[str]) -> int:
         on_sale = (Lot.id == lot_id) & ON_SALE
         db.session.execute(update(Lot).where(on_sale).values(free=Lot.free - count))
         _point_at_first_codes(on_sale)
+    hooks.stock_fell(product_id)
     return len(lot_ids)
 
 

@@ -1,5 +1,6 @@
 """How an upload was read and what it would add, for the page and the command alike."""
 
+from voucher_app.vending.models import earlier_of
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
@@ -77,10 +78,10 @@ def _cautions(counts: Counter[Dates], product: Product) -> list[str]:
     today, earliest = clock.today(), pool.earliest_expiry(product)
     expired = short = muddled = 0
     for (expires_on, last_exam_on), count in counts.items():
-        if expires_on:
-            expired += count * (expires_on < today)
-            short += count * (today <= expires_on < earliest)
-            muddled += count * ((last_exam_on or date.max) < expires_on)
+        if ends_on := earlier_of(expires_on, last_exam_on):
+            expired += count * (ends_on < today)
+            short += count * (today <= ends_on < earliest)
+            muddled += count * (ends_on < (expires_on or ends_on))
     days = plural(product.min_days_left, "day")
     cautions = {
         "already expired, and will not be handed out.": expired,

@@ -32,7 +32,7 @@ _MAIL = {
 _ALERTS = {
     "check_hours": Choice(
         preferences.CHECK_HOURS,
-        whole_number("Check every (hours)", 1, 168, "How often the stock is counted."),
+        whole_number("Check every (hours)", 1, 168, "A sale that leaves stock low is reported at once."),
         on_change=alerting.follow_new_interval,
     ),
     "repeat_hours": Choice(
@@ -41,7 +41,7 @@ _ALERTS = {
             "Repeat after (hours)",
             1,
             720,
-            "A count that falls further is reported at the next check.",
+            "A count that falls further is reported sooner.",
         ),
     ),
     "default_threshold": Choice(

@@ -1,5 +1,6 @@
 """Ending unused vouchers, by cancelling or expiry: off any pool, and their money back."""
 
+from voucher_app.vending.holdings import cancelled
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -28,6 +29,7 @@ def cancel_voucher(voucher: Voucher, actor: audit.Actor, reason: str = "") -> Vo
             message = f"This voucher is already {voucher.state}, so it cannot be cancelled."
             raise Refusal(f"already_{voucher.state}", message)
         close(batch, [voucher_id], State.CANCELLED)
+        _tell_buyers(batch, [voucher_id])
         audit.record(actor, "voucher.cancelled", voucher, reason=reason)
         db.session.refresh(voucher)
     return voucher
@@ -70,10 +72,29 @@ def _close_all(batch_id: int) -> None:
                 audit.record(
                     audit.SYSTEM, "vouchers.closed", batch, state=batch.state, count=closed
                 )
+            _tell_buyers(batch, ids)
             if len(ids) < CHUNK:
                 batch.closed_at = clock.now()
                 return
             last_id = ids[-1]
+
+
+def _tell_buyers(batch: Batch, voucher_ids: Sequence[int]) -> None:
+    """Of those of these vouchers that are cancelled, and were sold through a product."""
+    if batch.pool_batch_id:
+        ended = Voucher.id.in_(voucher_ids) & (Voucher.outcome == State.CANCELLED)
+        codes = db.session.scalars(select(Voucher.code).where(ended)).all()
+        cancelled.mark(db.session.get_one(PoolBatch, batch.pool_batch_id).product, codes)
+
+
+@job("vouchers.tell_of_cancelled", lane="local")
+def tell_of_cancelled(batch_id: int) -> None:
+    """Owed by the upgrade, for what was cancelled before buyers were told of such things."""
+    ended = select(Voucher.id).filter_by(batch_id=batch_id, outcome=State.CANCELLED)
+    ids = db.session.scalars(ended).all()
+    for start in range(0, len(ids), CHUNK):
+        with transaction():
+            _tell_buyers(lock_batch(batch_id), ids[start : start + CHUNK])
 
 
 def lock_batch(batch_id: int) -> Batch:

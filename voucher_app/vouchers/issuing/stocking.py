@@ -57,6 +57,7 @@ def _require_sellable(batch: Batch, last_day: date | None, product: Product) -> 
 def connect() -> None:
     hooks.handed_out.connect(_sold)
     hooks.recycling.connect(_going_back_on_sale)
+    hooks.reissuing.connect(_new_code)
     hooks.archiving.connect(_leaving_its_buyer)
     hooks.code_withdrawn.connect(_cancel)
     hooks.withdrawing_batch.connect(_hand_back)
@@ -86,6 +87,17 @@ def _going_back_on_sale(code: PoolCode) -> None:
         if voucher.state != State.READY:
             raise _too_late(voucher, "recycled")
         voucher.unsold, voucher.verified_at, voucher.verified_by = True, None, None
+
+
+def _new_code(code: PoolCode) -> str | None:
+    """Whoever saw the old code could otherwise spend it once it is sold again."""
+    voucher = _lock_ours(code)
+    if voucher is None:
+        return None
+    voucher.code = codes.new_code()
+    voucher.digest = codes.digest_of(voucher.code)
+    audit.record(audit.SYSTEM, "voucher.reissued", voucher)
+    return voucher.code
 
 
 def _leaving_its_buyer(code: PoolCode, replacing: bool) -> None:

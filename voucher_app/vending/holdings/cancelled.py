@@ -1,0 +1,76 @@
+"""Codes that their issuer cancelled after buyers got them. Each waits for staff to replace it."""
+
+from collections.abc import Iterator, Sequence
+
+from flask import url_for
+from sqlalchemy import Select, select, update
+from sqlalchemy.orm import contains_eager, joinedload
+
+from voucher_app.accounts.people.recipients import urgent_recipients
+from voucher_app.core import clock
+from voucher_app.core.features import Attention
+from voucher_app.core.mail import outgoing
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.filters import plural
+from voucher_app.core.web.pages import absolute_url
+from voucher_app.vending.attention import LISTED, buyer_name
+from voucher_app.vending.models import LIVE, Assignment, Customer, PoolCode, Product
+from voucher_app.vending.orders import buyers
+from voucher_app.vending.stock import pool
+
+
+def mark(product: Product, codes: Sequence[str]) -> None:
+    """Tells the holders of these codes, and staff, once. Needs the pools' lock."""
+    named = PoolCode.digest.in_([pool.digest_of(code) for code in codes])
+    out = (PoolCode.product_id == product.id, PoolCode.withdrawn_at.is_(None), ~PoolCode.in_stock)
+    news = update(PoolCode).where(named, *out, PoolCode.cancelled_at.is_(None))
+    ids = db.session.scalars(news.values(cancelled_at=clock.now()).returning(PoolCode.id)).all()
+    holders: dict[Customer, int] = {}
+    for assignment in db.session.scalars(_held().where(PoolCode.id.in_(ids))).all():
+        audit.record(audit.SYSTEM, "code.cancelled", assignment.code)
+        holders[assignment.customer] = holders.get(assignment.customer, 0) + 1
+    if not holders:
+        return
+    outgoing.send(
+        "vending/mail/cancelled_staff",
+        to=urgent_recipients(),
+        subject=f"URGENT: a merchant cancelled {plural(sum(holders.values()), 'sold voucher')} "
+        f"of {product.title}",
+        product=product,
+        buyers=len(holders),
+        link=absolute_url("dashboard.index"),
+    )
+    for customer, count in holders.items():
+        user = buyers.user_of(customer)
+        outgoing.send(
+            "vending/mail/cancelled",
+            to=customer.email or [],
+            subject=f"Your voucher was cancelled: {product.title}",
+            user_id=user.id if user else None,
+            about=f"customer:{customer.id}",
+            product=product,
+            count=count,
+            link=user and absolute_url("vouchers_page.show"),
+        )
+
+
+def awaiting_replacement() -> Iterator[Attention]:
+    cancelled = _held().where(PoolCode.cancelled_at.is_not(None))
+    found = db.session.scalars(cancelled.order_by(PoolCode.id).limit(LISTED + 1)).all()
+    back = url_for("dashboard.index")
+    for each in found[:LISTED]:
+        yield Attention(
+            f"Cancelled voucher: {buyer_name(each.customer)}",
+            f"{each.product.title}. Its merchant cancelled it after the sale. Replace it, or "
+            "archive it if the buyer was refunded.",
+            url_for("assignments.take_back", assignment_id=each.id, op="replace", destination=back),
+            "Replace",
+        )
+    if len(found) > LISTED:
+        yield Attention("More sold vouchers were cancelled", "They follow as these are settled.")
+
+
+def _held() -> Select[Assignment]:
+    whose = (contains_eager(Assignment.code), joinedload(Assignment.customer))
+    return select(Assignment).join(Assignment.code).where(LIVE).options(*whose)
