@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from voucher_app.aa import documents
-from voucher_app.aa.replies import MAX_KEY, parse_purchases, parse_sign_in
+from voucher_app.aa.replies import MAX_KEY, parse_purchases, parse_purge, parse_queue, parse_sign_in
 from voucher_app.aa.results import Errors, Failure, Nonsense, Purchases, Rejected, SignedIn
 
 quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)
@@ -176,3 +176,32 @@ def test_every_line_is_read_as_sent(lines):
     ]
     read = parse_purchases(history(*sent)).lines
     assert [(int(line.order_serno), line.quantity, line.order_date) for line in read] == lines
+
+
+def queue_of(*ams_ids, last="9", triggers=1):
+    trigger = '<trigger tableName="EC_ORDER" action="INSERT"/>' * triggers
+    listed = (
+        f'<customer id="{each}"><triggers>{trigger}</triggers></customer>' for each in ams_ids
+    )
+    ending = f"<maxQueueNum>{last}</maxQueueNum><status>SUCCESS</status>"
+    return f"<queuedCusts>{''.join(listed)}{ending}</queuedCusts>".encode()
+
+
+def test_a_queue_may_be_larger_than_any_other_reply():
+    body = queue_of(*range(50_000), triggers=5)
+    assert len(body) > documents.MAX_BYTES
+    queue = parse_queue(body)
+    assert (len(queue.ams_ids), queue.last_number, queue.tables) == (50_000, "9", {"EC_ORDER"})
+
+
+@pytest.mark.parametrize(
+    "body", [queue_of("1", ""), queue_of("1", last=""), queue_of("1")[:-9], history()], ids=range(4)
+)
+def test_a_queue_that_cannot_be_read_whole_gives_nothing_to_purge(body):
+    assert isinstance(parse_queue(body), Nonsense)
+
+
+def test_a_failure_of_the_queue_keeps_aas_words():
+    failure = "<{0}><status>FAILURE</status><message>Not set up</message></{0}>".format
+    assert "Not set up" in parse_queue(failure("queuedCusts").encode()).cause
+    assert "Not set up" in parse_purge(failure("result").encode()).cause

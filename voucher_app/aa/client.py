@@ -52,13 +52,13 @@ class Client:
         return _without(self.vendor_password, replies.parse_purchases(body, products))
 
     def sample(
-        self, ams_id: str, order_serno: str = ""
+        self, ams_id: str, products: Container[str], order_serno: str = ""
     ) -> tuple[PurchasesReply, Vocabulary | None]:
         """A history, or one order of it, and what it is made of."""
         body = self._history(ams_id, order_serno)
         if isinstance(body, Trouble):
             return body, None
-        reply = _without(self.vendor_password, replies.parse_purchases(body, products=()))
+        reply = _without(self.vendor_password, replies.parse_purchases(body, products))
         return reply, replies.parse_vocabulary(body)
 
     def queue(self) -> QueueReply:

@@ -1,6 +1,7 @@
 """How the site reaches AA."""
 
 import re
+from urllib.parse import urlsplit
 
 from voucher_app.aa.client import Client
 from voucher_app.aa.documents import can_carry
@@ -42,6 +43,13 @@ AA_QUEUE = Setting("AA_QUEUE", flag, default=False)
 
 def is_connected() -> bool:
     return bool(AA_URL.value)
+
+
+def shares_cookies(site_url: str) -> bool:
+    """Whether a sign-in at this site carries over to the store."""
+    domain = AA_COOKIE_DOMAIN.value
+    hosts = (urlsplit(each).hostname for each in (site_url, client().store_page("")))
+    return bool(domain) and all(f".{host}".endswith(f".{domain}") for host in hosts)
 
 
 def client() -> Client:

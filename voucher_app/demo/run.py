@@ -44,6 +44,7 @@ def run_demo(port: int) -> None:
             "AA_URL": store.url,
             "AA_VENDOR_ID": store.vendor_id,
             "AA_VENDOR_PASSWORD": store.vendor_password,
+            "AA_COOKIE_DOMAIN": "127.0.0.1",
             "LOG_LEVEL": "warning",
         }
         prefixed = {PREFIX + name: value for name, value in settings.items()}

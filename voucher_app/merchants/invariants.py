@@ -1,14 +1,14 @@
 """What `voucher check` verifies of merchants and activation codes."""
 
-from voucher_app.core.storage import digests
-from voucher_app.merchants.activation import spelling
 from collections.abc import Iterator
 from typing import Any
 
 from sqlalchemy import ColumnElement, exists, func, select
 
 from voucher_app.accounts.models import ApiKey
+from voucher_app.core.storage import digests
 from voucher_app.core.storage.database import db
+from voucher_app.merchants.activation import spelling
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Usage
 from voucher_app.merchants.businesses import limits
 from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant
@@ -67,4 +67,10 @@ def codes_match_their_digests() -> Iterator[str]:
     return digests.mismatches(ActivationCode, spelling.digest, "Activation code")
 
 
-ALL = (codes_match_their_digests, use_counts, within_limits, staff_at_own_branches, devices_have_a_merchant)
+ALL = (
+    codes_match_their_digests,
+    use_counts,
+    within_limits,
+    staff_at_own_branches,
+    devices_have_a_merchant,
+)

@@ -1,10 +1,9 @@
 """What operations adds to the site."""
 
-from voucher_app.operations.health import guards
 from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.core.storage.pause import is_paused
 from voucher_app.operations import attention, commands, personal_data
-from voucher_app.operations.health import integrity
+from voucher_app.operations.health import guards, integrity
 from voucher_app.operations.views import monitoring, records, settings, settings_form
 
 FEATURE = Feature(
@@ -22,7 +21,11 @@ FEATURE = Feature(
     settings=[settings_form.SUPPORT, settings_form.MAIL],
     attention=[attention.needs_attention],
     metrics=[monitoring.site_metrics],
-    invariants=[integrity.the_file_is_sound, guards.every_guard_stands, integrity.every_secret_opens],
+    invariants=[
+        integrity.the_file_is_sound,
+        guards.every_guard_stands,
+        integrity.every_secret_opens,
+    ],
     export_person=[personal_data.export_mails],
     erase_person=[personal_data.erase_mails],
 )

@@ -9,6 +9,7 @@ from sqlalchemy.orm import joinedload
 from voucher_app.core.features import Attention
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
+from voucher_app.vending.holdings import cancelled
 from voucher_app.vending.models import Customer, Flag, Outcome, Product, Sync
 from voucher_app.vending.orders import decisions
 from voucher_app.vending.stock import set_aside
@@ -69,3 +70,18 @@ def codes_set_aside() -> Iterator[Attention]:
             url_for("set_aside.show", product_id=product_id),
             "Decide",
         )
+
+
+def cancelled_codes() -> Iterator[Attention]:
+    found = db.session.scalars(cancelled.awaiting_replacement().limit(LISTED + 1)).all()
+    back = url_for("dashboard.index")
+    for each in found[:LISTED]:
+        yield Attention(
+            f"Cancelled voucher: {buyer_name(each.customer)}",
+            f"{each.product.title}. Its merchant cancelled it after the sale. Replace it, or "
+            "archive it if the buyer was refunded.",
+            url_for("assignments.take_back", assignment_id=each.id, op="replace", destination=back),
+            "Replace",
+        )
+    if len(found) > LISTED:
+        yield Attention("More sold vouchers were cancelled", "They follow as these are settled.")

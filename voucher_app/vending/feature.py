@@ -4,13 +4,14 @@ from voucher_app.accounts import hooks as account_hooks
 from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.vending import attention, hooks, invariants, metrics, personal_data
 from voucher_app.vending.alerts import alerting
+from voucher_app.vending.commands.aa import aa_group
 from voucher_app.vending.commands.alerts import alerts_group
 from voucher_app.vending.commands.orders import sync
 from voucher_app.vending.commands.products import products_group
 from voucher_app.vending.commands.stock import codes_group
 from voucher_app.vending.commands.uploads import import_codes
 from voucher_app.vending.holdings import exposure, notices, tallies
-from voucher_app.vending.orders import dispensing, syncing
+from voucher_app.vending.orders import aa_queue, dispensing, syncing
 from voucher_app.vending.orders.buyers import follow_merge, refresh_on_sign_in
 from voucher_app.vending.views import (
     assignments,
@@ -35,6 +36,7 @@ def _connect() -> None:
     account_hooks.users_merged.connect(follow_merge)
     hooks.restocked.connect(dispensing.on_restock)
     hooks.restocked.connect(alerting.on_restock)
+    hooks.stock_fell.connect(alerting.on_fall)
     hooks.recycling.connect(exposure.refuse_while_leaving)
     hooks.recycling.connect(notices.on_ending)
     hooks.archiving.connect(notices.on_ending)
@@ -61,6 +63,7 @@ FEATURE = Feature(
         codes_group,
         sync,
         alerts_group,
+        aa_group,
     ],
     menu=[
         MenuEntry(
@@ -81,17 +84,20 @@ FEATURE = Feature(
     panels=settings.PANELS,
     attention=[
         attention.flagged_orders,
+        attention.cancelled_codes,
         attention.failing_syncs,
+        aa_queue.troubles,
         attention.codes_set_aside,
     ],
     connect=[_connect],
     invariants=[
         invariants.claims_match_codes,
         invariants.lots_match_their_codes,
+        invariants.codes_match_their_digests,
         invariants.nobody_waits_beside_a_free_code,
         tallies.tallies_match_assignments,
     ],
     metrics=[metrics.metrics],
-    export_person=[personal_data.export_person],
-    erase_person=[personal_data.erase_person],
+    export_person=[personal_data.export_queued, personal_data.export_person],
+    erase_person=[personal_data.erase_queued, personal_data.erase_person],
 )

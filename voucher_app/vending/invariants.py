@@ -1,11 +1,10 @@
 """What must always hold, for `voucher check`."""
 
-from voucher_app.core.storage import digests
-from voucher_app.vending.stock import pool
 from collections.abc import Iterator
 
 from sqlalchemy import func, select, true
 
+from voucher_app.core.storage import digests
 from voucher_app.core.storage.counting import name_each
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import (
@@ -18,6 +17,7 @@ from voucher_app.vending.models import (
     Product,
 )
 from voucher_app.vending.orders import dispensing
+from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.models import SetAside
 
 HOLDS_CODE = Assignment.recycled_at.is_(None)

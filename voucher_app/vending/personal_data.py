@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, false, select, update
+from sqlalchemy import ColumnElement, delete, false, select, update
 
 from voucher_app.accounts.preferences import URGENT_RECIPIENTS
 from voucher_app.core import clock
@@ -14,6 +14,7 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import db
 from voucher_app.vending.holdings import mailing, notices
 from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer, Sync
+from voucher_app.vending.orders.aa_queue import ChangedCustomer
 from voucher_app.vending.sendings import posting
 from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
@@ -100,3 +101,12 @@ def erase_person(person: Person) -> None:
     recipients = URGENT_RECIPIENTS.get()
     if (others := [each for each in recipients if each not in person.emails]) != recipients:
         URGENT_RECIPIENTS.set(others)
+
+
+def export_queued(person: Person) -> dict[str, Any]:
+    queued = db.session.scalars(select(ChangedCustomer).filter_by(ams_id=person.ams_id))
+    return {"queued_by_aa": [fields_of(each, "ams_id noted_at") for each in queued]}
+
+
+def erase_queued(person: Person) -> None:
+    db.session.execute(delete(ChangedCustomer).filter_by(ams_id=person.ams_id))

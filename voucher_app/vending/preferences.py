@@ -34,3 +34,9 @@ EXPIRY_DAYS = Preference("vending.alert_expiry_days", 30)
 
 # How 04/03/2037 is read when no date in its column proves the order.
 DAY_FIRST = Preference("vending.day_first", False)
+
+# Off, the purchase page only links to the store.
+STORE_IN_FRAME = Preference("vending.store_in_frame", True)
+
+# Where else a checkout may lead inside that frame, such as a payment host.
+FRAME_HOSTS: Preference[list[str]] = Preference("vending.frame_hosts", [])

@@ -1,17 +1,17 @@
 """What `voucher check` audits."""
 
-from voucher_app.core.storage import digests
-from voucher_app.vouchers.issuing import codes
 from collections import Counter
 from collections.abc import Iterator
 
 from sqlalchemy import case, exists, func, select
 
 from voucher_app.core.jobs.outbox import OwedWork
+from voucher_app.core.storage import digests
 from voucher_app.core.storage.counting import name_each
 from voucher_app.core.storage.database import db
 from voucher_app.vouchers.cashout.models import UNDER_WAY, Payout
 from voucher_app.vouchers.cashout.paying import pay
+from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.models import (
     Batch,
     Kind,

@@ -38,6 +38,8 @@ def test_every_setting_is_saved_and_survives_saving_again(press):
     )
     assert "The settings were saved." in press("Save").words
     assert saved_values() == {
+        "store_frame": True,
+        "frame_hosts": [],
         "support_contact": "help@example.org or 555-0100",
         "recipients": ["ann@example.org", "bo@example.org"],
         "sender": "Exams <exams@example.org>",

@@ -1,15 +1,7 @@
 from datetime import timedelta
-from sqlalchemy import select, text
-from tests.support import on_both_databases
-from voucher_app.core import clock
-from voucher_app.core.storage.audit import COMMAND
-from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.stock import figures, listing
-from voucher_app.vending.models import LAST_DAY, ON_SALE, Lot
-from datetime import timedelta
 
 import pytest
-from sqlalchemy import event
+from sqlalchemy import event, select, text
 from sqlalchemy.exc import IntegrityError
 
 from tests.support import on_both_databases
@@ -17,7 +9,8 @@ from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending.holdings import revoking
-from voucher_app.vending.stock import pool
+from voucher_app.vending.models import LAST_DAY, ON_SALE, Lot
+from voucher_app.vending.stock import figures, listing, pool
 
 
 def in_days(days):

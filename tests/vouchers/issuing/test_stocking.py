@@ -1,16 +1,15 @@
 """Selling our own vouchers through a vending product."""
 
-from voucher_app.core.features import STAFF_PREFIX
-from voucher_app.core.storage.database import transaction
-from voucher_app.vouchers.models import State
 from datetime import timedelta
 
 import pytest
 
 from tests.support import on_both_databases
 from voucher_app.core import clock
+from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import transaction
 from voucher_app.merchants.businesses import lifecycle
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.stock import corrections as pool_batches
@@ -18,6 +17,7 @@ from voucher_app.vending.stock import pool
 from voucher_app.vouchers.cashout.redeeming import Redeemer, cash_out
 from voucher_app.vouchers.issuing import closing
 from voucher_app.vouchers.issuing.stocking import stock_pool
+from voucher_app.vouchers.models import State
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """Why AA refuses sign-ins. It words a set-up fault like a wrong password, so they are counted."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
@@ -46,7 +46,7 @@ class Record:
 
 
 def record_of(way: Way) -> Record:
-    return Record(**_stored(way).get() | {"way": way})
+    return Record(way, **_stored(way).get())
 
 
 def note_success(way: Way) -> None:
@@ -55,7 +55,7 @@ def note_success(way: Way) -> None:
     if record.in_a_row or not record.has_worked:
         record = _locked(way)
         record.has_worked, record.in_a_row = True, 0
-        _stored(way).set(asdict(record))
+        _save(record)
 
 
 def note_refusal(way: Way, reply: Rejected | Trouble, *typed: str) -> None:
@@ -71,7 +71,7 @@ def note_refusal(way: Way, reply: Rejected | Trouble, *typed: str) -> None:
         latest = {"words": words, "count": count, "at": clock.now().isoformat()}
         record.reasons = [latest, *others][:REASONS_KEPT]
         record.in_a_row += 1
-        _stored(way).set(asdict(record))
+        _save(record)
         if record.looks_like_a_fault and not known_fault:
             outgoing.send(
                 "accounts/mail/aa_refusals",
@@ -86,6 +86,10 @@ def note_refusal(way: Way, reply: Rejected | Trouble, *typed: str) -> None:
 def _locked(way: Way) -> Record:
     lock_name("aa-refusals")
     return record_of(way)
+
+
+def _save(record: Record) -> None:
+    _stored(record.way).set({name: value for name, value in vars(record).items() if name != "way"})
 
 
 def _stored(way: Way) -> Preference[dict[str, Any]]:

@@ -19,6 +19,20 @@ def upgrade() -> None:
     op.execute(
         "CREATE INDEX ix_pool_codes_cancelled ON pool_codes (id) WHERE cancelled_at IS NOT NULL"
     )
+    op.create_table(
+        "changed_customers",
+        sa.Column("ams_id", sa.Text(), nullable=False),
+        sa.Column("noted_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("tries", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("retry_at", sa.DateTime(timezone=True)),
+        sa.Column("trouble", sa.Text()),
+        sa.PrimaryKeyConstraint("ams_id", name=op.f("pk_changed_customers")),
+    )
+    for name, column, tries in (("new", "noted_at", "= 0"), ("retried", "retry_at", "> 0")):
+        op.execute(
+            f"CREATE INDEX ix_changed_customers_{name} ON changed_customers ({column}) "
+            f"WHERE tries {tries}"
+        )
     op.execute(
         "INSERT INTO outbox (kind, subject_id, created_at, due_at, attempts) "
         "SELECT 'vouchers.tell_of_cancelled', id, CURRENT_TIMESTAMP, CURRENT_TIMESTAMP, 0 "

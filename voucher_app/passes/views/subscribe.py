@@ -8,13 +8,14 @@ from voucher_app.accounts.access import current_actor, current_user, signed_in
 from voucher_app.core import clock
 from voucher_app.core.refusals import NotFound
 from voucher_app.core.storage.database import find
-from voucher_app.core.web.pages import allow_frame, render
+from voucher_app.core.web.pages import render
 from voucher_app.core.web.throttle import Throttle
 from voucher_app.passes.bundles import holders
 from voucher_app.passes.catalogue import Bundle, catalogue
 from voucher_app.passes.catalogue.entries import Subscription
 from voucher_app.vending.models import Outcome, Sync
 from voucher_app.vending.orders import following, syncing
+from voucher_app.vending.views import store_frame
 
 blueprint = Blueprint("subscribe", __name__, url_prefix="/bundles/<bundle_id>/subscribe")
 
@@ -32,15 +33,16 @@ def _on_sale(bundle_id: str) -> tuple[Bundle, Subscription]:
 @signed_in
 def store(bundle_id: str) -> str:
     bundle, terms = _on_sale(bundle_id)
-    store_url = None
+    store_url, offer = None, {}
     if current_user.ams_id and aa.is_connected():
         store_url = aa.client().storefront_url(terms.product, current_user.ams_id)
-        allow_frame(store_url)
+        offer = store_frame.offer(store_url)
         following.visit_store(current_user)
     return render_template(
         "passes/bundles/subscribe.html",
         bundle=bundle,
         store_url=store_url,
+        offer=offer,
         connected=aa.is_connected(),
     )
 

@@ -1,20 +1,17 @@
 """Codes that their issuer cancelled after buyers got them. Each waits for staff to replace it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from flask import url_for
 from sqlalchemy import Select, select, update
 from sqlalchemy.orm import contains_eager, joinedload
 
 from voucher_app.accounts.people.recipients import urgent_recipients
 from voucher_app.core import clock
-from voucher_app.core.features import Attention
 from voucher_app.core.mail import outgoing
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.pages import absolute_url
-from voucher_app.vending.attention import LISTED, buyer_name
 from voucher_app.vending.models import LIVE, Assignment, Customer, PoolCode, Product
 from voucher_app.vending.orders import buyers
 from voucher_app.vending.stock import pool
@@ -55,20 +52,8 @@ def mark(product: Product, codes: Sequence[str]) -> None:
         )
 
 
-def awaiting_replacement() -> Iterator[Attention]:
-    cancelled = _held().where(PoolCode.cancelled_at.is_not(None))
-    found = db.session.scalars(cancelled.order_by(PoolCode.id).limit(LISTED + 1)).all()
-    back = url_for("dashboard.index")
-    for each in found[:LISTED]:
-        yield Attention(
-            f"Cancelled voucher: {buyer_name(each.customer)}",
-            f"{each.product.title}. Its merchant cancelled it after the sale. Replace it, or "
-            "archive it if the buyer was refunded.",
-            url_for("assignments.take_back", assignment_id=each.id, op="replace", destination=back),
-            "Replace",
-        )
-    if len(found) > LISTED:
-        yield Attention("More sold vouchers were cancelled", "They follow as these are settled.")
+def awaiting_replacement() -> Select[Assignment]:
+    return _held().where(PoolCode.cancelled_at.is_not(None)).order_by(PoolCode.id)
 
 
 def _held() -> Select[Assignment]:

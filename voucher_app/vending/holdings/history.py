@@ -41,8 +41,8 @@ class History:
             return "archived" if self.aside.archived_at else "set aside"
         if self.code.withdrawn_at or self.code.lot.batch.withdrawn_at:
             return "withdrawn"
-        expires_on = self.code.lot.expires_on
-        return "expired" if expires_on and expires_on < clock.today() else "available"
+        ends_on = self.code.lot.ends_on
+        return "expired" if ends_on and ends_on < clock.today() else "available"
 
 
 def of(code: PoolCode) -> History:

@@ -1,6 +1,5 @@
 """What staff can do to a batch that is in the pool: withdraw it, or correct its dates."""
 
-from voucher_app.vending import hooks
 from collections.abc import Callable, Mapping
 from datetime import date
 
@@ -10,6 +9,7 @@ from voucher_app.core.jobs.running import job
 from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, find, transaction
+from voucher_app.vending import hooks
 from voucher_app.vending.models import Batch, Lot, PoolCode
 from voucher_app.vending.orders import dispensing
 from voucher_app.vending.stock import pool, staging

@@ -1,6 +1,5 @@
 """Every code of a product with its state, for the command line."""
 
-from voucher_app.vending.models import LAST_DAY
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,16 @@ from sqlalchemy import select
 from voucher_app.core import clock
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.models import Assignment, Batch, Claim, Customer, Lot, PoolCode, Product
+from voucher_app.vending.models import (
+    LAST_DAY,
+    Assignment,
+    Batch,
+    Claim,
+    Customer,
+    Lot,
+    PoolCode,
+    Product,
+)
 from voucher_app.vending.stock.models import SetAside
 
 

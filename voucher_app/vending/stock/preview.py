@@ -1,6 +1,5 @@
 """How an upload was read and what it would add, for the page and the command alike."""
 
-from voucher_app.vending.models import earlier_of
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
@@ -13,7 +12,7 @@ from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
 from voucher_app.sheets.cells import shown
 from voucher_app.sheets.dates import Dates, spell
-from voucher_app.vending.models import Product
+from voucher_app.vending.models import Product, earlier_of
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.duplicates import Duplicates
 from voucher_app.vending.stock.reader.results import MAX_LISTED, Finding, Findings, Option, Reading

@@ -1,12 +1,17 @@
 """Vending's part of the Settings page."""
 
+import re
+
 from flask import Blueprint, flash, request
 from flask.typing import ResponseReturnValue
+from wtforms import Field, Form, ValidationError
 
 from voucher_app.aa.settings import AA_URL
 from voucher_app.accounts.access import admin_only
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.once import repeatable
+from voucher_app.core.web.pages import render
 from voucher_app.core.web.settings_page import (
     Choice,
     LinesField,
@@ -22,6 +27,8 @@ from voucher_app.vending.orders import probing
 
 blueprint = Blueprint("vending_settings", __name__, url_prefix=f"{STAFF_PREFIX}/settings")
 
+_HOST = re.compile(r"(https?://)?(\*\.[\w-]+\.)?[\w-]+(\.[\w-]+)*(:\d{1,5})?/?", re.ASCII)
+
 _MAIL = {
     "mail_carries_codes": Choice(
         preferences.MAIL_CARRIES_CODES,
@@ -32,7 +39,9 @@ _MAIL = {
 _ALERTS = {
     "check_hours": Choice(
         preferences.CHECK_HOURS,
-        whole_number("Check every (hours)", 1, 168, "A sale that leaves stock low is reported at once."),
+        whole_number(
+            "Check every (hours)", 1, 168, "A sale that leaves stock low is reported at once."
+        ),
         on_change=alerting.follow_new_interval,
     ),
     "repeat_hours": Choice(
@@ -76,6 +85,35 @@ _ORDERS = {
     ),
 }
 
+
+def _only_hosts(_form: Form, field: Field) -> None:
+    """They go into the page's security policy, where anything else could loosen it."""
+    for line in field.data:
+        if not _HOST.fullmatch(line):
+            raise ValidationError(f"“{line}” is not a host, such as pay.example.com.")
+
+
+_STORE = {
+    "store_frame": Choice(
+        preferences.STORE_IN_FRAME,
+        either(
+            "The purchase page shows the store",
+            "In a frame, and links to it",
+            "Only in its own tab",
+            "Without a shared cookie domain, the tab comes first in any case.",
+        ),
+    ),
+    "frame_hosts": Choice(
+        preferences.FRAME_HOSTS,
+        LinesField(
+            "More hosts that a checkout may reach in the frame",
+            [_only_hosts],
+            description="One a line, such as pay.example.com or *.example.com.",
+            render_kw={"rows": 2},
+        ),
+    ),
+}
+
 _UPLOADS = {
     "day_first": Choice(
         preferences.DAY_FIRST,
@@ -92,9 +130,16 @@ SECTIONS = [
     Section("Mail", _MAIL, order=11),
     Section("Stock alerts", _ALERTS, order=20),
     Section("Orders", _ORDERS, order=30),
+    Section("Store", _STORE, order=35),
     Section("Uploads", _UPLOADS, order=40),
 ]
-PANELS = [Panel("vending/orders/_aa_panel.html", lambda: {"has_aa": bool(AA_URL.value)})]
+
+
+def _aa_facts() -> dict[str, object]:
+    return {"has_aa": bool(AA_URL.value), "succeeded_at": probing.last_success()}
+
+
+PANELS = [Panel("vending/orders/_aa_panel.html", _aa_facts)]
 
 
 @blueprint.post("/test-aa")
@@ -103,3 +148,11 @@ def test_aa() -> ResponseReturnValue:
     with flashing_refusals():
         flash(probing.try_aa(request.form.get("ams_id", "").strip()[:64]), "success")
     return answer_beside_button()
+
+
+@blueprint.post("/probe-aa")
+@admin_only
+@repeatable
+def probe_aa() -> ResponseReturnValue:
+    report = probing.probe(request.form.get("ams_id", "")[:64])
+    return render("vending/orders/probe.html", fragment="report", report=report)

@@ -9,11 +9,12 @@ from voucher_app.aa import settings as aa_settings
 from voucher_app.accounts.access import current_user, public, signed_in
 from voucher_app.core.refusals import NotFound
 from voucher_app.core.storage.database import find
-from voucher_app.core.web.pages import allow_frame, render
+from voucher_app.core.web.pages import render
 from voucher_app.vending.models import Product
 from voucher_app.vending.orders import dispensing, following
 from voucher_app.vending.products import rich_text
 from voucher_app.vending.settings import LANDING_PREFIX
+from voucher_app.vending.views import store_frame
 
 blueprint = Blueprint("store", __name__)
 blueprint.add_app_template_filter(rich_text.as_html, "formatted")
@@ -46,14 +47,18 @@ def purchase(product_id: int) -> str:
         return render(
             "vending/products/needs_store_account.html", product=product, login_url=login_url
         )
-    store, store_url = aa_settings.client(), None
+    store, store_url, offer = aa_settings.client(), None, {}
     if store.url or store.store_url:
         store_url = store.storefront_url(product.serno, current_user.ams_id)
-        allow_frame(store_url)
+        offer = store_frame.offer(store_url)
         following.visit_store(current_user)
     sold_out = not dispensing.has_spare_code(product)
     return render(
-        "vending/products/purchase.html", product=product, store_url=store_url, sold_out=sold_out
+        "vending/products/purchase.html",
+        product=product,
+        store_url=store_url,
+        offer=offer,
+        sold_out=sold_out,
     )
 
 

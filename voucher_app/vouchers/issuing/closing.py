@@ -1,6 +1,5 @@
 """Ending unused vouchers, by cancelling or expiry: off any pool, and their money back."""
 
-from voucher_app.vending.holdings import cancelled
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -11,6 +10,7 @@ from voucher_app.core.jobs.running import job, periodic
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.vending.holdings import cancelled
 from voucher_app.vending.models import Batch as PoolBatch
 from voucher_app.vending.stock import pool
 from voucher_app.vouchers.models import OPEN, Batch, Kind, State, Voucher
