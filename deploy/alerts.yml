@@ -16,6 +16,20 @@ groups:
         for: 30m
         labels: {severity: critical}
         annotations: {summary: The site is still paused after a restore.}
+      - alert: VoucherDiskLow
+        expr: voucher_disk_free_bytes < 500 * 1024 * 1024
+        labels: {severity: critical}
+        annotations: {summary: The disk is nearly full.}
+      - alert: VoucherBackupsBehind
+        expr: voucher_backup_behind_seconds > 3 * 3600 or voucher_rehearsal_age_seconds > 8 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: Backups are not being taken or do not restore. Run "voucher check".}
+      - alert: VoucherReplicaBehind
+        expr: voucher_replica_lag_seconds > 60
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: The replica is behind. Litestream's cause is in the log.}
       - alert: VoucherWorkerSilent
         expr: voucher_worker_up == 0 or voucher_redis_up == 0
         for: 3m

@@ -12,8 +12,10 @@ from voucher_app.app import FEATURES, create_app, create_unopened_app
 from voucher_app.core.commands import UNOPENED
 from voucher_app.core.features import is_on
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.config import Config
 from voucher_app.core.settings.site import FEATURES as FEATURES_SETTING
 from voucher_app.core.settings.site import SWITCHABLE
+from voucher_app.core.storage import disk
 from voucher_app.core.web.requests import require_storable
 
 log = logging.getLogger(__name__)
@@ -43,7 +45,9 @@ def _explain(error: Exception) -> str:
     if isinstance(error, Refusal):
         return error.message
     if isinstance(error, DBAPIError):
-        return f"The database failed: {str(error.orig).strip().splitlines()[0]}"
+        cause = f"The database failed: {str(error.orig).strip().splitlines()[0]}"
+        full = disk.trouble(Config())
+        return f"{cause}. {full}" if full else cause
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     return (

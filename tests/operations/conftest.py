@@ -17,3 +17,11 @@ def contents():
         }
 
     return read
+
+
+@pytest.fixture
+def elsewhere(site, tmp_path):
+    """The settings of a second, empty instance."""
+    environ = site.environ | {"VOUCHER_INSTANCE": str(tmp_path / "second")}
+    environ.pop("VOUCHER_DATABASE_URL", None)
+    return environ

@@ -8,18 +8,22 @@ from voucher_app.accounts.access import current_user
 from voucher_app.core.features import Attention
 from voucher_app.core.jobs import sweep
 from voucher_app.core.mail import outgoing
+from voucher_app.core.settings.config import current_config
 from voucher_app.core.storage.pause import is_paused
 from voucher_app.core.web.filters import ago, plural
-from voucher_app.operations.health import backlog
+from voucher_app.operations.health import backlog, safety
 from voucher_app.operations.health.integrity import VIOLATIONS
 
 
 def staff_notices() -> list[Attention]:
     """For the top of every staff page."""
     notices = []
+    if current_config().is_rehearsal:
+        detail = "This is a copy, restored for a trial. It reaches no store, mail server or payer."
+        notices.append(Attention("A rehearsal", detail))
     if is_paused():
         detail = "No code is handed out, redeemed or paid until an admin resumes the site."
-        url = url_for("operations.after_restore") if current_user.is_admin else None
+        url = url_for("recovery.after_restore") if current_user.is_admin else None
         notices.append(Attention("Paused after a restore", detail, url))
     if not outgoing.is_set_up():
         detail = "Mail waits, unsent, until the operator sets a mail server (VOUCHER_SMTP_URL)."
@@ -35,6 +39,8 @@ def needs_attention() -> Iterator[Attention]:
             f"It was last heard from {ago(seen)}." if seen else "It has not been heard from yet."
         ) + " Mail and background syncs wait. Ask the operator to restart the site."
         yield Attention("The worker is silent", detail, work_page, "See what waits")
+    for concern in safety.concerns():
+        yield Attention(concern.title, f"{concern.detail} Tell the operator.")
     if violations := VIOLATIONS.get():
         title = f"The audit found {plural(len(violations), 'problem')} in the records"
         yield Attention(title, f"{violations[0]} Ask the operator to run “voucher check”.")

@@ -4,23 +4,21 @@ from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.core.storage.pause import is_paused
 from voucher_app.operations import attention, commands, personal_data
 from voucher_app.operations.health import guards, integrity
-from voucher_app.operations.views import monitoring, records, settings, settings_form
+from voucher_app.operations.views import monitoring, records, recovery, settings, settings_form
 
 FEATURE = Feature(
-    blueprints=[records.blueprint, monitoring.blueprint, settings.blueprint],
+    blueprints=[records.blueprint, recovery.blueprint, monitoring.blueprint, settings.blueprint],
     commands=commands.COMMANDS,
     menu=[
         MenuEntry("staff", "Settings", "settings.edit", "Site", 10),
         MenuEntry("staff", "Audit log", "operations.audit_log", "Site", 60),
         MenuEntry("staff", "Background work", "operations.work", "Site", 70),
         MenuEntry("staff", "Personal data", "operations.personal_data", "Site", 80),
-        MenuEntry(
-            "staff", "After a restore", "operations.after_restore", "Site", 90, when=is_paused
-        ),
+        MenuEntry("staff", "After a restore", "recovery.after_restore", "Site", 90, when=is_paused),
     ],
     settings=[settings_form.SUPPORT, settings_form.MAIL],
     attention=[attention.needs_attention],
-    metrics=[monitoring.site_metrics],
+    metrics=[monitoring.site_metrics, monitoring.safety_metrics],
     invariants=[
         integrity.the_file_is_sound,
         guards.every_guard_stands,

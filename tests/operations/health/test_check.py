@@ -67,6 +67,7 @@ def test_metrics_need_the_metrics_key_or_a_staff_key(site):
 
 @on_both_databases
 def test_every_metric_that_an_alert_rule_names_is_served(site, samples):
+    site.configure(REPLICA_URL=f"file://{site.instance}/replica")
     tally("till_redemptions", result="not_found")
     families = text_string_to_metric_families(site.api("staff").get("/metrics").text)
     served = {sample.name for family in families for sample in family.samples}

@@ -1,15 +1,12 @@
 import shutil
 import sqlite3
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, nullcontext
 
 import pytest
-from click.testing import CliRunner
 from sqlalchemy import select
 
 from tests.support import fork, on_both_databases, on_postgresql, wait_until
-from tests.support.site import Site
-from voucher_app.app import create_app
-from voucher_app.cli import voucher
+from tests.support._instances import opened, run
 from voucher_app.core.jobs import running
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
@@ -24,25 +21,8 @@ from voucher_app.operations.recovery.tables import opened as opened_database
 STAFF = "/admin/voucher-vending-machine"
 
 
-@pytest.fixture
-def elsewhere(site, tmp_path):
-    """The settings of a second, empty instance."""
-    environ = site.environ | {"VOUCHER_INSTANCE": str(tmp_path / "second")}
-    environ.pop("VOUCHER_DATABASE_URL", None)
-    return environ
-
-
 def restore(environ, file):
-    return CliRunner().invoke(voucher, ["restore", str(file)], env=environ)
-
-
-@contextmanager
-def opened(environ):
-    site = Site(create_app(environ), environ)
-    with site.app.app_context():
-        yield site
-        db.session.close()
-        db.engine.dispose()
+    return run(environ, "restore", file)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Settings: the environment first, then `settings.env` in the instance, then the default."""
 
+import difflib
 import io
 import os
 import re
@@ -17,6 +18,11 @@ T = TypeVar("T")
 
 PREFIX = "VOUCHER_"
 SETTINGS_FILE = "settings.env"
+# An instance with this file is a trial copy. It heeds only these settings, wherever they are given,
+# so that none added later can lead it to the live site's database, replica, store or mail server.
+REHEARSAL_FILE = "rehearsal"
+_HARMLESS = "FEATURES KEYS TIMEZONE LOG_LEVEL SITE_NAME ACCENT_COLOUR LANDING_PREFIX PHONE_REGION"
+KEPT_IN_REHEARSAL = {PREFIX + name for name in (*_HARMLESS.split(), "MERCHANT_MODULES")}
 PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel carries templates and static files inside the package; a checkout keeps them beside it.
 CHECKOUT = None if (PACKAGE / "templates").is_dir() else PACKAGE.parent
@@ -47,11 +53,23 @@ class Setting(Generic[T]):
 class Config:
     """The settings of one instance."""
 
-    def __init__(self, environ: Mapping[str, str] | None = None) -> None:
-        environ = os.environ if environ is None else environ
+    def __init__(
+        self,
+        environ: Mapping[str, str] | None = None,
+        *,
+        file: Path | None = None,
+        rehearsal: bool = False,
+    ) -> None:
+        self.environ = environ = os.environ if environ is None else environ
         folder = environ.get(PREFIX + "INSTANCE") or _default_instance()
         self.instance = Path(folder).expanduser().resolve()
-        given = {**_read_file(self.instance / SETTINGS_FILE), **environ}
+        self.is_rehearsal = rehearsal or (self.instance / REHEARSAL_FILE).exists()
+        given = {**_read_file(file or self.instance / SETTINGS_FILE), **environ}
+        if self.is_rehearsal:
+            given = {name: given.get(name) for name in KEPT_IN_REHEARSAL}
+            # `voucher serve` hands its own address down. Any other is the live site's.
+            if (own := environ.get(PREFIX + "BASE_URL", "")).startswith("http://127.0.0.1:"):
+                given[PREFIX + "BASE_URL"] = own
         self._given = {k: v.strip() for k, v in given.items() if k.startswith(PREFIX) and v}
         self._parsed: dict[str, Any] = {}
 
@@ -69,12 +87,22 @@ class Config:
     def gives(self, setting: Setting[Any]) -> bool:
         return bool(self._given.get(setting.name))
 
+    def written(self, setting: Setting[Any]) -> str:
+        return self._given.get(setting.name, "")
+
     def validate(self) -> None:
         for setting in declared.values():
             self[setting]
 
     def unknown_names(self) -> list[str]:
         return sorted(self._given.keys() - declared.keys() - {PREFIX + "INSTANCE"})
+
+
+def nearest_name(unknown: str) -> str | None:
+    """The setting that was probably meant."""
+    names = [name.removeprefix(PREFIX) for name in declared]
+    close = difflib.get_close_matches(unknown.removeprefix(PREFIX), names, n=1, cutoff=0.7)
+    return PREFIX + close[0] if close else None
 
 
 def current_config() -> Config:

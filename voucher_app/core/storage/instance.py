@@ -1,19 +1,26 @@
 """Opening an instance: the database must be of this release, and the keys must be its own."""
 
 import secrets
+from contextlib import suppress
+from pathlib import Path
 
 from flask import current_app
-from sqlalchemy import inspect, text
+from sqlalchemy import inspect, make_url, text
 
 from voucher_app.core.refusals import Misconfigured
-from voucher_app.core.settings.config import PACKAGE, current_config
-from voucher_app.core.storage import sealing
-from voucher_app.core.storage.database import db, lock_name, sqlite_file, transaction
+from voucher_app.core.settings.config import PACKAGE, Config, current_config, nearest_name
+from voucher_app.core.settings.site import DATABASE_URL
+from voucher_app.core.storage import files, sealing
+from voucher_app.core.storage.database import database_url, db, lock_name, sqlite_file, transaction
 from voucher_app.core.storage.preferences import SITE_ID, Preference
 
 MIGRATIONS = PACKAGE / "migrations"
 # A fingerprint of every key that may have sealed something, by its version.
 KEY_CHECKS = Preference[dict[str, str]]("site.key_checks", {})
+# The database that took this one's place, without its password.
+MOVED_TO = Preference[str | None]("site.moved_to", None)
+# Its presence says that the instance has had a database. Keys do not: new sites start with them.
+FOUNDED_FILE = "founded"
 
 
 def known_revisions() -> list[str]:
@@ -43,13 +50,64 @@ def require_known(revision: str) -> None:
 
 
 def open_instance() -> None:
-    revision = stored_revision()
+    config, revision = current_config(), stored_revision()
+    if revision is None and had_database(config.instance):
+        hint = "`voucher migrate` names the backups that `voucher restore` can bring back."
+        raise Misconfigured(f"{missing_database(config)} {hint}")
     if revision is None or not KEY_CHECKS.get():
-        place = current_config().instance
-        raise Misconfigured(f"There is no site in {place} yet. Run `voucher migrate` first.")
+        raise Misconfigured(
+            f"There is no site in {config.instance} yet. Run `voucher migrate` first, or "
+            "`voucher setup`, which does that too."
+        )
+    require_not_moved()
     if revision != known_revisions()[-1]:
         raise Misconfigured("The database is from an older release. Run `voucher migrate`.")
     adopt_keys()
+    note_database(config.instance)
+
+
+def had_database(instance: Path) -> bool:
+    # Only a site that has served has the second, which an earlier release left as well.
+    return any((instance / name).exists() for name in (FOUNDED_FILE, "run"))
+
+
+def note_database(instance: Path) -> None:
+    # A machine that keeps nothing on disk has no instance to write to.
+    if instance.is_dir() and not (instance / FOUNDED_FILE).exists():
+        with suppress(OSError):
+            words = "While this file is here, `voucher migrate` makes no empty site by itself.\n"
+            files.write(instance / FOUNDED_FILE, words)
+
+
+def masked(url: str) -> str:
+    parsed = make_url(url)
+    plain = parsed.set(drivername=parsed.get_backend_name()).difference_update_query(["password"])
+    return plain.render_as_string(hide_password=True)
+
+
+def database_name(config: Config) -> str:
+    return str(sqlite_file(config) or masked(database_url(config)))
+
+
+def missing_database(config: Config) -> str:
+    return (
+        f"This instance has had a database, but {database_name(config)} is missing or empty."
+        + _misspelt(config)
+    )
+
+
+def require_not_moved() -> None:
+    if copy := MOVED_TO.get():
+        raise Misconfigured(
+            f"This database was copied to {copy}, and two must never sell the same codes. Set "
+            f"{DATABASE_URL.name} to the copy.{_misspelt(current_config())} To go back to this "
+            "one instead, stop the site and run `voucher database reopen`."
+        )
+
+
+def _misspelt(config: Config) -> str:
+    names = [name for name in config.unknown_names() if nearest_name(name) == DATABASE_URL.name]
+    return "".join(f" {name} is not a setting: did you mean {DATABASE_URL.name}?" for name in names)
 
 
 def require_matching(ring: sealing.Keyring, checks: dict[str, str]) -> None:

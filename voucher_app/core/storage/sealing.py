@@ -15,6 +15,7 @@ from flask import current_app
 from voucher_app.core.refusals import Misconfigured
 from voucher_app.core.settings.config import Config, current_config
 from voucher_app.core.settings.site import KEYS
+from voucher_app.core.storage import files
 
 KEY_FILE = "keys"
 DIGEST_BYTES = 16
@@ -88,17 +89,7 @@ def written_keys(config: Config) -> str:
 
 def write_keys(instance: Path, written: str) -> None:
     """Replace the key file in one step, and have it on disk before anything is sealed with it."""
-    draft = instance / f"{KEY_FILE}.new"
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-        file.write("\n".join(written.split()) + "\n")
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(instance / KEY_FILE)
-    folder = os.open(instance, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    files.write(instance / KEY_FILE, "\n".join(written.split()) + "\n")
 
 
 @cache

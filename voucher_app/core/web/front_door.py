@@ -7,8 +7,9 @@ from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 
 from voucher_app.core.refusals import NotFound
-from voucher_app.core.settings.config import instance_path
+from voucher_app.core.settings.config import current_config, instance_path
 from voucher_app.core.settings.site import ACCENT_COLOUR, SITE_LOGO, SITE_NAME
+from voucher_app.core.storage import disk
 from voucher_app.core.storage.database import db
 from voucher_app.core.support import SUPPORT_CONTACT, the_office
 from voucher_app.core.web.menus import menu
@@ -58,7 +59,9 @@ def home() -> ResponseReturnValue:
 @blueprint.get("/healthz")
 @public
 def health() -> ResponseReturnValue:
-    """The site serves without Redis or a worker, so only the database counts here."""
+    """The site serves without Redis or a worker, so only the database and its disk count."""
+    if trouble := disk.trouble(current_config()):
+        return {"status": "disk_full", "message": trouble}, 503
     db.session.execute(select(1))
     return {"status": "ok"}
 

@@ -11,9 +11,10 @@ from functools import cache
 from typing import Any
 
 import httpx
+from flask import has_app_context
 
 from voucher_app.core.refusals import Misconfigured
-from voucher_app.core.settings.config import Setting
+from voucher_app.core.settings.config import Setting, current_config
 
 LONGEST_REPLY = 256 * 1024
 # A compressed reply could unpack to any size.
@@ -94,6 +95,9 @@ def exchange(
     A `direct` call uses no proxy that the environment names. With `tls_name`, the URL holds an
     address already checked, and no proxy may pick another.
     """
+    # Webhooks have their addresses in the database, which a rehearsal has a copy of.
+    if has_app_context() and current_config().is_rehearsal:
+        raise NotConnected("A rehearsal calls nobody.")
     trust_env = not direct and tls_name is None
     with _deadline(seconds) as (watch, passed):
         try:

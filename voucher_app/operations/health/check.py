@@ -14,25 +14,30 @@ from voucher_app.core.jobs.running import Setback
 from voucher_app.core.mail import outgoing, smtp
 from voucher_app.core.settings.config import current_config
 from voucher_app.core.settings.site import BASE_URL
-from voucher_app.core.storage.database import db
+from voucher_app.core.storage import disk
+from voucher_app.core.storage.database import db, is_sqlite, sqlite_file
 from voucher_app.core.storage.instance import stored_revision
 from voucher_app.core.storage.pause import is_paused
-from voucher_app.core.web.filters import plural
+from voucher_app.core.web.filters import number, plural
 from voucher_app.core.web.front_door import logo_file
-from voucher_app.operations.health import backlog
+from voucher_app.operations.health import backlog, safety
 from voucher_app.operations.health.integrity import find_violations, note_violations
+from voucher_app.operations.recovery import keeping
+from voucher_app.operations.settings import REPLICA_URL
+
+# A note is a choice that the operator may have made on purpose; a problem fails the check.
+Level = Literal["ok", "note", "problem"]
 
 
 @dataclass(frozen=True)
 class Finding:
-    # A note is a choice that the operator may have made on purpose; a problem fails the check.
-    level: Literal["ok", "note", "problem"]
+    level: Level
     part: str
     text: str
 
 
 def check_site(*, records_only: bool = False) -> Iterator[Finding]:
-    parts = () if records_only else (_settings, _redis_and_worker, _mail, _owed_work)
+    parts = () if records_only else (_settings, _redis_and_worker, _mail, _owed_work, _safety)
     for part in (*parts, _records):
         yield from part()
 
@@ -93,12 +98,29 @@ def _owed_work() -> Iterator[Finding]:
         yield Finding("note", "database", "Paused since a restore, until an admin resumes.")
 
 
+def _safety() -> Iterator[Finding]:
+    concerns = safety.concerns(patience=5)
+    for each in concerns:
+        level: Level = "problem" if each.failing else "note"
+        yield Finding(level, each.part, f"{each.title}. {each.detail}")
+    troubled = {each.part for each in concerns}
+    if (file := sqlite_file(current_config())) and "disk" not in troubled:
+        free = number(disk.free_bytes(file) // disk.MB)
+        yield Finding("ok", "disk", f"The disk at {disk.mount_of(file)} has {free} MB free.")
+    well = "backups" not in troubled and keeping.find_newest()
+    yield Finding("ok" if well else "note", "backups", safety.backups_in_words())
+    if "replica" not in troubled and (words := safety.replica_in_words()):
+        yield Finding("ok", "replica", words)
+    if REPLICA_URL.value and not is_sqlite():
+        yield Finding("problem", "replica", f"{REPLICA_URL.name} does nothing on PostgreSQL.")
+
+
 def _records() -> Iterator[Finding]:
     name = db.engine.dialect.name
     yield Finding("ok", "database", f"The {name} database answers, at version {stored_revision()}.")
     violations = find_violations()
-    note_violations(violations)
     for violation in violations:
         yield Finding("problem", "records", violation)
+    note_violations(violations)
     if not violations:
         yield Finding("ok", "records", "Every invariant holds, and every code can be unsealed.")

@@ -3,16 +3,14 @@
 It holds the site's tables, and a table of its own with the time and the instance's files.
 """
 
-import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.config import SETTINGS_FILE, current_config
-from voucher_app.core.storage import sealing
+from voucher_app.core.storage import files, sealing
 from voucher_app.core.storage.database import db, snapshot, sqlite_file
 from voucher_app.core.web.front_door import logo_file
 from voucher_app.operations.recovery.move import fill_database
@@ -27,10 +25,9 @@ def back_up(file: Path, *, with_keys: bool = False) -> None:
     if file.exists():
         raise Refusal("file_exists", f"{file} exists already. Choose another name.")
     contents = {TAKEN_AT: clock.now().isoformat().encode(), **_instance_files(with_keys)}
-    with draft_of(file) as draft:
+    with files.draft_of(file, like=current_config().instance) as draft:
         if source := sqlite_file(current_config()):
-            with closing(sqlite3.connect(source)) as live, closing(sqlite3.connect(draft)) as copy:
-                live.backup(copy)
+            _copy_sqlite(source, draft)
         else:
             with snapshot():
                 fill_database(db.session.connection(), f"sqlite:///{draft}")
@@ -40,7 +37,21 @@ def back_up(file: Path, *, with_keys: bool = False) -> None:
             copy.executemany(f"INSERT INTO {CONTENTS} VALUES (?, ?)", contents.items())
             copy.commit()
             require_sound(copy, "The copy")
-        draft.replace(file)
+        files.put_in_place(draft, file)
+
+
+def _copy_sqlite(source: Path, draft: Path) -> None:
+    try:
+        # Not the default mode, which would make an empty database in place of a lost one.
+        with (
+            closing(sqlite3.connect(f"{source.as_uri()}?mode=rw", uri=True)) as live,
+            closing(sqlite3.connect(draft)) as copy,
+        ):
+            live.backup(copy)
+            copy.execute("SELECT version_num FROM alembic_version")
+    except sqlite3.Error as error:
+        message = f"{source} could not be copied to {draft.parent}: {error}."
+        raise Refusal("backup_failed", message) from None
 
 
 def _instance_files(with_keys: bool) -> dict[str, bytes]:
@@ -50,24 +61,10 @@ def _instance_files(with_keys: bool) -> dict[str, bytes]:
     if (logo := logo_file()) and logo.parent == config.instance:
         names.append(logo.name)
     paths = (config.instance / name for name in names)
-    files = {path.name: path.read_bytes() for path in paths if path.is_file()}
+    found = {path.name: path.read_bytes() for path in paths if path.is_file()}
     if with_keys:
-        files[sealing.KEY_FILE] = sealing.written_keys(config).encode()
-    return files
-
-
-@contextmanager
-def draft_of(file: Path) -> Iterator[Path]:
-    """A private scratch file beside `file`, removed unless it was moved into place."""
-    if not file.parent.is_dir():
-        raise Refusal("no_folder", f"There is no folder {file.parent}.")
-    draft = file.resolve().with_name(f".{file.name}.{os.getpid()}.part")
-    draft.touch(mode=0o600, exist_ok=False)
-    try:
-        yield draft
-    finally:
-        for suffix in ("", "-wal", "-shm", "-journal"):
-            Path(f"{draft}{suffix}").unlink(missing_ok=True)
+        found[sealing.KEY_FILE] = sealing.written_keys(config).encode()
+    return found
 
 
 def require_sound(database: sqlite3.Connection, name: str) -> None:

@@ -2,16 +2,19 @@
 
 from sqlalchemy import Connection
 
+from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import database_url
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, is_sqlite, transaction
+from voucher_app.core.storage.instance import MOVED_TO, masked, stored_revision
+from voucher_app.core.storage.pause import PAUSED_AT, RESTORED_FROM
 from voucher_app.core.storage.schema import upgrade_schema
 from voucher_app.operations.recovery.tables import copy_rows, holds_rows, opened
 
 
 def copy_database(actor: audit.Actor, url: str) -> int:
-    """Returns the number of rows, each verified. The SQLite file stays as it is."""
+    """Returns the number of rows, each verified. The SQLite file stays, but no longer opens."""
     try:
         url = database_url(url)
     except ValueError:
@@ -24,7 +27,21 @@ def copy_database(actor: audit.Actor, url: str) -> int:
     with transaction():
         rows = fill_database(db.session.connection(), url)
         audit.record(actor, "database.copied", rows=rows)
+        MOVED_TO.set(masked(url))
+        # A process that has it open already must stop selling too.
+        RESTORED_FROM.set(RESTORED_FROM.get() or clock.now().isoformat())
     return rows
+
+
+def reopen(actor: audit.Actor) -> None:
+    """Go back to the SQLite file. It stays paused, since the copy may have sold meanwhile."""
+    if stored_revision() is None or not MOVED_TO.get():
+        message = "This database was not left for a copy. Take VOUCHER_DATABASE_URL out first."
+        raise Refusal("not_moved", message)
+    with transaction():
+        MOVED_TO.reset()
+        PAUSED_AT.set(clock.now().isoformat())
+        audit.record(actor, "database.reopened")
 
 
 def fill_database(source: Connection, url: str) -> int:

@@ -1,81 +1,137 @@
-"""Bringing a backup back, and resuming afterwards."""
+"""Bringing a backup, a replica or a surviving database back.
+
+Everything is checked and prepared on a scratch copy, so that a refusal changes nothing.
+"""
 
 import json
 import shutil
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
+from sqlalchemy import Engine, delete
+from sqlalchemy.exc import DBAPIError
+
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.settings.config import Config, current_config
-from voucher_app.core.storage import sealing
-from voucher_app.core.storage.database import database_url, db, sqlite_file
-from voucher_app.core.storage.instance import KEY_CHECKS, require_known, require_matching
+from voucher_app.core.settings import editing
+from voucher_app.core.settings.config import (
+    KEPT_IN_REHEARSAL,
+    REHEARSAL_FILE,
+    SETTINGS_FILE,
+    Config,
+    current_config,
+)
+from voucher_app.core.settings.site import DATABASE_URL
+from voucher_app.core.storage import files, instance, sealing
+from voucher_app.core.storage.database import database_url, sqlite_file
+from voucher_app.core.storage.preferences import StoredPreference
 from voucher_app.core.storage.schema import upgrade_schema
-from voucher_app.operations.recovery.backup import CONTENTS, TAKEN_AT, draft_of, require_sound
+from voucher_app.operations.recovery import replica
+from voucher_app.operations.recovery.backup import CONTENTS, TAKEN_AT, require_sound
 from voucher_app.operations.recovery.move import fill_database
-from voucher_app.operations.recovery.resuming import mark_paused
+from voucher_app.operations.recovery.resuming import last_sign_of_life, mark_paused
 from voucher_app.operations.recovery.tables import holds_rows, opened
 
 
-def restore(file: Path) -> datetime:
-    """Into an instance with no database yet. Returns when the backup was taken.
-
-    Everything is checked and prepared on a scratch copy, so that a refusal changes nothing.
-    """
-    config = current_config()
-    target = sqlite_file(config)
-    _require_empty(target)
-    config.instance.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with draft_of(target or config.instance / "restored") as draft:
-        shutil.copyfile(file, draft)
-        contents, key_checks = _unpack(draft, file)
-        taken_at = datetime.fromisoformat(contents.pop(TAKEN_AT).decode())
+def restore(file: Path | str, *, rehearsal: bool = False) -> datetime:
+    """From a file, or from a replica's URL. Returns the moment that the site is back at."""
+    folder = current_config().instance
+    if rehearsal and instance.had_database(folder):
+        message = f"{folder} is a site's own folder. Set VOUCHER_INSTANCE to a new one to rehearse."
+        raise Refusal("not_empty", message)
+    files.make_folder(folder)
+    name = replica.shown(file) if isinstance(file, str) else str(file)
+    with files.draft_of(folder / "restored") as draft:
+        _fetch(file, draft)
+        contents, key_checks = _unpack(draft, name)
+        config = _settings_afterwards(contents, rehearsal)
+        _require_empty(config)
         keys = contents.pop(sealing.KEY_FILE, b"").decode()
-        require_matching(sealing.Keyring(_keys_to_use(config, keys)), key_checks)
+        instance.require_matching(sealing.Keyring(_keys_to_use(config, keys)), key_checks)
         with opened(f"sqlite:///{draft}") as engine:
-            upgrade_schema(engine=engine)
-            with engine.begin() as copy:
-                mark_paused(copy, taken_at)
-            if not sealing.has_keys(config):
-                sealing.write_keys(config.instance, keys)
-            if target is None:
-                with engine.connect() as source:
-                    fill_database(source, database_url(config))
-        _put_back(config.instance, contents)
-        if target:
-            # A log left by a lost database would be replayed into this one.
-            for suffix in ("-wal", "-shm"):
-                Path(f"{target}{suffix}").unlink(missing_ok=True)
-            draft.replace(target)
+            taken_at = _prepare(engine, contents.pop(TAKEN_AT, None))
+        if not sealing.has_keys(config):
+            contents[sealing.KEY_FILE] = keys.encode()
+        if rehearsal:
+            contents[REHEARSAL_FILE] = b"A rehearsal: it ignores every outside address.\n"
+        with _putting_back(folder, contents):
+            _install(draft, config)
+    instance.note_database(folder)
     return taken_at
 
 
-def _require_empty(target: Path | None) -> None:
-    if target.exists() if target else holds_rows(db.engine):
-        raise Refusal(
-            "not_empty",
-            f"{target or 'The database'} already holds a site. Restore into a new instance folder "
-            "or an empty database, without running `voucher migrate` first.",
-        )
+def _fetch(source: Path | str, draft: Path) -> None:
+    if isinstance(source, str):
+        replica.download(source, draft)
+        return
+    shutil.copyfile(source, draft)
+    # A database that was not closed has its latest changes here.
+    if (log := Path(f"{source}-wal")).exists():
+        shutil.copyfile(log, f"{draft}-wal")
 
 
-def _unpack(draft: Path, file: Path) -> tuple[dict[str, bytes], dict[str, str]]:
+def _unpack(draft: Path, source: str) -> tuple[dict[str, bytes], dict[str, str]]:
     try:
-        with closing(sqlite3.connect(draft, isolation_level=None)) as backup:
-            require_sound(backup, str(file))
-            contents = dict(backup.execute(f"SELECT name, content FROM {CONTENTS}"))
-            require_known(backup.execute("SELECT version_num FROM alembic_version").fetchone()[0])
+        with closing(sqlite3.connect(draft, isolation_level=None)) as copy:
+            require_sound(copy, source)
+            [(revision,)] = copy.execute("SELECT version_num FROM alembic_version")
+            instance.require_known(revision)
             query = "SELECT value FROM preferences WHERE key = ?"
-            key_checks = json.loads(backup.execute(query, [KEY_CHECKS.key]).fetchone()[0])
+            [(key_checks,)] = copy.execute(query, [instance.KEY_CHECKS.key])
+            # Only a backup has this table.
+            copy.execute(f"CREATE TABLE IF NOT EXISTS {CONTENTS} (name, content)")
+            contents = dict(copy.execute(f"SELECT name, content FROM {CONTENTS}"))
             # Overwritten, not just unlinked: the keys must not ride along in later backups.
-            backup.execute("PRAGMA secure_delete=ON")
-            backup.execute(f"DROP TABLE {CONTENTS}")
-    except sqlite3.DatabaseError:
-        message = f"{file} is damaged, or was not made by `voucher backup`."
+            copy.execute("PRAGMA secure_delete=ON")
+            copy.execute(f"DROP TABLE {CONTENTS}")
+    except (sqlite3.DatabaseError, ValueError):
+        message = f"{source} is damaged, or is neither a backup nor a site's database."
         raise Refusal("not_a_backup", message) from None
-    return contents, key_checks
+    return contents, json.loads(key_checks)
+
+
+def _settings_afterwards(contents: dict[str, bytes], rehearsal: bool) -> Config:
+    """What the restored folder will run on. The backup's own settings are made to agree."""
+    now = current_config()
+    if SETTINGS_FILE not in contents or (now.instance / SETTINGS_FILE).exists():
+        return Config(now.environ, rehearsal=rehearsal)
+    written = contents[SETTINGS_FILE].decode("utf-8-sig")
+    changes: dict[str, str | None] = {}
+    if rehearsal:
+        changes = {n: None for n in editing.names_in(written) if n not in KEPT_IN_REHEARSAL}
+    elif now.gives(DATABASE_URL):
+        # Or the next command, run without the variable, would open the old database.
+        changes = {DATABASE_URL.name: now.written(DATABASE_URL)}
+    contents[SETTINGS_FILE] = editing.with_changes(written, changes).encode()
+    with files.draft_of(now.instance / SETTINGS_FILE) as draft:
+        draft.write_bytes(contents[SETTINGS_FILE])
+        return Config(now.environ, file=draft, rehearsal=rehearsal)
+
+
+def _require_empty(config: Config) -> None:
+    target = sqlite_file(config)
+    if target and not target.exists():
+        return
+    place = target or f"The database that the settings name, {instance.database_name(config)},"
+    try:
+        with opened(f"sqlite:///{target}" if target else database_url(config)) as engine:
+            if not holds_rows(engine):
+                return
+    except DBAPIError:
+        if target is None:
+            raise
+    way_on = (
+        "Move it aside with its -wal file, or restore into a new instance folder"
+        if target
+        else f"Set {DATABASE_URL.name} to an empty database"
+    )
+    raise Refusal(
+        "not_empty",
+        f"{place} already holds a site. {way_on}, and do not run `voucher migrate` first. To try "
+        "a backup out, use --rehearsal in a new folder.",
+    )
 
 
 def _keys_to_use(config: Config, backed_up: str) -> str:
@@ -90,9 +146,38 @@ def _keys_to_use(config: Config, backed_up: str) -> str:
     return backed_up
 
 
-def _put_back(instance: Path, files: dict[str, bytes]) -> None:
-    for name, content in files.items():
-        path = instance / Path(name).name
-        if not path.exists():
-            path.touch(mode=0o600)
-            path.write_bytes(content)
+def _prepare(engine: Engine, stamp: bytes | None) -> datetime:
+    with engine.connect() as copy:
+        taken_at = datetime.fromisoformat(stamp.decode()) if stamp else last_sign_of_life(copy)
+    upgrade_schema(engine=engine)
+    with engine.begin() as copy:
+        copy.execute(delete(StoredPreference).filter_by(key=instance.MOVED_TO.key))
+        mark_paused(copy, taken_at)
+    return taken_at
+
+
+@contextmanager
+def _putting_back(folder: Path, contents: dict[str, bytes]) -> Iterator[None]:
+    """Before the database, which must never be there without its keys. Undone if that fails."""
+    wanted = {folder / Path(name).name: content for name, content in contents.items()}
+    new = {path: content for path, content in wanted.items() if not path.exists()}
+    try:
+        for path, content in new.items():
+            files.write(path, content)
+        yield
+    except Exception:
+        for path in new:
+            path.unlink(missing_ok=True)
+        raise
+
+
+def _install(draft: Path, config: Config) -> None:
+    if (target := sqlite_file(config)) is None:
+        with opened(f"sqlite:///{draft}") as engine, engine.connect() as source:
+            fill_database(source, database_url(config))
+        return
+    # The database may be on another disk than the instance.
+    with files.draft_of(target) as beside:
+        shutil.move(draft, beside, shutil.copyfile)
+        replica.forget(target)
+        files.put_in_place(beside, target)

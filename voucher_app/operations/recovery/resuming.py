@@ -11,6 +11,7 @@ from voucher_app.core.jobs.sweep import WORKER_SEEN
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, lock_name, transaction
+from voucher_app.core.storage.instance import require_not_moved
 from voucher_app.core.storage.pause import PAUSED_AT, RESTORED_FROM, find_gap
 from voucher_app.core.storage.preferences import StoredPreference
 from voucher_app.core.web.filters import plural
@@ -63,6 +64,7 @@ def resume(actor: audit.Actor, reason: str, set_aside: int | None = None) -> str
         lock_name("pause")
         if (lost := find_gap()) is None:
             raise Refusal("not_paused", "The site is not paused.")
+        require_not_moved()
         RESTORED_FROM.reset()
         PAUSED_AT.reset()
         counts = list(gap.secure_pools(actor, lost, set_aside))

@@ -1,4 +1,4 @@
-"""Running a site: gunicorn, the worker and Valkey."""
+"""Running a site: gunicorn, the worker, Valkey and Litestream."""
 
 import os
 import socket
@@ -13,6 +13,7 @@ from voucher_app.core.mail.outgoing import hurry_waiting_mail
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.config import Config
 from voucher_app.core.settings.site import BASE_URL
+from voucher_app.operations.serving.litestream import replicator
 from voucher_app.operations.serving.supervisor import Child, supervise
 from voucher_app.operations.serving.valkey import embedded_valkey
 
@@ -50,7 +51,8 @@ def serve(
     environ = {**environ, "OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES"}
     if not config.gives(BASE_URL):
         environ[BASE_URL.name] = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    children = embedded_valkey(config)
+    # Litestream is the last to stop, so that it sends the others' last changes.
+    children = replicator(config) + embedded_valkey(config)
     if with_worker:
         children.append(Child("worker", [*_PYTHON, "voucher_app", "worker"], environ))
     web = gunicorn_command(listener, workers, "voucher_app.app:create_app()")
@@ -63,5 +65,6 @@ def work(app: Flask) -> None:
     worker = Worker(app)
     # Started on the first round, once Valkey has been.
     start_once = cache(worker.start)
-    valkey = embedded_valkey(app.extensions["config"])
-    supervise(valkey, meanwhile=start_once, before_stopping=worker.stop)
+    config = app.extensions["config"]
+    helpers = replicator(config) + embedded_valkey(config)
+    supervise(helpers, meanwhile=start_once, before_stopping=worker.stop)

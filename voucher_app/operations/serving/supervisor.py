@@ -1,7 +1,9 @@
 """Keeps a site's processes running, and leaves none behind."""
 
 import ctypes
+import fcntl
 import logging
+import os
 import signal
 import subprocess
 import sys
@@ -9,6 +11,9 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+
+from voucher_app.core.refusals import Misconfigured
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +60,27 @@ class Child:
             except subprocess.TimeoutExpired:
                 self.process.kill()
                 self.process.wait()
+
+
+def own_folder(folder: Path) -> None:
+    """For sockets, which may have to be under /tmp."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if folder.is_symlink() or folder.stat().st_uid != os.getuid():
+        raise Misconfigured(f"{folder} belongs to another user. Remove it, or run as that user.")
+
+
+def one_at_a_time(name: str, command: Sequence[str], lock: Path) -> Child:
+    """Of several commands on one instance, only one runs this child."""
+    turn = os.open(lock, os.O_CREAT | os.O_RDWR, 0o600)
+
+    def is_our_turn() -> bool:
+        try:
+            fcntl.flock(turn, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    return Child(name, command, files=[turn], wanted=is_our_turn)
 
 
 def _end_with_parent() -> None:

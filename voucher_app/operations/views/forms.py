@@ -7,6 +7,7 @@ from voucher_app.core.storage.audit import LONGEST_REASON
 from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.web.forms import Form
 from voucher_app.operations.personal_data import LONGEST_NAME
+from voucher_app.operations.recovery.resuming import MOST_SET_ASIDE
 
 
 class AuditFilter(Form):
@@ -36,6 +37,11 @@ class EraseForm(PersonForm):
 
 
 class ResumeForm(Form):
+    set_aside = IntegerField(
+        "Codes to set aside from each pool (optional)",
+        [Optional(), NumberRange(0, MOST_SET_ASIDE)],
+        description="Leave it empty for the estimates. Give 0 only if every sale is accounted for.",
+    )
     reason = TextAreaField(
         "How was the gap dealt with?",
         [DataRequired(), Length(max=LONGEST_REASON)],

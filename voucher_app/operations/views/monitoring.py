@@ -2,6 +2,8 @@
 
 import hmac
 from collections.abc import Iterator
+from datetime import datetime
+from math import inf
 
 from flask import Blueprint, Response, request
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
@@ -15,11 +17,15 @@ from voucher_app.core.jobs import sweep
 from voucher_app.core.jobs.redis import try_redis
 from voucher_app.core.metrics import Metric, tallies
 from voucher_app.core.refusals import Unauthenticated
-from voucher_app.core.settings.config import Setting, text
+from voucher_app.core.settings.config import Setting, current_config, text
+from voucher_app.core.storage import disk
+from voucher_app.core.storage.database import sqlite_file
 from voucher_app.core.storage.pause import is_paused
 from voucher_app.core.web.rules import Rule
 from voucher_app.operations.health import backlog
 from voucher_app.operations.health.integrity import VIOLATIONS
+from voucher_app.operations.recovery import keeping, rehearsing, replica
+from voucher_app.operations.settings import REPLICA_URL, backup_folder
 
 # Lets Prometheus in without giving it a staff member's rights.
 METRICS_KEY = Setting("METRICS_KEY", text)
@@ -70,3 +76,22 @@ def site_metrics() -> Iterator[Metric]:
         yield Metric("jobs_failed", kind.failed, labels, "Work that waits for staff.")
         yield Metric("job_age_seconds", age, labels, "How long the oldest due work has waited.")
     yield from tallies()
+
+
+def safety_metrics() -> Iterator[Metric]:
+    def age(moment: datetime | None) -> float:
+        return (clock.now() - moment).total_seconds() if moment else inf
+
+    config, newest, rehearsal = current_config(), keeping.find_newest(), rehearsing.find_last()
+    taken_at = newest.taken_at if newest else None
+    passed_at = rehearsal.at if rehearsal and not rehearsal.failure else None
+    unsaved = age(keeping.unsaved_since() or clock.now())
+    yield Metric("backup_age_seconds", age(taken_at), help="Since the newest backup.")
+    yield Metric("backup_behind_seconds", unsaved, help="Since the first change in no backup.")
+    yield Metric("rehearsal_age_seconds", age(passed_at), help="Since a trial restore passed.")
+    free = disk.free_bytes(sqlite_file(config) or backup_folder())
+    yield Metric("disk_free_bytes", free, help="Under the SQLite file, or else the backups.")
+    if config[REPLICA_URL]:
+        lag = replica.lag()
+        seconds = inf if lag is None else lag.total_seconds()
+        yield Metric("replica_lag_seconds", seconds, help="Since the replica had everything.")

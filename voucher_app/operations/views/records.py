@@ -1,8 +1,7 @@
-"""Staff pages about the site itself: the audit log, owed work, personal data and restores."""
+"""Staff pages about the site itself: the audit log, owed work and personal data."""
 
 import json
 from collections.abc import Iterator
-from datetime import datetime
 
 from flask import Blueprint, Response, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
@@ -16,7 +15,6 @@ from voucher_app.core.jobs.outbox import OwedWork
 from voucher_app.core.mail import outgoing
 from voucher_app.core.storage.audit import AuditEntry
 from voucher_app.core.storage.database import db
-from voucher_app.core.storage.pause import RESTORED_FROM
 from voucher_app.core.web.downloads import download
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.forms import flashing_refusals
@@ -24,8 +22,7 @@ from voucher_app.core.web.paging import paginate
 from voucher_app.operations import personal_data
 from voucher_app.operations.health import backlog
 from voucher_app.operations.health.audit_search import AuditSearch, known
-from voucher_app.operations.recovery import resuming
-from voucher_app.operations.views.forms import AuditFilter, EraseForm, PersonForm, ResumeForm
+from voucher_app.operations.views.forms import AuditFilter, EraseForm, PersonForm
 
 blueprint = Blueprint("operations", __name__, url_prefix=STAFF_PREFIX)
 
@@ -133,18 +130,3 @@ def erase_person() -> ResponseReturnValue:
 
 def _personal_data_page(export: PersonForm, erase: EraseForm) -> str:
     return render_template("operations/personal_data.html", export=export, erase=erase)
-
-
-@blueprint.route("/restore", methods=["GET", "POST"])
-@admin_only
-def after_restore() -> ResponseReturnValue:
-    form = ResumeForm()
-    if form.validate_on_submit():
-        with form.showing_refusals():
-            flash(resuming.resume(current_actor(), form.reason.data or ""), "success")
-            return redirect(url_for("core.home"), 303)
-    taken_at = RESTORED_FROM.get()
-    since = datetime.fromisoformat(taken_at) if taken_at else None
-    return render_template(
-        "operations/recovery/restore.html", form=form, since=since
-    ), form.http_status

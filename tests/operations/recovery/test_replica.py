@@ -1,0 +1,72 @@
+import shutil
+from contextlib import contextmanager
+from datetime import timedelta
+
+import pytest
+
+from tests.support import wait_until
+from tests.support._instances import opened, run
+from voucher_app.core import clock
+from voucher_app.core.settings.config import current_config
+from voucher_app.core.storage.pause import is_paused
+from voucher_app.operations.health import safety
+from voucher_app.operations.recovery import replica
+from voucher_app.operations.serving.litestream import replicator
+
+
+@contextmanager
+def replicating():
+    [child] = replicator(current_config())
+    child.keep_running()
+    try:
+        yield child
+    finally:
+        child.process.kill()
+        child.process.wait()
+
+
+def caught_up():
+    soon = clock.now() + timedelta(seconds=2)
+    wait_until(lambda: (lag := replica.lag()) is not None and clock.now() - lag > soon)
+
+
+@pytest.mark.whole_site
+def test_a_site_comes_back_from_its_replica_twice_over(site, shop, elsewhere, tmp_path):
+    url = (tmp_path / "the replica").as_uri()
+    site.configure(REPLICA_URL=url)
+    assert [each.title for each in safety.concerns()] == ["The replica is not being kept"]
+    with replicating():
+        shop.stock("SAMPLE-1", "SAMPLE-2")
+        shop.buy("1001")
+        caught_up()
+        assert safety.concerns() == []
+
+    second = elsewhere | {"VOUCHER_REPLICA_URL": url}
+    assert f"voucher restore {url}" in run(second, "migrate").stderr
+    assert "does not hold the keys" in run(second, "restore", url).stderr
+    shutil.copy(site.instance / "keys", tmp_path / "second")
+    assert run(second, "restore", url).exit_code == 0
+    with opened(second) as restored, replicating():
+        assert is_paused()
+        assert restored.violations() == []
+        restored.run("resume", "--reason", "Sample")
+        caught_up()
+
+    (tmp_path / "second" / "voucher.sqlite3").unlink()
+    assert run(second, "restore", url).exit_code == 0
+    listed = run(second, "codes", "list", "--product", shop.serno).stdout
+    assert [line.split()[1] for line in listed.splitlines()] == ["assigned", "set_aside"]
+
+
+def test_an_empty_or_misspelt_replica_is_named(elsewhere, tmp_path):
+    assert "no matching backup" in run(elsewhere, "restore", f"file://{tmp_path}/none").stderr
+    assert "expected file:///folder" in run(elsewhere, "restore", "file://relative").stderr
+    assert list((tmp_path / "second").iterdir()) == []
+
+
+def test_a_litestream_that_is_too_old_is_passed_over(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    for version, chosen in (("v0.3.13", False), ("v0.5.9", True)):
+        (tmp_path / "litestream").write_text(f"#!/bin/sh\necho {version}\n")
+        (tmp_path / "litestream").chmod(0o700)
+        assert (replica.program() == str(tmp_path / "litestream")) == chosen

@@ -1,0 +1,34 @@
+"""Changing some lines of a settings file, and leaving the rest as the operator wrote them."""
+
+import io
+import re
+from collections.abc import Mapping
+
+from dotenv.parser import parse_stream
+
+
+def names_in(content: str) -> list[str]:
+    return [line.key for line in parse_stream(io.StringIO(content)) if line.key]
+
+
+def with_changes(content: str, changes: Mapping[str, str | None]) -> str:
+    """An empty value takes the setting out."""
+    pending = dict(changes)
+    kept = ""
+    for line in parse_stream(io.StringIO(content)):
+        name = line.key or ""
+        if name not in changes or line.value == changes[name]:
+            kept += line.original.string
+            pending.pop(name, None)
+        elif value := pending.pop(name, None):
+            kept += _line(name, value)
+    if kept and not kept.endswith("\n"):
+        kept += "\n"
+    return kept + "".join(_line(name, value) for name, value in pending.items() if value)
+
+
+def _line(name: str, value: str) -> str:
+    if not re.fullmatch(r"[\w@%+=:,./?&-]+", value):
+        escaped = value.replace("\\", "\\\\").replace("'", "\\'")
+        value = f"'{escaped}'"
+    return f"{name}={value}\n"

@@ -1,0 +1,67 @@
+"""The instance's private files. They stay the site's own, even when root runs the command."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from voucher_app.core.refusals import Refusal
+
+DRAFTS = ".*.part*"
+
+
+def make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        hand_over(folder, like=folder.parent)
+
+
+def hand_over(path: Path, *, like: Path) -> None:
+    if os.geteuid() == 0 and like.exists():
+        model = like.stat()
+        os.chown(path, model.st_uid, model.st_gid, follow_symlinks=False)
+
+
+@contextmanager
+def draft_of(file: Path, *, like: Path | None = None) -> Iterator[Path]:
+    """A private scratch file beside `file`, removed unless it was moved into place."""
+    if not file.parent.is_dir():
+        raise Refusal("no_folder", f"There is no folder {file.parent}.")
+    handle, name = tempfile.mkstemp(".part", f".{file.name}.", file.resolve().parent)
+    os.close(handle)
+    try:
+        hand_over(Path(name), like=like or (file if file.exists() else file.parent))
+        yield Path(name)
+    finally:
+        for suffix in ("", "-wal", "-shm", "-journal"):
+            Path(name + suffix).unlink(missing_ok=True)
+
+
+def put_in_place(draft: Path, file: Path) -> None:
+    """In one step, which a power cut cannot undo."""
+    _sync(draft)
+    draft.replace(file)
+    _sync(file.parent)
+
+
+def _sync(path: Path) -> None:
+    handle = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)
+
+
+def write(file: Path, content: str | bytes) -> None:
+    """Whole or not at all. A file that is replaced keeps its owner and its mode."""
+    file = file.resolve()
+    with draft_of(file) as draft:
+        if file.exists():
+            before = file.stat()
+            if draft.stat().st_uid != before.st_uid:
+                message = f"{file} belongs to another user, who would lose it. Run as that user."
+                raise Refusal("not_the_owner", message)
+            draft.chmod(before.st_mode & 0o777)
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        put_in_place(draft, file)

@@ -1,0 +1,33 @@
+"""`voucher keys`."""
+
+import click
+
+from voucher_app.core.commands import unopened
+from voucher_app.core.settings.config import current_config
+from voucher_app.core.storage import sealing
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.web.filters import plural
+from voucher_app.operations.recovery import rotate
+
+
+@click.group()
+def keys() -> None:
+    """The keys that seal codes."""
+
+
+@keys.command("rotate")
+def rotate_command() -> None:
+    """Re-seal every code under a new key. If it is interrupted, run it again."""
+    version, count = rotate.rotate_keys(COMMAND)
+    click.echo(
+        f"Re-sealed {plural(count, 'value')} under key {version}. "
+        "Back up the keys now: later backups need the new one as well as the old."
+    )
+
+
+@keys.command()
+@unopened
+def new() -> None:
+    """Print the next key, for a site that keeps its keys in VOUCHER_KEYS."""
+    has_keys = sealing.has_keys(current_config())
+    click.echo(sealing.new_key(sealing.keyring().version + 1 if has_keys else 1))

@@ -1,0 +1,101 @@
+"""Whether the site could be got back: its disk, backups and replica. Admins hear of any doubt."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+
+from voucher_app.accounts.people.users import admin_addresses
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import periodic
+from voucher_app.core.mail import outgoing
+from voucher_app.core.settings.config import current_config
+from voucher_app.core.storage import disk
+from voucher_app.core.storage.database import release, sqlite_file, transaction
+from voucher_app.core.web.filters import ago, number
+from voucher_app.operations.recovery import keeping, rehearsing, replica
+from voucher_app.operations.settings import REPLICA_URL, backup_folder
+
+LOW_DISK = 500 * disk.MB
+OVERDUE = timedelta(hours=3)
+
+
+@dataclass(frozen=True)
+class Concern:
+    part: str
+    title: str
+    detail: str
+    # False for a warning of what is still to come.
+    failing: bool = True
+
+
+def concerns(patience: float = 0) -> list[Concern]:
+    """`patience`: the seconds for which a Litestream that has just started may be silent."""
+    return [*_disk(), *_backups(), *_replica(patience)]
+
+
+def _disk() -> Iterator[Concern]:
+    config = current_config()
+    if trouble := disk.trouble(config):
+        yield Concern("disk", "The disk is full", trouble)
+        return
+    database = sqlite_file(config)
+    wanted = max(LOW_DISK, 3 * disk.size_of(database) if database else 0)
+    for mount in {disk.mount_of(place) for place in (database, backup_folder()) if place}:
+        if (free := disk.free_bytes(mount)) < wanted:
+            detail = f"The disk at {mount} has {number(free // disk.MB)} MB left."
+            yield Concern("disk", "The disk is nearly full", detail, failing=False)
+
+
+def _backups() -> Iterator[Concern]:
+    work, unsaved = keeping.back_up_hourly.owed(), keeping.unsaved_since()
+    if work and work.last_error:
+        yield Concern("backups", "Backups are failing", work.last_error)
+    elif work and unsaved and clock.now() - unsaved > OVERDUE:
+        detail = f"A change made {ago(unsaved)} is in no backup yet."
+        yield Concern("backups", "Backups are behind", detail, failing=False)
+    if (last := rehearsing.find_last()) and last.failure:
+        yield Concern("rehearsal", "A backup failed its trial restore", last.failure)
+
+
+def _replica(patience: float) -> Iterator[Concern]:
+    if replica.is_wanted(current_config()):
+        place, lag = replica.shown(REPLICA_URL.value or ""), replica.lag(patience)
+        if lag is None:
+            detail = f"Litestream is not running, or cannot reach {place}. Its cause is in the log."
+            yield Concern("replica", "The replica is not being kept", detail)
+        elif lag > replica.FAR_BEHIND:
+            detail = f"{place} was last complete {ago(clock.now() - lag)}. The cause is in the log."
+            yield Concern("replica", "The replica is behind", detail)
+
+
+def backups_in_words() -> str:
+    if (newest := keeping.find_newest()) is None:
+        return "No backup has been taken yet."
+    words = f"The newest backup was taken {ago(newest.taken_at)}"
+    words += "." if keeping.unsaved_since() else ", and nothing has changed since."
+    if (last := rehearsing.find_last()) and not last.failure:
+        words += f" One was restored and audited {ago(last.at)}."
+    return words
+
+
+def replica_in_words() -> str | None:
+    lag = replica.lag() if replica.is_wanted(current_config()) else None
+    return None if lag is None else f"The replica's lag is {lag.total_seconds():.0f} s."
+
+
+@periodic("operations.watch", every=timedelta(minutes=1))
+def watch() -> None:
+    """Each concern is mailed once a day, for as long as it lasts."""
+    release()
+    for concern in concerns(patience=15):
+        # A site that was switched off is behind for a moment as it starts.
+        if concern.failing or concern.part == "disk":
+            with transaction():
+                outgoing.send(
+                    "operations/mail/concern",
+                    to=admin_addresses(),
+                    subject=concern.title,
+                    once=f"concern:{concern.title}:{clock.today()}",
+                    concern=concern,
+                    found_at=clock.now(),
+                )

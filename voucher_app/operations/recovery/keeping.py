@@ -1,0 +1,121 @@
+"""Backups that happen by themselves: hourly when something changed, and thinned with age."""
+
+import os
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from sqlalchemy import func, select
+
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import Setback, periodic
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.config import current_config
+from voucher_app.core.storage import disk, files
+from voucher_app.core.storage.audit import AuditEntry
+from voucher_app.core.storage.database import db, release, sqlite_file, transaction
+from voucher_app.core.storage.instance import MOVED_TO
+from voucher_app.core.storage.preferences import SITE_ID, Preference
+from voucher_app.operations.recovery.backup import back_up
+from voucher_app.operations.settings import backup_folder
+
+# Up to each age, one backup stays for each period of this name.
+KEPT = (
+    (timedelta(days=1), "%Y-%m-%d %H:%M:%S"),
+    (timedelta(days=7), "%Y-%m-%d"),
+    (timedelta(weeks=5), "%G week %V"),
+    (timedelta(days=366), "%Y-%m"),
+)
+# A backup must never be what fills the database's own disk.
+LEFT_FREE = 100 * disk.MB
+_STAMP = "%Y%m%dT%H%M%SZ"
+
+_NEWEST = Preference[tuple[str, int] | None]("backup.newest", None)
+
+
+@dataclass(frozen=True)
+class Newest:
+    taken_at: datetime
+    last_change: int  # the id of the last audit entry that it is sure to hold
+
+
+def find_newest() -> Newest | None:
+    noted = _NEWEST.get()
+    return Newest(datetime.fromisoformat(noted[0]), noted[1]) if noted else None
+
+
+def unsaved_since() -> datetime | None:
+    """The first change that no backup holds. Every change writes an audit entry."""
+    newest = find_newest()
+    later = select(AuditEntry.at).where(AuditEntry.id > (newest.last_change if newest else 0))
+    return db.session.scalar(later.order_by(AuditEntry.id).limit(1))
+
+
+def _name_starts() -> str:
+    # With the site's id, so that no other site's backups are ever thinned.
+    return f"site-{SITE_ID.get()[:8]}-"
+
+
+def kept() -> dict[datetime, Path]:
+    """Oldest first."""
+    start = _name_starts()
+    found = sorted(backup_folder().glob(f"{start}{'[0-9]' * 8}T{'[0-9]' * 6}Z.backup"))
+    return {datetime.fromisoformat(file.stem.removeprefix(start)): file for file in found}
+
+
+def surplus(times: Iterable[datetime], now: datetime) -> list[datetime]:
+    """The first of each period stays, and so does the newest of all."""
+    periods, extra = set(), []
+    for taken_at in sorted(times)[:-1]:
+        name = next((name for age, name in KEPT if now - taken_at < age), None)
+        if name is None or taken_at.strftime(name) in periods:
+            extra.append(taken_at)
+        else:
+            periods.add(taken_at.strftime(name))
+    return extra
+
+
+def take_one() -> Path:
+    folder, now = backup_folder(), clock.now()
+    file = folder / f"{_name_starts()}{now.astimezone(UTC):{_STAMP}}.backup"
+    last_change = db.session.scalar(select(func.max(AuditEntry.id))) or 0
+    release()
+    files.make_folder(folder)
+    _require_room(folder)
+    back_up(file)
+    with transaction():
+        _NEWEST.set((now.isoformat(), last_change))
+    return file
+
+
+def _require_room(folder: Path) -> None:
+    database = sqlite_file(current_config())
+    if database and disk.mount_of(database) == disk.mount_of(folder):
+        size = disk.size_of(database)
+        # On a small disk, the room for the database to double will do.
+        if disk.free_bytes(folder) - size < min(LEFT_FREE, size):
+            message = f"The disk at {disk.mount_of(folder)} has no room for another backup."
+            raise Refusal("no_room", message)
+
+
+def _thin() -> None:
+    backups = kept()
+    for taken_at in surplus(backups, clock.now()):
+        backups[taken_at].unlink(missing_ok=True)
+    for draft in backup_folder().glob(files.DRAFTS):
+        if time.time() - draft.stat().st_mtime > timedelta(days=1).total_seconds():
+            draft.unlink()
+
+
+@periodic("operations.backup", every=timedelta(hours=1))
+def back_up_hourly() -> None:
+    if MOVED_TO.get():
+        return
+    try:
+        _thin()
+        if unsaved_since() or not kept():
+            take_one()
+    except OSError as error:
+        raise Setback(f"{backup_folder()}: {os.strerror(error.errno or 0)}.") from None

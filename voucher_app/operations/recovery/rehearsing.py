@@ -1,0 +1,72 @@
+"""The weekly proof that the newest backup can be restored, by the operator's own commands."""
+
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import TryLater, periodic
+from voucher_app.core.settings.config import PREFIX, current_config
+from voucher_app.core.settings.site import FEATURES, KEYS, LOG_LEVEL, TIMEZONE
+from voucher_app.core.storage import sealing
+from voucher_app.core.storage.database import release, transaction
+from voucher_app.core.storage.preferences import Preference
+from voucher_app.operations.recovery import keeping
+
+_LONGEST_SECONDS = 3600
+_LAST = Preference[tuple[str, str | None] | None]("backup.rehearsed", None)
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    at: datetime
+    failure: str | None
+
+
+def find_last() -> Rehearsal | None:
+    noted = _LAST.get()
+    return Rehearsal(datetime.fromisoformat(noted[0]), noted[1]) if noted else None
+
+
+def failure_of(backup: Path) -> str | None:
+    """Restore it into a scratch folder, and audit its records there."""
+    environ = {name: value for name, value in os.environ.items() if not name.startswith(PREFIX)}
+    environ |= {
+        KEYS.name: sealing.written_keys(current_config()),
+        FEATURES.name: ",".join(FEATURES.value),
+        TIMEZONE.name: str(TIMEZONE.value),
+        LOG_LEVEL.name: "error",
+    }
+    release()
+    # Beside the backups: /tmp is often small, and held in memory.
+    with TemporaryDirectory(prefix=".rehearsal-", dir=backup.parent) as scratch:
+        for step in (["restore", "--rehearsal", str(backup)], ["check", "--records-only"]):
+            ended = subprocess.run(
+                [sys.executable, "-P", "-m", "voucher_app", *step],
+                env=environ | {f"{PREFIX}INSTANCE": scratch},
+                capture_output=True,
+                text=True,
+                timeout=_LONGEST_SECONDS,
+            )
+            if ended.returncode:
+                lines = (line.split(maxsplit=2) for line in ended.stdout.splitlines())
+                problems = [words[2] for words in lines if words[:1] == ["problem"]]
+                said = problems[0] if problems else ended.stderr.strip().removeprefix("Error: ")
+                return f"{backup.name}: {said[:400]}"
+    return None
+
+
+@periodic("operations.rehearse", every=timedelta(weeks=1))
+def rehearse_weekly() -> None:
+    backups = list(keeping.kept().values())
+    if not backups:
+        raise TryLater(timedelta(minutes=10))
+    failure = failure_of(backups[-1])
+    with transaction():
+        _LAST.set((clock.now().isoformat(), failure))
+    if failure:
+        raise TryLater(timedelta(hours=6))
