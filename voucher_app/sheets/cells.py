@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from voucher_app.core.escaping import unescaped
 from voucher_app.sheets.rows import CONVERTED, UNPADDED
 
 # More than any reader accepts: enough of a longer cell is kept to refuse it.
@@ -21,7 +22,9 @@ EDGES = "".join(map(chr, [*range(0x21), *range(0x7F, 0xA0)]))
 TEXT_FORMULA = re.compile(r'="([^"]*)"')
 
 SCIENTIFIC = re.compile(r"-?\d+([.,]\d+)?E\+\d+|-?\d[.,]\d+E-?\d+", re.I)
-ERROR_VALUE = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|SPILL|DIV/0)!|##+)")
+ERROR_VALUE = re.compile(r"#(N/A|NV|NAME\?|GETTING_DATA|[A-Z/0¡]{3,9}!|##+)|Err:5\d\d")
+# Stands for a formula whose result the workbook does not hold.
+UNCALCULATED = "#FORMULA!"
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 UNDECODED = re.compile(r"[\ufffd\ud800-\udfff]")
 RULE = re.compile(r"```\w*|[-=_*~]{3,}")
@@ -36,7 +39,8 @@ def clean(cell: str) -> str:
     cell = ODD_SPACE.sub(" ", INVISIBLE.sub("", cell)).strip(EDGES)
     if formula := TEXT_FORMULA.fullmatch(cell):
         cell = formula[1].strip(EDGES)
-    return unicodedata.normalize("NFC", cell)
+    # Our own exports put a ' before what a spreadsheet would take for a formula.
+    return unicodedata.normalize("NFC", unescaped(cell) if "'" in cell else cell)
 
 
 def plain(cell: str) -> str:
@@ -71,9 +75,11 @@ def damage_of(cell: str, what: str = "value") -> str | None:
         return f"A spreadsheet turned this {what} into a date, a time or TRUE. {_as_text(what)}"
     if cell.startswith(UNPADDED):
         return (
-            "The sheet may show this number with leading zeros that it does not store. Save it "
-            "as XLSX or CSV, which keep them, and upload that."
+            "The sheet may show this number with leading zeros or a prefix that it does not "
+            "store. Save it as CSV, which keeps them, and upload that."
         )
+    if cell == UNCALCULATED:
+        return "This formula was saved without its result. Open the workbook and save it again."
     if ERROR_VALUE.fullmatch(cell):
         return f"This is a spreadsheet's error value, not a {what}."
     if CONTROL.search(cell):

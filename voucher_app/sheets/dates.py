@@ -1,7 +1,7 @@
 """Dates as suppliers write them, and whether a column puts the day or the month first."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -34,6 +34,13 @@ NAMED_MONTH = [
     re.compile(r"(?:[-/., ]| de | of )*".join(parts))
     for parts in ((_DAY, _MONTH, _YEAR), (_MONTH, _DAY + r"\b", _YEAR), (_YEAR, _MONTH, _DAY))
 ]
+ISO = re.compile(r"\d{4}-\d\d-\d\d")
+WITHIN_TEXT = re.compile(
+    r"(?<![\w/])(?<!\w-)(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)"
+    r"|\d\d?(st|nd|rd|th|\.)?( de | of |[- ])[^\W\d]{3,10}\.?,?( de |[- ])(\d{4}|\d\d)"
+    r"|[^\W\d]{3,10}\.? \d\d?(st|nd|rd|th)?,? \d{4})(,? \d\d?:\d\d(:\d\d)?( ?[AP]M)?)?(?![-/]?\w)",
+    re.I,
+)
 SERIAL_NUMBER = re.compile(r"([3-9]\d{4})([.,]\d+)?")
 
 
@@ -44,18 +51,22 @@ class Dates(NamedTuple):
     last_exam_on: date | None = None
 
 
-class Order(NamedTuple):
-    day_first: bool
-    # False if the order matters and nothing in the file shows it.
-    sure: bool
-
-
 class DateColumn:
-    """A column's dates, each spelling read once."""
+    """A column's dates, in the order that it proves, else that the rest of the file does.
 
-    def __init__(self, order: Order) -> None:
-        self.day_first, self.sure = order
+    Failing both, `day_first` decides, and `sure` is false. So it does for the dates that a
+    spreadsheet converted when it could, if it left those that it could not as text.
+    """
+
+    def __init__(self, cells: Collection[str], others: Iterable[str], day_first: bool) -> None:
+        own = proven_order(cells)
+        self.proven = proven_order(others) if own is None else own
+        self.day_first = day_first if self.proven is None else self.proven
+        self.half_converted = [] if own is None else _swappable(cells)
+        self.sure = not self.half_converted and not (self.proven is None and order_matters(cells))
         self._days: dict[str, date | None] = {}
+        for day in self.half_converted if day_first == own else []:
+            self._days[str(day)] = self._days[f"{CONVERTED}{day}"] = swapped(day)
 
     def of(self, cell: str) -> date | None:
         """None for a blank, or "never". Raises ValueError for what is not a date."""
@@ -64,12 +75,20 @@ class DateColumn:
         return self._days[cell]
 
 
-def order_of(cells: Collection[str], others: Iterable[str], day_first: bool) -> Order:
-    """As the column proves it, else as the rest of the file does, else `day_first`."""
-    for proof in (cells, others):
-        if (proven := proven_order(proof)) is not None:
-            return Order(proven, True)
-    return Order(day_first, not order_matters(cells))
+def swapped(day: date) -> date:
+    return date(day.year, day.day, day.month)
+
+
+def dates_in(text: str) -> Iterator[re.Match[str]]:
+    """The dates that stand among other words."""
+    return (match for match in WITHIN_TEXT.finditer(text) if is_date(match[0]))
+
+
+def _swappable(cells: Iterable[str]) -> list[date]:
+    """The converted dates, unless one of them shows that they were not misread."""
+    converted = [cell[1:] for cell in cells if cell.startswith(CONVERTED) and is_date(cell)]
+    days = sorted(map(date.fromisoformat, filter(ISO.fullmatch, converted)))
+    return [] if any(day.day > 12 for day in days) else [d for d in days if d.day != d.month]
 
 
 def without_time(cell: str) -> str:

@@ -22,3 +22,5 @@ class Sheet:
     # By number: the rows that are hidden or filtered away, and each row's struck-through columns.
     hidden_rows: set[int] = field(default_factory=set)
     struck: dict[int, list[int]] = field(default_factory=dict)
+    # The columns in which a number format added something to what the cells store.
+    formatted: list[int] = field(default_factory=list)

@@ -8,7 +8,7 @@ from string import ascii_uppercase
 from typing import NamedTuple
 
 from voucher_app.sheets.cells import RULE, cell_at, clean, is_token, plain, shown, words_of
-from voucher_app.sheets.dates import DateColumn, is_date, order_of
+from voucher_app.sheets.dates import DateColumn, is_date
 from voucher_app.sheets.opening import open_sheets
 from voucher_app.sheets.rows import Sheet
 from voucher_app.sheets.text import Unreadable
@@ -87,7 +87,7 @@ class Table:
         """`day_first` counts only where neither this column nor another proves the order."""
         cells = {cell_at(line.raw, column) for line in self.rows()}
         others = (cell for line in self.sample for cell in line.raw)
-        return DateColumn(order_of(cells, others, day_first))
+        return DateColumn(cells, others, day_first)
 
 
 def read_table(

@@ -23,6 +23,7 @@ MAX_CELLS = 20_000_000
 MAX_IN_A_LINE = 1_000_000
 
 SAVE_AS = "Save the list as CSV and upload that."
+PASTE_IT = "Open it, copy the list and paste its text instead."
 SPLIT_IT = "Split it and upload the parts one by one."
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -35,12 +36,13 @@ BYTE_ORDER_MARKS = {
 }
 CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
 OTHER_FORMATS = {
-    "a PDF": re.compile(rb"%PDF-\d"),
     "a picture": re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8[79]a.{2,8}\x00", re.S),
     "a compressed archive": re.compile(rb"\x1f\x8b|7z\xbc\xaf|Rar!\x1a"),
-    "formatted text (RTF)": re.compile(rb"\{\\rtf"),
 }
-MARKUP = re.compile(r"\s*(<(\?xml|!doctype|html|table|meta)\b|[\[{]\s*[\[{\"])", re.I)
+DOCUMENTS = {"a PDF": rb"\s*%PDF-\d", "formatted text from Word (RTF)": rb"\{\\rtf"}
+MARKUP = re.compile(
+    r"\s*(<(\?xml|!doctype|html|head|body|div|style|table|meta)\b|[\[{]\s*[\[{\"])", re.I
+)
 CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 SAMPLE = 64 * 1024
 
@@ -65,6 +67,14 @@ class TooLarge(Unreadable):
     reason = "file_too_large"
 
 
+class PasswordNeeded(Unreadable):
+    reason = "password_needed"
+
+    def __init__(self, tried: bool) -> None:
+        wrong = "That password does not open this file."
+        super().__init__(wrong if tried else "This file is protected by a password.")
+
+
 class Delimited(NamedTuple):
     # Starts from the top at each call, so that no more than a chunk is ever held as cells.
     rows: Callable[[], Iterator[Row]]
@@ -77,13 +87,20 @@ class Decoded(NamedTuple):
     guess: str | None = None
 
 
-def decode(data: bytes) -> Decoded:
+def is_web_table(text: str) -> bool:
+    return text[:SAMPLE].lstrip().startswith("<") and bool(re.search(r"<t[dh][\s>]", text, re.I))
+
+
+def decode(data: bytes, web_tables: bool = False) -> Decoded:
+    for name, opening in DOCUMENTS.items():
+        if re.match(opening, data):
+            raise Unreadable(f"This file is {name}, not a list. {PASTE_IT}")
     for name, signature in OTHER_FORMATS.items():
         if signature.match(data):
             raise Unreadable(f"This file is {name}, not a list. {SAVE_AS}")
     decoded = _decode(data)
     start = decoded.text[:SAMPLE]
-    if MARKUP.match(start):
+    if MARKUP.match(start) and not (web_tables and is_web_table(decoded.text)):
         raise Unreadable(f"This file is a web page, XML or JSON, whatever its name. {SAVE_AS}")
     if len(CONTROL.findall(start)) > max(2, len(start) // 50):
         raise Unreadable(f"This file is neither text nor a spreadsheet. {SAVE_AS}")

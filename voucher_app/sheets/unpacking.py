@@ -1,6 +1,7 @@
 """The child process of `workbook.py`: a workbook in, its cells out as lines of JSON.
 
-Each sheet is a line with an object, then lines with lists of numbered rows.
+The first line in is the password. Each sheet out is a line with an object, then lines with lists
+of numbered rows.
 """
 
 import contextlib
@@ -10,7 +11,7 @@ import re
 import resource
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 from enum import IntEnum
 from itertools import islice
@@ -18,7 +19,8 @@ from itertools import islice
 import python_calamine as calamine
 
 from voucher_app.sheets import limits
-from voucher_app.sheets.number_formats import Masks, Padding
+from voucher_app.sheets.looks import Looks
+from voucher_app.sheets.number_formats import UNKNOWN, Mask
 from voucher_app.sheets.rows import CONVERTED, UNPADDED
 from voucher_app.sheets.text import Row
 
@@ -33,13 +35,16 @@ class Exit(IntEnum):
     TOO_LARGE = 12
 
 
-def main(seconds: int) -> int:
+def main(task: str, seconds: int) -> int:
     _cap(resource.RLIMIT_CORE, 0)  # A core dump would put codes on the disk.
     _cap(resource.RLIMIT_CPU, seconds)
     _cap(resource.RLIMIT_AS, limits.WORKBOOK_MEMORY)
     written = 0
     try:
-        for part in _parts(sys.stdin.buffer.read()):
+        password, data = json.loads(sys.stdin.buffer.readline()), sys.stdin.buffer.read()
+        if task == "unlock":
+            return _unlock(data, password)
+        for part in _parts(data):
             written += sys.stdout.write(json.dumps(part, separators=(",", ":")) + "\n")
             if written > MAX_OUTPUT:
                 return Exit.TOO_LARGE
@@ -63,14 +68,53 @@ def _parts(data: bytes) -> Iterator[object]:
     workbook = _open(data)
     if len(workbook.sheet_names) > limits.MAX_SHEETS:
         raise MemoryError
-    padding = Padding(data)
+    looks_of = _looks(data, workbook.sheet_names)
     for index, about in enumerate(workbook.sheets_metadata):
         if about.typ != calamine.SheetTypeEnum.WorkSheet:
             continue
-        yield {"name": about.name, "hidden": about.visible != calamine.SheetVisibleEnum.Visible}
-        rows = _rows(workbook.get_sheet_by_index(index), padding.masks(index), padding.width)
+        sheet, looks = workbook.get_sheet_by_index(index), looks_of(index)
+        for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+            if bottom > top:
+                looks.merged[top + 1, left] = bottom + 1
+        yield {
+            "name": about.name,
+            "hidden": about.visible != calamine.SheetVisibleEnum.Visible,
+            "hidden_rows": looks.hidden_rows,
+            "struck": looks.struck,
+            "formatted": sorted({column for _, column in looks.masks}),
+        }
+        rows = _unmerged(_rows(sheet, looks), looks) if looks.merged else _rows(sheet, looks)
         while chunk := list(islice(rows, 2000)):
             yield chunk
+
+
+def _unlock(data: bytes, password: str) -> int:
+    import msoffcrypto
+
+    file = msoffcrypto.OfficeFile(io.BytesIO(data))
+    if file.is_encrypted():
+        try:
+            file.load_key(password=password)
+            file.decrypt(opened := io.BytesIO())
+        except msoffcrypto.exceptions.InvalidKeyError:
+            return Exit.LOCKED
+        data = opened.getvalue()
+    sys.stdout.buffer.write(data)
+    return 0
+
+
+def _looks(data: bytes, names: list[str]) -> Callable[[int], Looks]:
+    if not data.startswith(b"PK"):
+        from voucher_app.sheets.looks.xls import XlsLooks
+
+        return XlsLooks(data, names).of
+    from voucher_app.sheets.looks.ods import OdsLooks
+    from voucher_app.sheets.looks.xlsx import XlsxLooks
+
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if "xl/workbook.bin" in archive.namelist():
+        return lambda _: Looks()  # XLSB, of which only the values can be read.
+    return (OdsLooks if "content.xml" in archive.namelist() else XlsxLooks)(archive).of
 
 
 def _open(data: bytes) -> calamine.CalamineWorkbook:
@@ -88,29 +132,52 @@ def _repeats_beyond_reason(data: bytes) -> bool:
         return bool(re.search(rb'-repeated="\d{4}', archive.read("content.xml")))
 
 
-def _rows(sheet: calamine.CalamineSheet, masks: Masks, padded_to: int) -> Iterator[Row]:
+def _rows(sheet: calamine.CalamineSheet, looks: Looks) -> Iterator[Row]:
     if sheet.start is None:
         return
+    masks = looks.masks
+    errors: dict[int, list[tuple[int, str]]] = {}
+    for (number, column), error in looks.errors.items():
+        errors.setdefault(number, []).append((column, error))
     # The parser gives the empty rows above the first cell, but not the columns to its left.
     margin = [""] * sheet.start[1]
     for number, values in enumerate(sheet.iter_rows(), 1):
-        if values.count("") == len(values):
+        if values.count("") == len(values) and number not in errors:
             continue
-        while values[-1] == "":
+        while values and values[-1] == "":
             values.pop()
-        yield (
-            number,
-            margin
-            + [
-                value
-                if isinstance(value, str)
-                else _text(value, masks.get((number, at)), padded_to)
-                for at, value in enumerate(values, len(margin))
-            ],
-        )
+        cells = margin + [
+            value
+            if isinstance(value, str) and not masks
+            else _text(value, masks.get((number, at)), looks.padded_to)
+            for at, value in enumerate(values, len(margin))
+        ]
+        yield number, _with(cells, errors.pop(number)) if number in errors else cells
+    for number, last in sorted(errors.items()):
+        yield number, _with([], last)
 
 
-def _text(value: object, mask: str | None, padded_to: int) -> str:
+def _unmerged(rows: Iterator[Row], looks: Looks) -> Iterator[Row]:
+    """A cell that is merged downwards counts in each of its rows."""
+    spanning: dict[int, tuple[str, int]] = {}
+    for number, cells in rows:
+        for column, cell in enumerate(cells):
+            if (number, column) in looks.merged:
+                spanning[column] = cell, looks.merged[number, column]
+        here = [(column, cell) for column, (cell, last) in spanning.items() if number <= last]
+        yield number, _with(cells, here)
+
+
+def _with(cells: list[str], changes: list[tuple[int, str]]) -> list[str]:
+    for column, cell in changes:
+        cells += [""] * (column + 1 - len(cells))
+        cells[column] = cell
+    return cells
+
+
+def _text(value: object, mask: Mask | None, padded_to: int) -> str:
+    if isinstance(value, str):
+        return mask.apply(value) if value and mask and mask.for_text else value
     if isinstance(value, date):
         return CONVERTED + value.isoformat()[:10]
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -120,10 +187,10 @@ def _text(value: object, mask: str | None, padded_to: int) -> str:
     if value != value or value % 1:
         return f"{value:.15g}"
     digits = str(int(value))
-    if mask:
-        return Padding.apply(mask, digits)
-    return UNPADDED + digits if len(digits) < padded_to else digits
+    if mask == UNKNOWN or len(digits) < padded_to:
+        return UNPADDED + digits
+    return mask.apply(digits) if mask else digits
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1])))
+    sys.exit(main(sys.argv[1], int(sys.argv[2])))

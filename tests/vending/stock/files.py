@@ -6,6 +6,7 @@ from datetime import date
 
 import openpyxl
 import xlwt
+from msoffcrypto.format.ooxml import OOXMLFile
 
 CODES = ["7HQ2M9XKD4", "B3TW8ZR6NC", "K9PD4VY2GE"]
 ODS_NAMES = " ".join(
@@ -96,3 +97,9 @@ def with_sheet_xml(edit):
         members = {name: archive.read(name) for name in archive.namelist()}
     members["xl/worksheets/sheet1.xml"] = edit(members["xl/worksheets/sheet1.xml"])
     return zipped(members)
+
+
+def locked(workbook, password):
+    file = io.BytesIO()
+    OOXMLFile(io.BytesIO(workbook)).encrypt(password, file)
+    return file.getvalue()

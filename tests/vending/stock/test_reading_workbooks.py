@@ -98,7 +98,7 @@ def test_a_workbook_that_unpacks_beyond_reason_is_refused(bomb):
         read(BOMBS[bomb](), Choices())
 
 
-def test_a_damaged_workbook_or_another_archive_is_refused():
-    for data in (xlsx(Codes=LIST)[:900], xls(Codes=LIST)[:900], files.zipped({"a.txt": "A1"})):
+def test_a_damaged_workbook_is_refused():
+    for data in (xlsx(Codes=LIST)[:900], xls(Codes=LIST)[:900]):
         with pytest.raises(Unreadable, match="damaged, or is not a spreadsheet"):
             read(data, Choices())

@@ -1,9 +1,8 @@
 """Reading an upload: bytes to sheets, sheets to tables, tables to codes with their dates."""
 
-from voucher_app.sheets import limits, workbook
 from voucher_app.sheets.cells import shown
-from voucher_app.sheets.rows import Sheet
-from voucher_app.sheets.text import Unreadable, decode, delimited
+from voucher_app.sheets.opening import open_sheets
+from voucher_app.sheets.text import Unreadable
 from voucher_app.vending.stock.reader import columns
 from voucher_app.vending.stock.reader.collecting import Collector
 from voucher_app.vending.stock.reader.columns import Columns
@@ -19,8 +18,8 @@ def read(data: bytes, choices: Choices) -> Reading:
     Raises `Unreadable` for a file that yields nothing, and `Question` where a person must
     decide. Faults of single rows are returned, all together, in the reading.
     """
-    limits.check_size(len(data))
-    sheets, code_page = _open(data)
+    sheets = open_sheets(data)
+    code_page = sheets[0].code_page if sheets else None
     named = "" if choices.column == EVERY else choices.column.strip()
     tables = [find_table(sheet, choices.first_row, named) for sheet in sheets]
     chosen = choose_tables(tables, choices.sheet)
@@ -48,14 +47,6 @@ def read(data: bytes, choices: Choices) -> Reading:
         where = f"in {reading.source}" if any(t.header for t in chosen) else "in it"
         raise Unreadable(f"The upload is empty: there are no codes {where}.")
     return reading
-
-
-def _open(data: bytes) -> tuple[list[Sheet], str | None]:
-    if workbook.is_workbook(data):
-        return workbook.sheets_of(data), None
-    text, code_page = decode(data)
-    rows, separator = delimited(text)
-    return [Sheet(rows, separator=separator)], code_page
 
 
 def _source(table: Table, found: Columns) -> str:
