@@ -1,7 +1,9 @@
 """Somebody of each kind to sign in as."""
 
+from voucher_app.aa.results import Rejected
 from voucher_app.accounts.models import Role
 from voucher_app.accounts.people.users import add_user
+from voucher_app.accounts.signing_in import aa_refusals
 from voucher_app.core.storage.audit import SYSTEM
 from voucher_app.demo.samples import PASSWORD, Sample
 
@@ -26,3 +28,4 @@ def add(sample: Sample) -> None:
     for email, role in ((ADMIN, Role.ADMIN), (STAFF, Role.STAFF), (GUEST, Role.GUEST)):
         add_user(SYSTEM, email, role, PASSWORD, f"Sample {role.title()}")
         sample.hint(role.title(), f"/user/login/email  {email}  {PASSWORD}")
+    aa_refusals.note_refusal(aa_refusals.Way.PASSWORD, Rejected("Invalid login (sample)", "1"))
