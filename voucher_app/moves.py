@@ -87,6 +87,8 @@ MOVES = {
     "merchants.plans": "merchants.businesses.plans",
     "merchants.schemas": "merchants.inputs.schemas",
     "merchants.signing_up": "merchants.activation.attempts",
+    "merchants.activation.cells": "merchants.activation.importing",
+    "merchants.activation.cells:read": "merchants.activation.importing:read_cell",
     "merchants.typed_text": "merchants.inputs.typed_text",
     "merchants.values": "merchants.inputs.values",
     "operations.audit_search": "operations.health.audit_search",

@@ -17,10 +17,11 @@ from voucher_app.merchants.team import devices
 
 def use_counts() -> Iterator[str]:
     code, redeemed, promoted = ActivationCode, Outcome.REDEEMED.value, Outcome.PROMOTED.value
+    used_here = (code.used_count - code.imported_uses).label("used_count")
     counters = (
-        (code.used_count, "approved applications", Signup, Signup.merchant_id.is_not(None)),
+        (used_here, "approved applications", Signup, Signup.merchant_id.is_not(None)),
         (code.held_count, "pending applications", Signup, Signup.decided_at.is_(None)),
-        (code.used_count, "promoted attempts", Usage, Usage.outcome == promoted),
+        (used_here, "promoted attempts", Usage, Usage.outcome == promoted),
         (code.redeemed_count, "redeemed attempts", Usage, Usage.outcome == redeemed),
         (code.failed_count, "failed attempts", Usage, Usage.outcome.not_in([redeemed, promoted])),
     )

@@ -6,8 +6,8 @@ import unicodedata
 from voucher_app.core.escaping import unescaped
 from voucher_app.sheets.rows import CONVERTED, UNPADDED
 
-# More than any reader accepts: enough of a longer cell is kept to refuse it.
-LONGEST = 1000
+# A spreadsheet's own limit, and more than any reader accepts.
+LONGEST = 32_767
 
 # Most cells match this, and then need neither cleaning nor any other check.
 is_plain = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,199}").fullmatch

@@ -4,10 +4,14 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sqlalchemy import LargeBinary, cast, delete, select, update
 
+from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.merchants.activation import cells
-from voucher_app.merchants.activation.importing import COLUMNS, BadRows, read_drafts
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.merchants.activation.importing import COLUMNS, BadRows, read_cell, read_drafts
+from voucher_app.merchants.activation.models import ActivationCode
+from voucher_app.merchants.invariants import use_counts
 from voucher_app.sheets.text import decode
 
 IMPORT = "/admin/activation-codes/import"
@@ -102,4 +106,65 @@ def test_no_cell_crashes_the_reader(site, column, cell):
     "written", ["3 Feb 2099", "03-Feb-2099", "February 3, 2099", "Feb. 3 2099"]
 )
 def test_a_date_may_name_its_month(written):
-    assert cells.read("expires_at", written) == "2099-02-03"
+    assert read_cell("expires_at", written) == "2099-02-03"
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_each_code_keeps_its_state_through_an_export(site, platform, form):
+    admin = site.client("admin")
+    rows = "code,status,max_uses,used_count,held_count\nOLD1,Revoked,,,\nOLD2,used,,,\n"
+    rows += "OLD3,exhausted,unlimited,4,\nOLD4,active,5,2,1\nOLD5,inactive,,,\nOLD6,expired,,,\n"
+    upload(admin, rows.encode())
+    exported = admin.get(f"/admin/activation-codes/export.csv?format={form}").data
+    with transaction():  # frees the codes, as on another site
+        db.session.execute(
+            update(ActivationCode).values(digest=cast(ActivationCode.code, LargeBinary))
+        )
+
+    upload(admin, exported)
+
+    codes = db.session.scalars(select(ActivationCode)).all()
+    states = [("revoked", 0), ("used", 1), ("exhausted", 4), ("active", 3), ("inactive", 0)]
+    expected = {f"OLD{n}": state for n, state in enumerate([*states, ("expired", 0)], 1)}
+    for half in (codes[:6], codes[6:]):
+        assert {code.code: (code.status, code.used_count) for code in half} == expected
+    assert not list(use_counts())
+    with transaction():
+        db.session.execute(delete(ActivationCode))
+
+
+@pytest.mark.parametrize(
+    "footer",
+    ["Exported by the old system", "Page 1 of 1", "END OF REPORT", "2026-12-01", "a@b.org"],
+)
+@pytest.mark.parametrize("rows", ["code\nEXPO-1\nEXPO-2", "name,code\nOne,EXPO-1\nTwo,EXPO-2"])
+def test_a_footer_is_left_out_and_listed(site, platform, rows, footer):
+    reply = upload(site.client("admin"), f"{rows}\n\n{footer}\n".encode())
+
+    assert "Created 2 codes" in reply.words
+    assert "Left out 1 row: row 5, not a code" in reply.words
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("code\nEXPO-1\nThanks", "unlike the other codes"),
+        ("code,name\nEXPO-1,A\nPrinted by,Pat", "unlike the other codes"),
+        ("code,status\nA,parked", "Must be one of"),
+        ("code,used_count\nA,2", "more than the 1 use"),
+    ],
+)
+def test_a_row_that_could_be_read_two_ways_is_put_to_the_admin(site, text, cause):
+    with pytest.raises(BadRows) as refused:
+        read_drafts(text)
+
+    assert cause in str(refused.value.problems)
+
+
+def test_one_date_proves_the_order_for_its_column(site):
+    drafts = read_drafts("code,expires_at\nA,01/02/2099 6:30 PM\nB,30/06/2099")
+    assert str(clock.local(drafts[2]["expires_at"]))[:16] == "2099-02-01 18:30"
+
+
+def test_a_long_note_is_read_whole(site):
+    assert read_drafts(f"code,notes\nA,{'n ' * 999}n")[2]["notes"] == "n " * 999 + "n"

@@ -1,4 +1,4 @@
-"""Activation codes as the rows of a CSV file that the import reads back."""
+"""Activation codes as the rows of a file that the import reads back."""
 
 import json
 from collections.abc import Iterator
@@ -7,8 +7,7 @@ from sqlalchemy import Select
 
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.merchants.activation.cells import UNLIMITED
-from voucher_app.merchants.activation.importing import COLUMNS, FIGURES
+from voucher_app.merchants.activation.importing import COLUMNS, FIGURES, UNLIMITED
 from voucher_app.merchants.activation.models import ActivationCode
 
 HEADER = (*COLUMNS, *FIGURES)

@@ -1,19 +1,31 @@
-"""Creating activation codes from a CSV file: every row, or none."""
+"""Creating activation codes from a file: every row, or none. Each keeps the state that it had."""
 
 import re
-from collections.abc import Iterator
-from itertools import zip_longest
+from collections import Counter
+from contextlib import suppress
+from itertools import islice
 from typing import Any
 
+from voucher_app.core import clock
 from voucher_app.core.storage import audit
 from voucher_app.core.web.filters import plural
-from voucher_app.merchants.activation import cells
 from voucher_app.merchants.activation.creating import MOST_AT_ONCE, InvalidDrafts, create_codes
-from voucher_app.merchants.activation.models import ActivationCode
-from voucher_app.merchants.inputs.schemas import CodeTermsSchema
+from voucher_app.merchants.activation.models import ActivationCode, Status
+from voucher_app.merchants.inputs.schemas import ImportedCodeSchema
 from voucher_app.merchants.inputs.typed_text import load
 from voucher_app.merchants.refusals import Invalid
-from voucher_app.sheets.text import Row, TooLarge, Unreadable, delimited
+from voucher_app.sheets.cells import (
+    ERROR_VALUE,
+    TOTAL,
+    cell_at,
+    damage_of,
+    is_prose,
+    shown,
+    words_of,
+)
+from voucher_app.sheets.dates import NO_DATE, is_date, parse_date
+from voucher_app.sheets.tables import Line, Table, read_table
+from voucher_app.sheets.text import TooLarge, Unreadable
 
 COLUMNS = (
     *("code", "name", "description", "notes"),
@@ -21,7 +33,7 @@ COLUMNS = (
     *("branch_limit", "user_limit", "device_limit", "max_uses"),
     *("starts_at", "expires_at", "is_active", "metadata"),
 )
-# An export has these too. They are history, so an import leaves them aside.
+# An export has these too. The status and the counts say what is left of each code.
 FIGURES = ("id", "status", "used_count", "held_count", "created_at", "last_used_at")
 OTHER_NAMES = {
     "activation_code": "code",
@@ -34,8 +46,14 @@ OTHER_NAMES = {
     "expires_on": "expires_at",
     "expires": "expires_at",
     "active": "is_active",
+    "state": "status",
 }
+DATES = ("starts_at", "expires_at")
+UNLIMITED = "unlimited"
 PROBLEMS_SHOWN = 100
+
+_TIME = re.compile(r"[ T](\d{1,2})(:\d\d(?::\d\d)?) ?([ap]m)?(.*)", re.I)
+_ARABIC_TOTALS = ("المجموع", "الإجمالي")
 
 
 class BadRows(Unreadable):
@@ -48,70 +66,157 @@ class BadRows(Unreadable):
         ][:PROBLEMS_SHOWN]
 
 
+class CodeFile:
+    """`drafts` has each row's values, and `left_out` the reason, by the row's number."""
+
+    def __init__(self, content: bytes | str, password: str = "") -> None:
+        self.table = read_table(content, password=password, expect=(*COLUMNS, *OTHER_NAMES))
+        self.drafts: dict[int, dict[str, Any]] = {}
+        self.left_out: dict[int, str] = {}
+        self._header = _header_of(self.table)
+        lines = list(islice(self.table.rows(), MOST_AT_ONCE + PROBLEMS_SHOWN))
+        self._day_first = {
+            name: dates.day_first
+            for at, name in enumerate(self._header)
+            if name in DATES and (dates := self.table.dates(at)).sure
+        }
+        self._code = self._header.index("code") if "code" in self._header else None
+        self._kinds = Counter(_kind_of(code) for line in lines if (code := line.at(self._code)))
+        self._read(lines)
+
+    def create(self, actor: audit.Actor) -> list[ActivationCode]:
+        try:
+            return create_codes(list(self.drafts.values()), actor)
+        except InvalidDrafts as invalid:
+            rows = list(self.drafts)
+            raise BadRows({rows[at]: found for at, found in invalid.problems.items()}) from None
+
+    def _read(self, lines: list[Line]) -> None:
+        schema, problems = ImportedCodeSchema(), {}
+        for line in lines:
+            try:
+                if reason := self._why_left_out(line):
+                    self.left_out[line.number] = reason
+                else:
+                    self.drafts[line.number] = _with_state(load(schema, self._by_column(line)))
+            except Invalid as invalid:
+                problems[line.number] = invalid
+        too_many = len(self.drafts) + len(problems) > MOST_AT_ONCE
+        if too_many or len(lines) == MOST_AT_ONCE + PROBLEMS_SHOWN:
+            raise TooLarge(f"A file can hold at most {MOST_AT_ONCE:,} codes. Split it.")
+        if problems:
+            raise BadRows(problems)
+        if not self.drafts:
+            raise Unreadable("The file has headings but no codes.")
+
+    def _why_left_out(self, line: Line) -> str | None:
+        if line.struck or line.hidden:
+            return "struck through" if line.struck else "hidden"
+        text = line.at(self._code) or line.at(0)
+        if TOTAL.fullmatch(text) or text.rstrip(":") in _ARABIC_TOTALS:
+            raise Invalid.at("code", "This looks like a row of totals. Remove it.")
+        # A footer stands where the codes do, has nothing or little beside it, and is unlike them.
+        kind = _kind_of(text)
+        if not kind or not self._kinds or self._kinds[kind] * 2 > self._kinds.total():
+            return None
+        alone = sum(map(bool, line.cells)) == 1
+        if alone and kind == "sentence":
+            return "not a code"
+        if line.at(self._code) and (alone or kind == "sentence"):
+            remedy = "Remove it, or write it in capitals with no spaces if it is a code."
+            raise Invalid.at("code", f"“{shown(text)}” is unlike the other codes. {remedy}")
+        return None
+
+    def _by_column(self, line: Line) -> dict[str, Any]:
+        values = {}
+        for at, text in enumerate(line.cells):
+            name = cell_at(self._header, at)
+            if text and not name:
+                message = "A value is under no heading. Is a quotation mark missing?"
+                raise Invalid.at("(no heading)", message)
+            if text and name == "code" and (damage := damage_of(line.raw[at], "code")):
+                raise Invalid.at(name, damage)
+            if text:
+                values[name] = read_cell(name, text, self._day_first.get(name))
+        return values
+
+
 def import_codes(text: str, actor: audit.Actor) -> list[ActivationCode]:
-    drafts = read_drafts(text)
-    try:
-        return create_codes(list(drafts.values()), actor)
-    except InvalidDrafts as invalid:
-        rows = list(drafts)
-        raise BadRows({rows[place]: found for place, found in invalid.problems.items()}) from None
+    return CodeFile(text).create(actor)
 
 
 def read_drafts(text: str) -> dict[int, dict[str, Any]]:
-    """Each row's values, by the number that a spreadsheet shows beside it."""
-    rows = _filled_rows(text)
-    header = _find_header(rows)
-    schema, drafts, problems = CodeTermsSchema(), {}, {}
-    for count, (number, row) in enumerate(rows, 1):
-        if count > MOST_AT_ONCE:
-            raise TooLarge(f"A file can hold at most {MOST_AT_ONCE:,} codes. Split it.")
-        if _as_header(row)[: len(header)] == header:
-            continue
-        try:
-            drafts[number] = load(schema, _by_column(header, row))
-        except Invalid as invalid:
-            problems[number] = invalid
-    if problems:
-        raise BadRows(problems)
-    if not drafts:
-        raise Unreadable("The file has headings but no codes.")
-    return drafts
+    return CodeFile(text).drafts
 
 
-def _filled_rows(text: str) -> Iterator[Row]:
-    for number, row in delimited(text).rows():
-        trimmed = [cells.trim(cell) for cell in row]
-        if any(trimmed):
-            yield number, trimmed
+def _header_of(table: Table) -> list[str]:
+    names = ["_".join(words_of(heading)) for heading in table.headings]
+    header = [OTHER_NAMES.get(name, name) for name in names]
+    if not set(header) & set(COLUMNS):
+        raise Unreadable("No row names the columns. Put a heading such as code above the codes.")
+    for name, written in zip(header, table.headings, strict=True):
+        # Skipping a misspelt limit would grant more than was meant.
+        if name and name not in (*COLUMNS, *FIGURES):
+            raise Unreadable(f"Rename or remove the column “{shown(written, 40)}”.")
+        if name and header.count(name) > 1:
+            raise Unreadable(f"The file has the column {name} twice.")
+    return header
 
 
-def _as_header(row: list[str]) -> list[str]:
-    names = [re.sub(r"\W+", "_", cell.lower()).strip("_") for cell in row]
-    return [OTHER_NAMES.get(name, name) for name in names]
+def _kind_of(text: str) -> str | None:
+    """What a cell reads as, if not as a code."""
+    if is_prose(text) or is_date(text) or "@" in text or text.count(" ") > 1:
+        return "sentence"
+    return "word" if text.rstrip(".,!:").isalpha() and not text.isupper() else None
 
 
-def _find_header(rows: Iterator[Row]) -> list[str]:
-    """The first row that names a column. A title may stand above it."""
-    for number, row in rows:
-        header = _as_header(row)
-        if not set(header) & set(COLUMNS):
-            continue
-        for name, written in zip(header, row, strict=True):
-            # Skipping a misspelt limit would grant more than was meant.
-            if name and name not in (*COLUMNS, *FIGURES):
-                raise Unreadable(f"Row {number}: rename or remove the column “{written[:40]}”.")
-            if name and header.count(name) > 1:
-                raise Unreadable(f"Row {number} has the column {name} twice.")
-        return header
-    raise Unreadable("No row names the columns. Put a heading such as code above the codes.")
+def read_cell(column: str, text: str, day_first: bool | None = None) -> str | None:
+    """`day_first` is None where the file does not show the order."""
+    if "\ufffd" in text or "\x00" in text:
+        raise Invalid.at(column, "A character is unreadable. Save the file as CSV UTF-8.")
+    if ERROR_VALUE.fullmatch(text):
+        raise Invalid.at(column, "This is a spreadsheet's error value.")
+    if column == "max_uses" and text.lower() == UNLIMITED:
+        return None
+    if column in DATES:
+        return None if text.lower() in NO_DATE else _as_iso(column, text, day_first)
+    return "_".join(words_of(text)) if column == "status" else text
 
 
-def _by_column(header: list[str], row: list[str]) -> dict[str, Any]:
-    named = dict(zip_longest(header, row, fillvalue=""))
-    if any(cell and not name for name, cell in zip_longest(header, row)):
-        raise Invalid.at(
-            "(no heading)", "A value is under no heading. Is a quotation mark missing?"
-        )
-    return {
-        name: cells.read(name, text) for name, text in named.items() if text and name in COLUMNS
-    }
+def _as_iso(column: str, text: str, day_first: bool | None) -> str:
+    """What is no date stays as it is, for the schema to refuse."""
+    days = set()
+    for order in (True, False) if day_first is None else (day_first,):
+        with suppress(ValueError):
+            days.add(str(parse_date(text, order) or ""))
+    if len(days) > 1:
+        either = " or ".join(sorted(days))
+        raise Invalid.at(column, f"{text} could be {either}. Write the one you mean.")
+    if not any(days):
+        return text
+    time = _TIME.search(text)
+    if not time:
+        return days.pop()
+    hour = int(time[1]) % 12 + 12 * (time[3].lower() == "pm") if time[3] else int(time[1])
+    clock_time = f" {hour:02}{time[2]}{time[4]}"
+    # Spreadsheets add midnight to a date that had no time.
+    return days.pop() + ("" if clock_time in (" 00:00", " 00:00:00") else clock_time)
+
+
+def _with_state(draft: dict[str, Any]) -> dict[str, Any]:
+    status, most = draft.pop("status", None), draft.get("max_uses", 1)
+    # An application that is pending elsewhere may yet be approved there.
+    spent = draft.pop("used_count", 0) + draft.pop("held_count", 0)
+    if most and spent > most:
+        raise Invalid.at("used_count", f"This is more than the {plural(most, 'use')} allowed.")
+    if status in (Status.USED, Status.EXHAUSTED):
+        spent = draft["max_uses"] = most or spent or 1
+    elif status == Status.REVOKED:
+        draft["revoked_at"] = clock.now()
+    elif status == Status.INACTIVE:
+        draft["is_active"] = False
+    elif status == Status.EXPIRED and not draft.get("expires_at"):
+        draft["expires_at"] = clock.now()
+    elif status == Status.NOT_YET_STARTED and not draft.get("starts_at"):
+        raise Invalid.at("starts_at", "This code has not started yet. Say when it does.")
+    return draft | {"used_count": spent, "imported_uses": spent}

@@ -45,7 +45,7 @@ def usages(code_id: int | None) -> list[Usage]:
 def summary(code: ActivationCode) -> dict[str, int]:
     return {
         "redeemed": code.redeemed_count,
-        "promoted": code.used_count,
+        "promoted": code.used_count - code.imported_uses,
         "failed": code.failed_count,
     }
 
@@ -92,7 +92,8 @@ class Conversion:
 
 def conversion() -> Conversion:
     """Across all codes: sign-ups that a code let in, and what became of them."""
-    columns = (ActivationCode.redeemed_count, ActivationCode.held_count, ActivationCode.used_count)
+    promoted = ActivationCode.used_count - ActivationCode.imported_uses
+    columns = (ActivationCode.redeemed_count, ActivationCode.held_count, promoted)
     totals = select(*(func.coalesce(func.sum(column), 0) for column in columns))
     found = db.session.execute(totals.where(ActivationCode.redeemed_count > 0)).one()
     # PostgreSQL sums big integers as decimals.

@@ -73,6 +73,8 @@ class ActivationCode(Model):
     # Uses that became merchants, and uses that pending applications hold.
     used_count: Mapped[int] = mapped_column(default=0)
     held_count: Mapped[int] = mapped_column(default=0)
+    # Of `used_count`, those that were spent elsewhere, before the code was imported.
+    imported_uses: Mapped[int] = mapped_column(server_default="0")
     # Running totals of the usage rows, so that no page has to count them.
     redeemed_count: Mapped[int] = mapped_column(default=0, index=True)
     failed_count: Mapped[int] = mapped_column(default=0)

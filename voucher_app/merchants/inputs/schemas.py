@@ -1,4 +1,4 @@
-"""What may be sent in. The API, the pages, the commands and the CSV import all load these."""
+"""What may be sent in. The API, the pages, the commands and the import all load these."""
 
 from marshmallow import EXCLUDE, Schema, fields
 
@@ -6,6 +6,7 @@ from voucher_app.core.storage.audit import LONGEST_REASON
 from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.merchants.activation import spelling
 from voucher_app.merchants.activation.creating import MOST_AT_ONCE
+from voucher_app.merchants.activation.models import Status
 from voucher_app.merchants.inputs import values
 from voucher_app.merchants.inputs.values import Address, Count, Keys, Moment, Phone, Text
 from voucher_app.merchants.models import Role
@@ -56,6 +57,14 @@ class CodeTermsSchema(LimitsSchema):
         validate=values.small_enough,
         error_messages={"invalid": 'Use a JSON object, such as {{"stand": "B12"}}.'},
     )
+
+
+class ImportedCodeSchema(CodeTermsSchema):
+    """A row of a file also says what became of the code."""
+
+    status = fields.Enum(Status, by_value=True)
+    used_count = Count(0)
+    held_count = Count(0)
 
 
 class ManyCodesSchema(CodeTermsSchema):

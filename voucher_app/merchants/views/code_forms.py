@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from flask_wtf.file import FileField, FileRequired
 from marshmallow import Schema
-from wtforms import StringField, TextAreaField
+from wtforms import PasswordField, StringField, TextAreaField
 from wtforms.widgets import DateInput
 
 from voucher_app.core import clock
@@ -69,6 +69,5 @@ class EditCodeForm(TermsForm):
 
 
 class ImportForm(Form):
-    file = FileField(
-        "CSV file", [FileRequired("Choose a file.")], render_kw={"accept": ".csv,.txt"}
-    )
+    file = FileField("File", [FileRequired("Choose a file.")], description="CSV, XLSX, XLS or ODS.")
+    password = PasswordField("Its password, if it has one", render_kw={"autocomplete": "off"})

@@ -20,7 +20,6 @@ from voucher_app.merchants.activation.models import ActivationCode
 from voucher_app.merchants.activation.reviewing import promise_of
 from voucher_app.merchants.businesses import plans
 from voucher_app.merchants.views import code_forms
-from voucher_app.sheets.text import decode
 
 pages = Blueprint("activation_codes", __name__, url_prefix="/admin/activation-codes")
 
@@ -38,6 +37,15 @@ def _to_new(codes: list[ActivationCode]) -> ResponseReturnValue:
     flash(f"Created {plural(len(codes), 'code')}. Export them to hand them out.", "success")
     ids = [code.id for code in codes]
     return redirect(url_for(".index", first=min(ids), last=max(ids)))
+
+
+def _say_how_it_was_read(file: importing.CodeFile) -> None:
+    if guess := file.table.sheet.code_page:
+        flash(f"The file is not UTF-8, and was read as {guess}. Check its names.", "warning")
+    if file.left_out:
+        # A message travels in a cookie, which holds little.
+        first = "; ".join(f"row {row}, {why}" for row, why in list(file.left_out.items())[:10])
+        flash(f"Left out {plural(len(file.left_out), 'row')}: {first}.", "warning")
 
 
 def _to_code(code_id: int) -> ResponseReturnValue:
@@ -76,13 +84,9 @@ def import_file() -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             try:
-                file = decode(form.file.data.read())
-                codes = importing.import_codes(file.text, current_actor())
-                if file.guess:
-                    flash(
-                        f"The file is not UTF-8, and was read as {file.guess}. Check its names.",
-                        "warning",
-                    )
+                file = importing.CodeFile(form.file.data.read(), form.password.data or "")
+                codes = file.create(current_actor())
+                _say_how_it_was_read(file)
                 return _to_new(codes)
             except importing.BadRows as bad:
                 problems = bad.problems
