@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 
 from flask import url_for
-from sqlalchemy import Select, select, text
+from sqlalchemy import Select, func, select, text
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core.features import Attention
+from voucher_app.core.storage import pause
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
 from voucher_app.vending.holdings import cancelled
-from voucher_app.vending.models import Customer, Flag, Outcome, Product, Sync
-from voucher_app.vending.orders import decisions
+from voucher_app.vending.models import WAITING, Claim, Customer, Flag, Outcome, Product, Sync
+from voucher_app.vending.orders import decisions, dispensing
 from voucher_app.vending.stock import set_aside
 
 # On the dashboard. When AA is down, every buyer has a troubled sync.
@@ -45,6 +46,23 @@ def flagged_orders() -> Iterator[Attention]:
         )
     if len(found) > LISTED:
         yield Attention("More orders are flagged", "", url_for("troubles.flagged"), "See all")
+
+
+def waiting_buyers() -> Iterator[Attention]:
+    queues = select(Product, func.count(Claim.customer_id.distinct())).join(Claim)
+    queues = queues.where(WAITING, Claim.paused_at.is_(None)).group_by(Product.id)
+    for product, buyers in db.session.execute(queues.order_by(Product.id)).all():
+        title = f"{plural(buyers, 'buyer is', 'buyers are')} waiting: {product.title}"
+        if not product.active:
+            url = url_for("products.edit", product_id=product.id)
+            yield Attention(title, "The product is inactive, so they get nothing.", url, "Edit")
+        elif dispensing.first_unserved(product) is not None:
+            url = url_for("uploads.new", product=product.id)
+            yield Attention(title, "The pool has run out.", url, "Upload")
+        else:
+            cause = "AA has yet to confirm their orders."
+            url = url_for("buyers.waiting", product=product.id)
+            yield Attention(title, "The site is paused." if pause.is_paused() else cause, url)
 
 
 def failing_syncs() -> Iterator[Attention]:

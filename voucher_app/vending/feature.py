@@ -6,7 +6,7 @@ from voucher_app.vending import attention, hooks, invariants, metrics, personal_
 from voucher_app.vending.alerts import alerting
 from voucher_app.vending.commands.aa import aa_group
 from voucher_app.vending.commands.alerts import alerts_group
-from voucher_app.vending.commands.orders import sync
+from voucher_app.vending.commands.orders import orders_group, sync
 from voucher_app.vending.commands.products import products_group
 from voucher_app.vending.commands.stock import codes_group
 from voucher_app.vending.commands.uploads import import_codes
@@ -62,6 +62,7 @@ FEATURE = Feature(
         products_group,
         codes_group,
         sync,
+        orders_group,
         alerts_group,
         aa_group,
     ],
@@ -84,6 +85,7 @@ FEATURE = Feature(
     panels=settings.PANELS,
     attention=[
         attention.flagged_orders,
+        attention.waiting_buyers,
         attention.cancelled_codes,
         attention.failing_syncs,
         aa_queue.troubles,
@@ -92,6 +94,7 @@ FEATURE = Feature(
     connect=[_connect],
     invariants=[
         invariants.claims_match_codes,
+        invariants.orders_add_up,
         invariants.lots_match_their_codes,
         invariants.codes_match_their_digests,
         invariants.nobody_waits_beside_a_free_code,

@@ -1,12 +1,20 @@
 """What others may hear or veto. Receivers run in the caller's transaction."""
 
 from voucher_app.core.hooks import Hook
-from voucher_app.vending.models import Batch, PoolCode, Purchase
+from voucher_app.vending.models import Assignment, Batch, PoolCode, Purchase
 
 # An AMS ID and its history as read from AA, with products that have no pool as well.
 purchases_seen = Hook[[str, list[Purchase]]]()
 
 handed_out = Hook[[PoolCode]]()
+
+# A code that staff move to another buyer is taken back and then assigned.
+code_assigned = Hook[[Assignment]]()
+code_taken_back = Hook[[Assignment]]()
+
+# The order with this id has a new question or awaits payment; or has new claims that must wait.
+order_held = Hook[[int]]()
+order_waiting = Hook[[int]]()
 
 # These three may raise a refusal. For `archiving`, the flag says whether it is being replaced.
 recycling = Hook[[PoolCode]]()

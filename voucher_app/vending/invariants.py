@@ -2,21 +2,25 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import func, select, true
+from sqlalchemy import case, exists, func, select, true
 
 from voucher_app.core.storage import digests
 from voucher_app.core.storage.counting import name_each
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import (
+    WAITING,
     Assignment,
     Batch,
     Claim,
     Customer,
+    Flag,
     Lot,
     PoolCode,
     Product,
+    Source,
 )
-from voucher_app.vending.orders import dispensing
+from voucher_app.vending.orders import dispensing, states
+from voucher_app.vending.orders.models import Order, of_order
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.models import SetAside
 
@@ -66,6 +70,39 @@ def claims_match_codes() -> Iterator[str]:
 
 def codes_match_their_digests() -> Iterator[str]:
     return digests.mismatches(PoolCode, pool.digest_of, "Pool code")
+
+
+def orders_add_up() -> Iterator[str]:
+    """Each unit is filled, waiting, held or closed, and whatever is in doubt has its question."""
+    orders, outstanding = select(Order.id), states.FILLED + states.UNFILLED
+    listed = case((Order.quantity > 0, Order.quantity), else_=0)
+    yield from name_each(
+        orders.where(outstanding + Order.held + Order.closed != listed + Order.extra),
+        "The units of order {} do not add up to its quantity.",
+    )
+    unasked = orders.where(~exists().where(of_order(Flag), Flag.closed_at.is_(None)))
+    yield from name_each(
+        unasked.where(Order.held > 0, Order.balance.is_(None)),
+        "Order {} is held, with no open question and nothing to pay.",
+    )
+    yield from name_each(
+        unasked.where(Order.bought < Order.agreed, outstanding > Order.bought),
+        "Order {} has more codes than were bought, and no open question.",
+    )
+    bought = Claim.source.in_((Source.PURCHASE, Source.SHOP))
+    yield from name_each(
+        select(Claim.id).where(bought, ~exists().where(of_order(Claim))),
+        "Claim {} belongs to no order.",
+    )
+    asked = exists().where(
+        Flag.customer_id == Claim.customer_id,
+        Flag.product_id == Claim.product_id,
+        Flag.closed_at.is_(None),
+    )
+    yield from name_each(
+        select(Claim.id).where(WAITING, Claim.paused_at.is_not(None), ~asked),
+        "Claim {} is paused, but no question is open.",
+    )
 
 
 def lots_match_their_codes() -> Iterator[str]:

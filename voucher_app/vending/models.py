@@ -177,6 +177,7 @@ class Customer(Model):
     sync_due: Mapped[bool] = mapped_column(default=False)
     confirmed_at: Mapped[datetime | None]  # when AA last gave their purchase history
     replies_applied: Mapped[int] = mapped_column(default=0)
+    other_products: Mapped[list[str] | None]  # the sernos in AA's last reply that have no pool
 
     @validates("ams_id", "name", "email")
     def _fold(self, column: str, value: str | None) -> str | None:
@@ -195,6 +196,8 @@ class Source(StrEnum):
     PURCHASE = "purchase"
     GRANT = "grant"
     ACTIVITY = "activity"
+    SHOP = "shop"
+    IMPORT = "import"
 
 
 class Claim(Model):
@@ -213,13 +216,14 @@ class Claim(Model):
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     source: Mapped[Source] = mapped_column(_one_of(Source), default=Source.PURCHASE)
     order_key: Mapped[str]  # "order:1234"; "date:2026-12-21" where AA sends no numbers
+    first_key: Mapped[str | None]  # what it was made under, if it has been filed anew since
     unit: Mapped[int] = mapped_column(default=1)
     order_serno: Mapped[str | None]
     ordered_on: Mapped[date | None]
     note: Mapped[str | None]  # why it was granted
     created_at: Mapped[datetime] = mapped_column(default=clock.now, index=True)
     filled_at: Mapped[datetime | None]
-    reported_at: Mapped[datetime | None]  # when staff were told that the pool has none for it
+    reported_at: Mapped[datetime | None]  # when staff were told that it waits
     paused_at: Mapped[datetime | None]
     cancelled_at: Mapped[datetime | None]
 
@@ -282,10 +286,19 @@ class Trouble(StrEnum):
     NEGATIVE = "negative"
     OVERSIZED = "oversized"
     UNDATED = "undated"  # the product has a first order date, and AA gave this order none
+    REBOUNDED = "rebounded"  # a shop's order rose after a fall
+    REOPENED = "reopened"  # it changed after units were closed, and they seem due again
+    UNCREDITED = "uncredited"  # a credit that cost the buyer codes has been undone
+    DUPLICATE = "duplicate"  # another buyer has claims under its number
+    GRANTED = "granted"  # a grant may already stand for it
+    NAMESAKE = "namesake"  # so may a code that was imported under the buyer's address
+
+
+LIKELY_REFUNDS = (Trouble.VANISHED, Trouble.SHRUNK, Trouble.NEGATIVE, Trouble.REBOUNDED)
 
 
 class Flag(Model):
-    """An order that staff must look at. It outlives their decision, so it is not raised twice."""
+    """The question that staff must answer about an order, or the last that they did."""
 
     __tablename__ = "flags"
     __table_args__ = (
@@ -303,8 +316,9 @@ class Flag(Model):
     claimed: Mapped[int]
     listed: Mapped[int]  # the units that AA now lists
     raised_at: Mapped[datetime] = mapped_column(default=clock.now)
+    reported_at: Mapped[datetime | None]  # when staff were mailed
     closed_at: Mapped[datetime | None]
-    outcome: Mapped[str | None]  # released, settled, approved, or returned by itself
+    outcome: Mapped[str | None]  # released, settled, approved, moved, or returned by itself
 
     customer: Mapped[Customer] = relationship()
     product: Mapped[Product] = relationship()
@@ -312,7 +326,7 @@ class Flag(Model):
     @property
     def held(self) -> bool:
         """Whether it is an order kept back for approval, rather than a likely refund."""
-        return self.trouble in (Trouble.OVERSIZED, Trouble.UNDATED)
+        return self.trouble not in LIKELY_REFUNDS
 
 
 class Outcome(StrEnum):

@@ -15,6 +15,7 @@ from voucher_app.core.storage.database import db
 from voucher_app.vending.holdings import mailing, notices
 from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer, Sync
 from voucher_app.vending.orders.aa_queue import ChangedCustomer
+from voucher_app.vending.orders.models import Order
 from voucher_app.vending.sendings import posting
 from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
@@ -56,13 +57,20 @@ def export_person(person: Person) -> dict[str, Any]:
     received = select(Sending).where(Sending.email.in_(person.emails))
     return {
         "customers": [
-            fields_of(each, "ams_id name email order_email wrong_emails visited_store_at")
+            fields_of(
+                each, "ams_id name email order_email wrong_emails visited_store_at other_products"
+            )
             for each in found
         ],
         "claims": [
             {"product": each.product.title}
             | fields_of(each, "source order_serno ordered_on unit filled_at cancelled_at note")
             for each in claims
+        ],
+        "orders": [
+            {"product": each.product.title}
+            | fields_of(each, "store order_serno ordered_on quantity status balance history")
+            for each in db.session.scalars(select(Order).where(Order.customer_id.in_(ids)))
         ],
         # A code that was taken back may be somebody else's by now.
         "exam_codes": [
@@ -93,6 +101,7 @@ def erase_person(person: Person) -> None:
         customer.name = customer.email = customer.visited_store_at = None
         customer.email_source = customer.email_at = None
         customer.order_email = customer.wrong_emails = None
+        customer.other_products = None
         customer.sync_due, customer.erased_at = False, clock.now()
     theirs = Sending.assignment_id.in_(select(Assignment.id).where(Assignment.customer_id.in_(ids)))
     naming = update(Sending).where(theirs | Sending.email.in_(person.emails))

@@ -5,6 +5,9 @@ from voucher_app.core.storage.preferences import Preference
 # Order statuses that count as not bought, matched in any case.
 VOID_STATUSES: Preference[list[str]] = Preference("vending.void_statuses", [])
 
+# On, an order with a balance on its invoice gets no code until that is paid.
+HOLD_UNPAID = Preference("vending.hold_unpaid", False)
+
 # AA answers FAILURE for an empty history too. A message holding one of these means just that.
 EMPTY_HISTORY_MESSAGES: Preference[list[str]] = Preference(
     "vending.empty_history_messages",

@@ -36,7 +36,8 @@ def test_a_buyers_page_shows_orders_claims_syncs_and_mails(shop, staff):
         return " ".join(page.css_first(f"#{name} tbody").text(separator=" ").split())
 
     assert section("codes").startswith("CODE-A ASCS exam")
-    assert section("orders").startswith(order) and section("orders").endswith("2 1 1 0")
+    assert section("orders").startswith(order)
+    assert section("orders").endswith("2 1 filled 1 waiting Waiting for stock.")
     assert "Waiting" in section("claims") and "Filled" in section("claims")
     assert section("syncs").endswith("Command Read 2")
     assert "Your exam voucher: ASCS exam" in section("mails")
@@ -89,7 +90,9 @@ def test_a_refund_leads_from_the_dashboard_to_the_code_and_is_then_settled(shop,
     shop.aa.refund(shop.buy("100"))
     shop.sync("100")
     flag = follow(staff, staff.get(HOME), "Decide")
-    assert "REFUNDED" in flag.words and "KEPT" not in flag.words
+    to_tick = flag.page.css("input[name=take]")
+    assert [box.parent.css_first("strong").text() for box in to_tick] == ["REFUNDED"]
+    assert "KEPT" in flag.page.css_first("#codes").text()
     assert "needs nothing more" in staff.submit(follow(staff, flag, "Archive"), "Archive").words
     assert "Flagged order" not in staff.get(HOME).words
 

@@ -147,6 +147,7 @@ def test_a_long_list_is_paged_also_when_it_arrives_by_htmx(shop, monkeypatch):
 
 
 def test_a_buyer_sees_how_many_codes_are_pending(shop):
+    shop.site.user("admin")
     shop.buy("100", 2)
     words = shop.buyer("100").get("/user/vouchers").words
     assert "2 codes pending for ASCS exam" in words

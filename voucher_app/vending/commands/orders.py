@@ -1,33 +1,146 @@
-"""`voucher sync`."""
+"""`voucher sync` and `voucher orders`."""
 
 import click
-from sqlalchemy import select
+from sqlalchemy import func, select
 
+from voucher_app.core.commands import ID, json_option, report
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
-from voucher_app.core.storage.database import db
+from voucher_app.core.storage.database import db, get
 from voucher_app.core.web.filters import plural
-from voucher_app.vending.holdings import overview
-from voucher_app.vending.models import Flag, Outcome
-from voucher_app.vending.orders import decisions, syncing
+from voucher_app.vending.models import WAITING, Claim, Customer, Outcome
+from voucher_app.vending.orders import buyers, choices, decisions, rehearsing, states, syncing
+from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.states import OrderState
+from voucher_app.vending.products import editing
+
+_UNITS = ("filled", "waiting", "held", "closed")
 
 
 @click.command("sync")
 @click.argument("ams_id")
-def sync(ams_id: str) -> None:
+@click.option("--dry-run", is_flag=True, help="Say what a sync would do, and change nothing.")
+def sync(ams_id: str, dry_run: bool) -> None:
     """Read one buyer's purchases from AA now, and hand out their codes."""
+    if dry_run:
+        _rehearse(ams_id)
+        return
     done = syncing.sync_now(COMMAND, ams_id)
-    if done.outcome == Outcome.UNCLEAR:
+    _require_clear(done.outcome, done.message, "The sync failed, and the worker will retry it.")
+    theirs = Claim.customer_id == done.customer_id
+    waiting = db.session.scalar(select(func.count()).where(theirs, WAITING))
+    click.echo(f"Synced: {plural(done.new_claims, 'new claim')}, {waiting:,} waiting for a code.")
+    for state in states.of(db.session.execute(_listing().filter(Order.customer == done.customer))):
+        title = state.order.product.title
+        if state.flag:
+            click.echo(f"Flagged for staff: {title}. {decisions.describe(state.flag)}")
+        elif state.count("held") or state.count("closed"):
+            click.echo(f"No code: {title}, order {_name(state.order)}. {state.reason}")
+
+
+def _require_clear(outcome: Outcome | None, message: str | None, failure: str) -> None:
+    if outcome == Outcome.UNCLEAR:
         raise Refusal(
             "unclear_answer",
-            f"AA answered FAILURE: {done.message!r}. Nothing was changed. If that is how it says "
+            f"AA answered FAILURE: {message!r}. Nothing was changed. If that is how it says "
             "that nothing was bought, add it to the empty-history messages in the settings.",
         )
-    if done.outcome not in (Outcome.OK, Outcome.EMPTY):
-        cause = done.message or "Other syncs of this buyer kept overtaking it."
-        raise Refusal("sync_failed", f"The sync failed, and the worker will retry it. {cause}")
-    waiting = sum(owed.codes for owed in overview.codes_owed([done.customer_id]))
-    click.echo(f"Synced: {plural(done.new_claims, 'new claim')}, {waiting:,} waiting for a code.")
-    open_flags = select(Flag).filter_by(customer_id=done.customer_id, closed_at=None)
-    for flag in db.session.scalars(open_flags.order_by(Flag.id)):
-        click.echo(f"Flagged for staff: {flag.product.title}. {decisions.describe(flag)}")
+    if outcome not in (Outcome.OK, Outcome.EMPTY):
+        cause = message or "Other syncs of this buyer kept overtaking it."
+        raise Refusal("sync_failed", f"{failure} {cause}")
+
+
+def _rehearse(ams_id: str) -> None:
+    found = rehearsing.rehearse(ams_id)
+    _require_clear(found.outcome, found.message, "AA could not be asked.")
+    for each in found.prospects:
+        click.echo(
+            f"{each.product.title}: a sync would give {plural(each.given, 'code')}, "
+            f"leaving {each.due - each.given:,} waiting, {each.held:,} held "
+            f"and {each.closed:,} closed."
+        )
+        for question in each.questions:
+            click.echo(f"  A question for staff: {question}")
+    nothing = "" if found.prospects else "AA lists no order of a voucher product. "
+    click.echo(f"{nothing}This was a dry run: nothing was changed.")
+
+
+@click.group("orders")
+def orders_group() -> None:
+    """Every order of a voucher product, and what became of its units."""
+
+
+def _listing() -> states.Rows:
+    return states.rows().order_by(Order.id)
+
+
+@orders_group.command("list")
+@click.option("--product", "serno", metavar="SERNO", help="Only this product's pool.")
+@click.option("--buyer", "ams_id", metavar="AMS_ID", help="Only this buyer's orders.")
+@json_option
+def list_orders(serno: str | None, ams_id: str | None, as_json: bool) -> None:
+    """List each order and pool, with the state of its units."""
+    query = _listing()
+    if serno is not None:
+        query = query.where(Order.product_id == editing.by_serno(serno).id)
+    if ams_id is not None:
+        buyer = select(Customer.id).filter_by(ams_id=buyers.tidy_ams_id(ams_id))
+        query = query.where(Order.customer_id.in_(buyer))
+    shown = [_described(state) for state in states.of(db.session.execute(query))]
+    columns = ("id", "ams_id", "serno", "order", "ordered_on", "quantity", *_UNITS, "reason")
+    table = [columns, *([each[name] for name in columns] for each in shown)]
+    lines = ("\t".join("-" if cell is None else str(cell) for cell in row) for row in table)
+    report(as_json, shown, "\n".join(lines) if shown else "No such order has been seen.")
+
+
+def _described(state: OrderState) -> dict[str, object]:
+    order = state.order
+    return {
+        "id": order.id,
+        "ams_id": order.customer.ams_id,
+        "serno": order.product.serno,
+        "order": order.order_serno,
+        "ordered_on": order.ordered_on,
+        "quantity": order.quantity,
+        "status": state.status,
+        "filled": state.filled,
+        **{name: state.count(name) for name in _UNITS[1:]},
+        "reason": state.reason,
+        "question": state.flag is not None,
+        "store": order.store,
+        "balance": order.balance,
+    }
+
+
+def _name(order: Order) -> str:
+    return order.order_serno or f"of {order.ordered_on or 'no date'}"
+
+
+@orders_group.command("decide")
+@click.argument("order_id", metavar="ID", type=ID)
+@click.argument("answer", type=click.Choice(["fill", "close", "move"]))
+@click.option("--reason", help="Kept in the audit log.")
+@click.option(
+    "--codes",
+    type=click.Choice(["archive", "recycle", "keep"]),
+    default="archive",
+    show_default=True,
+    help="What `close` does with the refunded codes.",
+)
+def decide(order_id: int, answer: str, reason: str | None, codes: str) -> None:
+    """Fill an order, close it, or move its codes here from another buyer.
+
+    ID is the first column of `voucher orders list`.
+    """
+    offered = choices.for_order(*decisions.review_of(get(Order, order_id)))
+    decisions.decide(
+        COMMAND,
+        order_id,
+        answer,
+        reason,
+        claim_ids=() if codes == "keep" else None,
+        ending="recycle" if codes == "recycle" else "archive",
+    )
+    for choice in (each for each in offered if each.answer == answer):
+        kept = codes == "keep" and choice.takes_back
+        click.echo(f"{choice.title}. {'The buyer keeps their codes.' if kept else choice.effect}")

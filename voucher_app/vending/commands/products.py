@@ -8,9 +8,10 @@ from sqlalchemy import select
 from voucher_app.core.commands import DAY, json_option, report
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db
+from voucher_app.core.web.filters import plural
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.models import Product
-from voucher_app.vending.products import editing
+from voucher_app.vending.products import editing, linking
 from voucher_app.vending.stock import pool
 
 product_option = click.option(
@@ -45,6 +46,41 @@ def add_product(
     product = editing.add(COMMAND, details)
     shown = _described(product)
     report(as_json, shown, f"Added {product.title}. Its landing page is {shown['url']}")
+    if orders_from is None:
+        click.echo(
+            "Warning: it has no first order date, so every order that AA lists gets a code, "
+            "even from years ago. Use --orders-from, or set the date on the product's page.",
+            err=True,
+        )
+
+
+store_serno_option = click.option(
+    "--store-serno", required=True, metavar="S", help="The store product's serno in AA."
+)
+
+
+@products_group.command("link")
+@click.argument("serno")
+@store_serno_option
+@click.option("--codes", type=int, default=1, show_default=True, help="Codes for each unit.")
+@click.option("--orders-from", type=DAY, help="Earlier orders get no code. A new link: today.")
+def link(serno: str, store_serno: str, codes: int, orders_from: date | None) -> None:
+    """Have a store product bring codes from the pool SERNO, or change how many."""
+    product = editing.by_serno(serno)
+    made = linking.link(COMMAND, product.id, store_serno, codes, orders_from)
+    click.echo(
+        f"Each unit of {made.store_serno} ordered from {made.orders_from} on brings "
+        f"{plural(made.codes, 'code')} of {product.title}."
+    )
+
+
+@products_group.command("unlink")
+@click.argument("serno")
+@store_serno_option
+def unlink(serno: str, store_serno: str) -> None:
+    """Remove a link. Orders that came by it keep it."""
+    linking.unlink(COMMAND, editing.by_serno(serno).id, store_serno)
+    click.echo("The link was removed.")
 
 
 @products_group.command("list")

@@ -77,6 +77,8 @@ def _events_of(assignment: Assignment) -> Iterator[Event]:
     buyer, claim = assignment.customer, assignment.claim
     how = {
         Source.PURCHASE: f"Assigned for order {claim.order_serno or 'without a number'}",
+        Source.SHOP: f"Assigned for shop order {claim.order_serno}",
+        Source.IMPORT: "Imported from an earlier record",
         Source.GRANT: "Granted by staff",
         Source.ACTIVITY: "Claimed with a token",
     }

@@ -1,6 +1,7 @@
 """Staff take a code back. Each action returns a sentence that says what came of it."""
 
 import re
+from typing import Literal
 
 from sqlalchemy import select
 
@@ -10,18 +11,16 @@ from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending import hooks
 from voucher_app.vending.models import LIVE, Assignment, Product
-from voucher_app.vending.orders import claims, dispensing, flagging
+from voucher_app.vending.orders import claims, dispensing, posting
 from voucher_app.vending.stock import pool, set_aside
+
+Ending = Literal["archive", "recycle"]
 
 
 def recycle(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
     with transaction():
-        assignment = _end(actor, assignment_id, "recycled", reason)
-        hooks.recycling(assignment.code)
-        assignment.recycled_at = clock.now()
-        on_sale = pool.put_back(assignment.code)
-        flagging.close_if_dealt_with(actor, assignment.claim)
-        dispensing.move_queue(assignment.product)
+        assignment, on_sale = take_back(actor, assignment_id, "recycle", reason)
+        _carry_on(actor, assignment)
         ends_on = assignment.code.lot.ends_on
         if not on_sale:
             return "The code was taken back. Its upload has been withdrawn, so it is withdrawn too."
@@ -32,12 +31,31 @@ def recycle(actor: audit.Actor, assignment_id: int, reason: str | None = None) -
 
 def archive(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
     with transaction():
-        assignment = _end(actor, assignment_id, "archived", reason)
+        assignment, _ = take_back(actor, assignment_id, "archive", reason)
+        _carry_on(actor, assignment)
+        return "The code was archived."
+
+
+def take_back(
+    actor: audit.Actor, assignment_id: int, ending: Ending, reason: str | None
+) -> tuple[Assignment, bool]:
+    """In the caller's transaction, who must then post the order. Says if the code is on sale."""
+    assignment, on_sale = _end(actor, assignment_id, f"{ending}d", reason), False
+    if ending == "recycle":
+        hooks.recycling(assignment.code)
+        assignment.recycled_at = clock.now()
+        on_sale = pool.put_back(assignment.code)
+    else:
         hooks.archiving(assignment.code, False)
         assignment.archived_at = clock.now()
-        flagging.close_if_dealt_with(actor, assignment.claim)
-        dispensing.move_queue(assignment.product)
-        return "The code was archived."
+    hooks.code_taken_back(assignment)
+    return assignment, on_sale
+
+
+def _carry_on(actor: audit.Actor, assignment: Assignment) -> None:
+    """Once staff have taken back what was refunded, its flag needs no second click."""
+    posting.reconsider(assignment.customer, assignment.product_id, actor)
+    dispensing.move_queue(assignment.product)
 
 
 def replace(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
@@ -49,6 +67,7 @@ def replace(actor: audit.Actor, assignment_id: int, reason: str | None = None) -
         claim, product = assignment.claim, assignment.product
         claim.filled_at = claim.reported_at = claim.paused_at = None
         db.session.flush()
+        hooks.code_taken_back(assignment)
         if dispensing.hand_over(product, [claim], actor):
             return "The code was archived, and the buyer has a new one."
         dispensing.fill(product, claim.customer)

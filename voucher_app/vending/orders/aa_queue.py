@@ -24,9 +24,10 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import Model, db, release, transaction, upsert
 from voucher_app.core.storage.guards import index_where
 from voucher_app.core.storage.preferences import Preference
-from voucher_app.vending.models import Customer, Product
+from voucher_app.vending.models import Customer
 from voucher_app.vending.orders import syncing
 from voucher_app.vending.preferences import EMPTY_HISTORY_MESSAGES
+from voucher_app.vending.products import catalogue
 
 NOTED_AT_ONCE = 2000
 # One call at a time, and so at most five customers a second.
@@ -131,7 +132,7 @@ def _a_sync_is_waiting() -> bool:
 
 def _look_up(ams_id: str, noted_at: datetime, tries: int) -> bool:
     """False if AA is in no state to be asked about anyone else."""
-    sernos, wordings = set(db.session.scalars(select(Product.serno))), EMPTY_HISTORY_MESSAGES.get()
+    sernos, wordings = catalogue.read().sernos, EMPTY_HISTORY_MESSAGES.get()
     release()
     reply = aa.client().purchases(ams_id, sernos)
     # If they were noted again meanwhile, this answer may be too old, and the row stays.

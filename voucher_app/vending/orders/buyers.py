@@ -17,12 +17,17 @@ LONGEST_AMS_ID = 64
 LONGEST_NAME = 200
 
 
-def by_ams_id(ams_id: str) -> Customer:
-    """Finds the customer, or adds them in the caller's transaction."""
+def tidy_ams_id(ams_id: str) -> str:
     ams_id = ams_id.strip()
     if not 0 < len(ams_id) <= LONGEST_AMS_ID or not ams_id.isprintable():
         message = f"An AMS ID is 1 to {LONGEST_AMS_ID} printable characters."
         raise Refusal("bad_ams_id", message, field="ams_id")
+    return ams_id
+
+
+def by_ams_id(ams_id: str) -> Customer:
+    """Finds the customer, or adds them in the caller's transaction."""
+    ams_id = tidy_ams_id(ams_id)
     return _find_or_add(Customer.ams_id == ams_id, ams_id=ams_id, ams_id_folded=ams_id.casefold())
 
 

@@ -2,7 +2,7 @@
 
 from uuid import uuid4
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
@@ -10,8 +10,9 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.audit import LONGEST_REASON
 from voucher_app.core.storage.database import db, lock, transaction
-from voucher_app.vending.models import Assignment, Claim, Customer, Product, Purchase, Source
-from voucher_app.vending.orders import buyers, dispensing, flagging
+from voucher_app.vending.models import Assignment, Claim, Customer, Product, Source
+from voucher_app.vending.orders import buyers, dispensing, posting
+from voucher_app.vending.orders.accounts import ADVANCED, GRANTED
 from voucher_app.vending.stock import pool
 
 
@@ -21,25 +22,6 @@ def tidy_reason(reason: str | None) -> str | None:
         message = f"A reason is at most {LONGEST_REASON:,} printable characters."
         raise Refusal("bad_reason", message, field="reason")
     return reason or None
-
-
-def add_for_order(
-    actor: audit.Actor, customer: Customer, product: Product, order: Purchase, units: range
-) -> None:
-    db.session.add_all(
-        Claim(
-            customer_id=customer.id,
-            product_id=product.id,
-            order_key=order.key,
-            order_serno=order.order_serno,
-            ordered_on=order.ordered_on,
-            unit=unit,
-        )
-        for unit in units
-    )
-    audit.record(
-        actor, "claims.added", customer, product_id=product.id, order=order.key, count=len(units)
-    )
 
 
 def cancel(actor: audit.Actor, claim_id: int, reason: str | None = None) -> None:
@@ -53,7 +35,7 @@ def cancel(actor: audit.Actor, claim_id: int, reason: str | None = None) -> None
             raise Refusal("not_waiting", f"This claim has already been {fate}.", status=409)
         claim.cancelled_at = clock.now()
         audit.record(actor, "claim.cancelled", claim, reason=reason, customer_id=claim.customer_id)
-        flagging.close_if_dealt_with(actor, claim)
+        posting.reconsider(claim.customer, claim.product_id, actor)
         dispensing.move_queue(claim.product)
 
 
@@ -63,19 +45,27 @@ def grant(
     product_id: int,
     reason: str | None,
     once: str | None = None,
+    *,
+    for_order: bool = False,
 ) -> Assignment:
-    """Gives a code that no order stands behind. A form sent twice repeats `once`."""
+    """Gives a code that no order stands behind. A form sent twice repeats `once`.
+
+    With `for_order`, it stands for one unit that is ordered within a week of today.
+    """
     if not (reason := tidy_reason(reason)):
         raise Refusal("reason_required", "Say why this code is granted.", field="reason")
     with transaction():
         pool.lock_pools()
         customer, product = lock(Customer, customer_id), lock(Product, product_id)
-        key = f"grant:{(once or uuid4().hex)[:64]}"
-        if db.session.scalar(select(Claim.id).filter_by(customer=customer, order_key=key)):
+        key = f"{ADVANCED if for_order else GRANTED}{(once or uuid4().hex)[:64]}"
+        same = func.coalesce(Claim.first_key, Claim.order_key) == key
+        if db.session.scalar(select(Claim.id).where(Claim.customer_id == customer.id, same)):
             raise Refusal("already_granted", "This form has already granted a code.", status=409)
         assignment = _give_now(actor, customer, product, Source.GRANT, key)
         assignment.claim.note = reason
         audit.record(actor, "code.granted", assignment.code, reason=reason, customer_id=customer.id)
+        if for_order:
+            posting.reconsider(customer, product.id, actor)
     return assignment
 
 

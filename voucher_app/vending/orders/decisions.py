@@ -1,98 +1,171 @@
-"""What staff decide about a flagged order."""
+"""What staff decide about an order."""
 
-from sqlalchemy import func, select
+from collections.abc import Collection
 
-from voucher_app.core import clock
+from sqlalchemy import select
+
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
-from voucher_app.core.storage.database import db, lock, transaction
-from voucher_app.vending.models import (
-    WAITING,
-    Claim,
-    Flag,
-    Purchase,
-    Trouble,
-)
-from voucher_app.vending.orders import claims, dispensing, flagging
-from voucher_app.vending.orders.lines import LARGEST_UNCHECKED_ORDER
+from voucher_app.core.storage.database import db, get, lock, transaction
+from voucher_app.vending.holdings import revoking
+from voucher_app.vending.holdings.revoking import Ending
+from voucher_app.vending.models import LIVE, Assignment, Flag, PoolCode, Trouble
+from voucher_app.vending.orders import answers, claims, dispensing, flagging, ledger, posting
+from voucher_app.vending.orders.accounts import Fate, Standing, Unit
+from voucher_app.vending.orders.ledger import Review
+from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.orders.wording import describe
 from voucher_app.vending.stock import pool
+
+__all__ = ["approve", "decide", "describe", "release", "settle"]
 
 LARGEST_APPROVED_ORDER = 10_000
 
 
-def describe(flag: Flag) -> str:
-    order = f"order {flag.order_serno}" if flag.order_serno else "an order without a number"
-    return {
-        Trouble.VANISHED: f"AA no longer lists {order}, which had {flag.claimed:,} claimed.",
-        Trouble.SHRUNK: f"AA now lists {flag.listed:,} for {order}, not {flag.claimed:,}.",
-        Trouble.NEGATIVE: f"AA lists {flag.listed:,} for {order}, which looks like a refund.",
-        Trouble.OVERSIZED: f"AA lists {flag.listed:,} for {order}. "
-        f"More than {LARGEST_UNCHECKED_ORDER:,} needs approval.",
-        Trouble.UNDATED: f"AA gives no date for {order}, so it may have been filled by hand.",
-    }[flag.trouble]
+def review_of(row: Order) -> tuple[Review, Standing]:
+    review = ledger.Books(row.customer).review_again(row.product_id)
+    theirs = select(Assignment.claim_id).where(Assignment.customer_id == row.customer_id, LIVE)
+    used = set(db.session.scalars(theirs.join(PoolCode).where(PoolCode.used)))
+    for unit in review.account.units:
+        unit.used = unit.claim_id in used
+    return review, review.account.orders[row.order_key]
 
 
-def _open_flag(flag_id: int) -> Flag:
+def possible(review: Review, order: Standing) -> list[str]:
+    """The answers that make sense now, the likeliest first."""
+    if order.question in (Trouble.DUPLICATE, Trouble.NAMESAKE):
+        return ["move", "fill", "close"]
+    if answers.is_refund(order) or order.question == Trouble.GRANTED:
+        return ["close", "fill"]
+    if order.held:
+        return ["fill", "close"]
+    # Closing a refund a second time must not cancel the units that were left.
+    can_close = order.untouched and order.order_key not in review.flags
+    return ["fill"] * bool(answers.to_fill(order)) + ["close"] * bool(can_close)
+
+
+def facts_of(order: Standing) -> str:
+    """What a decision answers. A page sends it back, so that a stale one decides nothing."""
+    return f"{order.question}:{order.bought}:{order.agreed}:{order.held}"
+
+
+def decide(
+    actor: audit.Actor,
+    order_id: int,
+    answer: str,
+    reason: str | None = None,
+    *,
+    claim_ids: Collection[int] | None = None,
+    ending: Ending = "archive",
+    facts: str | None = None,
+) -> None:
+    """`answer` is fill, close or move.
+
+    Closing a refund takes back the codes of `claim_ids`, or else the likeliest ones.
+    """
+    with transaction():
+        pool.lock_pools()
+        _decide(actor, get(Order, order_id), answer, reason, claim_ids, ending, facts)
+
+
+def _decide(
+    actor: audit.Actor,
+    row: Order,
+    answer: str,
+    reason: str | None,
+    claim_ids: Collection[int] | None = (),
+    ending: Ending = "archive",
+    facts: str | None = None,
+) -> None:
+    reason = claims.tidy_reason(reason)
+    review, order = review_of(row)
+    _require_possible(review, order, answer, facts)
+    refund, others = answers.is_refund(order), []
+    if answer == "fill":
+        answers.fill(review.account, order)
+    elif answer == "move":
+        twins = ledger.twins(row.customer, [row.order_key]) if order.question == "duplicate" else []
+        others = [review_of(twin) for twin in twins if twin.product_id == row.product_id]
+        answers.move(review.account, order, [former for _, former in others])
+    else:
+        chosen = _chosen(review, claim_ids) if refund else []
+        for unit in answers.close(review.account, order, chosen):
+            held = select(Assignment.id).where(Assignment.claim_id == unit.claim_id, LIVE)
+            revoking.take_back(actor, db.session.scalars(held).one(), ending, reason or "Refunded")
+
+    if (flag := review.flags.get(row.order_key)) and not flag.closed_at:
+        filled = "released" if refund else "approved"
+        outcome = {"fill": filled, "close": "settled", "move": "moved"}[answer]
+        flagging.close(actor, flag, outcome, reason)
+    else:
+        action = "order.filled" if answer == "fill" else "order.closed"
+        audit.record(actor, action, row.customer, reason=reason, order=row.order_key)
+    for each in (review, *(other for other, _ in others)):
+        each.decide()
+        posting.post(each, actor, serve=False)
+    dispensing.fill(review.product, review.customer)
+    dispensing.move_queue(review.product)
+    posting.announce_waiting(review)
+
+
+def _require_possible(review: Review, order: Standing, answer: str, facts: str | None) -> None:
+    if not (answers_now := possible(review, order)):
+        message = "Nothing is left to decide: this order has already been dealt with."
+        raise Refusal("flag_closed", message, status=409)
+    if facts and facts != facts_of(order):
+        message = "Nothing was done: this order has changed meanwhile. Please look at it again."
+        raise Refusal("order_changed", message, status=409)
+    if answer not in answers_now:
+        message = f"For this order, choose {' or '.join(answers_now)}."
+        raise Refusal("bad_decision", message, status=409)
+    if answer == "fill" and answers.to_fill(order) and order.bought > LARGEST_APPROVED_ORDER:
+        message = f"One order can have at most {LARGEST_APPROVED_ORDER:,} codes."
+        raise Refusal("order_too_large", f"{message} Correct it or split it in AA.")
+
+
+def _chosen(review: Review, claim_ids: Collection[int] | None) -> list[Unit] | None:
+    if claim_ids is None:
+        return None
+    units = (unit for order in review.account.orders.values() for unit in order.units)
+    chosen = [unit for unit in units if unit.claim_id in claim_ids and unit.fate == Fate.LIVE]
+    if len(chosen) < len(set(claim_ids)):
+        message = "Nothing was done: the buyer no longer holds one of those codes."
+        raise Refusal("stale_assignment", message, status=409)
+    return chosen
+
+
+def order_of(flag: Flag) -> Order | None:
+    """None once an order that was known by its date alone has been given its number."""
+    return db.session.scalar(select(Order).join(Flag, of_order(Flag)).where(Flag.id == flag.id))
+
+
+def _open_flag(flag_id: int) -> tuple[Flag, Order]:
     pool.lock_pools()
     flag = lock(Flag, flag_id)
-    if flag.closed_at:
+    if flag.closed_at or not (row := order_of(flag)):
         raise Refusal("flag_closed", "This order has already been dealt with.", status=409)
-    return flag
+    return flag, row
 
 
 def release(actor: audit.Actor, flag_id: int, reason: str | None = None) -> None:
     """It was no refund: the buyer's waiting claims go ahead."""
     with transaction():
-        flag = _open_flag(flag_id)
+        flag, row = _open_flag(flag_id)
         if flag.held:
             raise Refusal("flag_held", "This order is held: approve it or settle it.", status=409)
-        flagging.close(actor, flag, "released", claims.tidy_reason(reason))
-        dispensing.move_queue(flag.product)
+        _decide(actor, row, "fill", reason)
 
 
 def settle(actor: audit.Actor, flag_id: int, reason: str | None = None) -> None:
-    """AA is right: waiting claims for the units that it no longer lists are cancelled."""
-    reason = claims.tidy_reason(reason)
+    """Closes the units in doubt, and leaves the buyer every code that they hold."""
     with transaction():
-        flag = _open_flag(flag_id)
-        for claim in _refunded_claims(flag):
-            claim.cancelled_at = clock.now()
-            audit.record(
-                actor, "claim.cancelled", claim, reason=reason, customer_id=claim.customer_id
-            )
-        flagging.close(actor, flag, "settled", reason)
-        dispensing.move_queue(flag.product)
-
-
-def _refunded_claims(flag: Flag) -> list[Claim]:
-    if flag.held:
-        return []
-    which = flagging.claims_of(flag) & WAITING
-    count = flagging.outstanding(flag) - max(flag.listed, 0)
-    if flag.listed < 0 and not count:
-        # A credit that is an order of its own stands against the claims that it paused.
-        which = flagging.waiting_claims(flag.customer_id, flag.product_id) & Claim.paused_at.is_not(
-            None
-        )
-        count = -flag.listed
-    newest = select(Claim).where(which).order_by(Claim.id.desc())
-    return list(db.session.scalars(newest.limit(max(count, 0))))
+        _decide(actor, _open_flag(flag_id)[1], "close", reason)
 
 
 def approve(actor: audit.Actor, flag_id: int, reason: str | None = None) -> None:
     """The held order is real: it gets its claims."""
     with transaction():
-        flag = _open_flag(flag_id)
+        flag, row = _open_flag(flag_id)
         if not flag.held:
             raise Refusal("flag_not_held", "Only a held order can be approved.", status=409)
-        if flag.listed > LARGEST_APPROVED_ORDER:
-            message = f"One order can have at most {LARGEST_APPROVED_ORDER:,} codes."
-            raise Refusal("order_too_large", f"{message} Correct it or split it in AA.")
-        claimed = (
-            db.session.scalar(select(func.count(Claim.id)).where(flagging.claims_of(flag))) or 0
-        )
-        order = Purchase(flag.product.serno, flag.order_serno, flag.ordered_on, flag.listed)
-        units = range(claimed + 1, flag.listed + 1)
-        claims.add_for_order(actor, flag.customer, flag.product, order, units)
-        flagging.close(actor, flag, "approved", claims.tidy_reason(reason))
-        dispensing.move_queue(flag.product)
+        _decide(actor, row, "fill", reason)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import ColumnElement, exists, func, select, true
 from sqlalchemy.orm import contains_eager
 
+from voucher_app.accounts.people.recipients import urgent_recipients
 from voucher_app.core import clock
 from voucher_app.core.jobs.running import job, periodic
 from voucher_app.core.storage import audit, pause
@@ -16,6 +17,7 @@ from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import hooks
 from voucher_app.vending.holdings import mailing
 from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Product, Source, Sync
+from voucher_app.vending.orders import reporting
 from voucher_app.vending.stock import pool
 
 CONFIRMATION_LASTS = timedelta(days=1)
@@ -89,6 +91,7 @@ def hand_over(
             actor, "code.assigned", each.code, claim_id=each.claim_id, customer_id=each.customer_id
         )
         hooks.handed_out(each.code)
+        hooks.code_assigned(each)
     for customer, theirs in groupby(
         sorted(given, key=lambda each: each.customer_id), lambda each: each.customer
     ):
@@ -99,7 +102,7 @@ def hand_over(
 def fill(product: Product, customer: Customer | None = None) -> list[Assignment]:
     """One step of serving the queue, or one buyer's part of it. Needs the lock."""
     given = []
-    if is_open(product):
+    if running := is_open(product):
         due = ready(product)
         if customer:
             buyers = [customer.id]
@@ -112,7 +115,7 @@ def fill(product: Product, customer: Customer | None = None) -> list[Assignment]
         given = hand_over(product, db.session.scalars(claims.limit(CLAIMS_A_STEP)).all())
         if len(given) == CLAIMS_A_STEP:
             serve_later.schedule(product.id)
-    _report_shortage(product, customer)
+    _report_waiting(product, customer, running)
     return given
 
 
@@ -154,6 +157,10 @@ def on_restock(product_id: int) -> None:
 @periodic("vending.serve_all", every=timedelta(minutes=1))
 def serve_all() -> None:
     """Catches what no event announces, such as the end of a pause or stock that expired."""
+    if db.session.scalar(select(exists().where(reporting.UNREPORTED))) and urgent_recipients():
+        with transaction():
+            pool.lock_pools()
+            reporting.report_open_questions()
     has_queue = exists().where(Claim.product_id == Product.id, WAITING)
     for product_id in db.session.scalars(select(Product.id).where(has_queue)).all():
         serve_waiting(product_id)
@@ -174,8 +181,10 @@ def _ask_for_confirmations(product: Product) -> int:
     return len(customer_ids)
 
 
-def _report_shortage(product: Product, customer: Customer | None) -> None:
-    if (end := first_unserved(product)) is None:
+def _report_waiting(product: Product, customer: Customer | None, running: bool) -> None:
+    """One mail for each order that the stock does not reach, or that waits at a standstill."""
+    end = first_unserved(product) if running else 0
+    if end is None or not urgent_recipients():
         return
     unreported = queue(product) & (Claim.id >= end) & Claim.reported_at.is_(None)
     if customer:
@@ -185,4 +194,4 @@ def _report_shortage(product: Product, customer: Customer | None) -> None:
         claim.reported_at = clock.now()
         orders.setdefault((claim.customer_id, claim.order_key), []).append(claim)
     for claims in orders.values():
-        mailing.mail_shortage(product, claims)
+        (mailing.mail_shortage if running else reporting.report_standstill)(product, claims)

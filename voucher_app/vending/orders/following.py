@@ -10,6 +10,7 @@ from voucher_app.core.jobs.running import TryLater, job, periodic
 from voucher_app.core.storage.database import db, get, transaction
 from voucher_app.vending.models import Claim, Customer, Source, Sync
 from voucher_app.vending.orders import buyers, syncing
+from voucher_app.vending.orders.models import Order
 
 FIRST_FOLLOW_UP = timedelta(minutes=1)
 FOLLOWED_FOR = timedelta(hours=24)
@@ -63,15 +64,16 @@ def follow_up(customer_id: int) -> None:
 
 @periodic("vending.watch_for_refunds", every=ROUND)
 def watch_for_refunds() -> None:
-    """Gives each recent buyer a sync a day, spread out so that AA never sees a burst."""
+    """A sync a day for recent buyers and for void or unpaid orders, spread out for AA's sake."""
     now = clock.now()
     recent = select(Claim.customer_id).where(
         Claim.created_at > now - REFUNDS_WATCHED_FOR, Claim.source == Source.PURCHASE
     )
+    watched = select(Order.customer_id).where(Order.watched_until > now)
     synced = exists().where(
         Sync.customer_id == Customer.id, Sync.requested_at > now - timedelta(days=1)
     )
-    due = select(Customer.ams_id).where(Customer.id.in_(recent), ~synced)
+    due = select(Customer.ams_id).where(Customer.id.in_(recent.union(watched)), ~synced)
     ams_ids = db.session.scalars(due.order_by(Customer.confirmed_at).limit(BUYERS_A_ROUND)).all()
     with transaction():
         for turn, ams_id in enumerate(filter(None, ams_ids)):

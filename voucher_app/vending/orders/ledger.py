@@ -1,13 +1,20 @@
-"""Brings a buyer's claims in line with the purchases that AA lists."""
+"""Reads a buyer's accounts from the ledger, and has the rules decide them. Nothing is written."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from datetime import date
+from functools import cached_property
+from typing import Any
 
-from sqlalchemy import select, update
+from sqlalchemy import ColumnElement, exists, select
 
-from voucher_app.core.storage import audit
+from voucher_app.aa.results import OrderLine
+from voucher_app.core import clock
 from voucher_app.core.storage.database import db
+from voucher_app.vending import preferences
 from voucher_app.vending.models import (
+    ADDRESS_ONLY,
     LIVE,
     WAITING,
     Assignment,
@@ -15,85 +22,177 @@ from voucher_app.vending.models import (
     Customer,
     Flag,
     Product,
-    Purchase,
     Source,
-    Trouble,
 )
-from voucher_app.vending.orders import claims, dispensing, flagging, lines
+from voucher_app.vending.orders import flagging, listings, rules
+from voucher_app.vending.orders.accounts import IMPORTED, Account, Fate, Standing, Unit
+from voucher_app.vending.orders.listings import Listing
+from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.products import catalogue
+from voucher_app.vending.products.catalogue import Catalogue
+
+STORED = [each.name for each in fields(Standing) if each.name in Order.__table__.columns]
 
 
 @dataclass
-class Account:
-    """One buyer's standing on one product."""
+class Review:
+    """An account as the rules leave it, beside the rows that it was read from."""
 
+    customer: Customer
     product: Product
-    comparison: lines.Comparison
-    flags: dict[str, Flag]
+    account: Account
+    rows: dict[str, Order] = field(default_factory=dict)
+    flags: dict[str, Flag] = field(default_factory=dict)
+    claims: set[Unit] = field(default_factory=set)  # those that were the buyer's when it was read
+    added: dict[str, list[Claim]] = field(default_factory=dict)  # once it is posted
+
+    def decide(self, said: dict[str, Listing] | None = None, only: str | None = None) -> None:
+        seen: dict[str, date] = defaultdict(clock.today)
+        seen.update({key: clock.local(row.first_seen_at).date() for key, row in self.rows.items()})
+        rules.decide(self.account, said, seen, only)
+
+    @property
+    def new_claims(self) -> int:
+        return sum(order.new for order in self.account.orders.values())
 
     @property
     def up_to_date(self) -> bool:
-        found = self.comparison
-        return not (found.adoptions or found.missing or flagging.would_change(self.flags, found))
-
-
-def review(customer: Customer, purchases: list[Purchase]) -> list[Account]:
-    """Works out what differs, and changes nothing."""
-    bought = defaultdict(list)
-    for purchase in purchases:
-        bought[purchase.serno].append(purchase)
-    entries = _entries(customer)
-    flagged: dict[int, dict[str, Flag]] = defaultdict(dict)
-    for flag in db.session.scalars(select(Flag).where(Flag.customer_id == customer.id)):
-        flagged[flag.product_id][flag.order_key] = flag
-    return [
-        Account(p, lines.compare(entries[p.id], bought[p.serno], p.orders_from), flagged[p.id])
-        for p in db.session.scalars(select(Product).order_by(Product.id))
-        if bought[p.serno] or entries[p.id] or flagged[p.id]
-    ]
-
-
-def _entries(customer: Customer) -> dict[int, list[lines.Entry]]:
-    held = select(Assignment.claim_id).where(Assignment.customer_id == customer.id, LIVE)
-    query = (
-        select(Claim.id, Claim.product_id, Claim.order_serno, Claim.ordered_on)
-        .add_columns(WAITING | Claim.id.in_(held))
-        .where(Claim.customer_id == customer.id, Claim.source == Source.PURCHASE)
-        .order_by(Claim.unit)
-    )
-    entries = defaultdict(list)
-    for claim_id, product_id, order_serno, ordered_on, outstanding in db.session.execute(query):
-        order = Purchase("", order_serno, ordered_on, 0)
-        entries[product_id].append(lines.Entry(claim_id, order, bool(outstanding)))
-    return entries
-
-
-def post(customer: Customer, account: Account) -> int:
-    """Writes the differences, fills what can be filled, and counts the new claims."""
-    product, found = account.product, account.comparison
-    for claim_id, order, unit in found.adoptions:
-        named = {"order_serno": order.order_serno, "ordered_on": order.ordered_on}
-        db.session.execute(
-            update(Claim)
-            .where(Claim.id == claim_id)
-            .values(order_key=order.key, unit=unit, **named)
+        return not self.account.absorbed and not any(
+            order.new
+            or differences(order, self.rows.get(key))
+            or flagging.would_change(order, self.flags.get(key))
+            for key, order in self.account.orders.items()
         )
-    if found.adoptions:
-        audit.record(
-            audit.SYSTEM, "claims.renumbered", customer, product_id=product.id,
-            count=len(found.adoptions),
+
+
+def differences(order: Standing, row: Order | None) -> dict[str, Any]:
+    values = {name: getattr(order, name) for name in STORED}
+    return {k: v for k, v in values.items() if row is None or getattr(row, k) != v}
+
+
+class Books:
+    """All that the ledger has on one buyer, who need not be stored yet."""
+
+    def __init__(self, customer: Customer, offered: Catalogue | None = None) -> None:
+        self.customer, self.offered = customer, offered or catalogue.read()
+        self.reviews: dict[int, Review] = {}
+        orders = select(Order, Flag).outerjoin(Flag, of_order(Flag))
+        for row, flag in db.session.execute(orders.where(Order.customer_id == customer.id)):
+            review = self.of(row.product_id)
+            review.rows[row.order_key] = row
+            review.account.orders[row.order_key] = Standing(**{n: getattr(row, n) for n in STORED})
+            if flag:
+                review.flags[row.order_key] = flag
+        for product_id, unit in _units(Claim.customer_id == customer.id):
+            review = self.of(product_id)
+            order = review.account.orders.get(unit.key)
+            (order.units if order else review.account.loose).append(unit)
+            review.claims.add(unit)
+
+    def of(self, product_id: int) -> Review:
+        if product_id not in self.reviews:
+            product = self.offered.products[product_id]
+            account = Account(first_days=self.offered.first_days(product))
+            self.reviews[product_id] = Review(self.customer, product, account)
+        return self.reviews[product_id]
+
+    def review(
+        self, lines: Sequence[OrderLine], store: str | None = None, only: str | None = None
+    ) -> list[Review]:
+        """Decides every account by AA's whole history, or by a shop's word on one order."""
+        void = () if store else preferences.VOID_STATUSES.get()
+        said = listings.by_pool(lines, void, self.pools_of, store)
+        for product_id in said:
+            self.of(product_id)
+        lately = sorted(lines, key=lambda line: line.order_date or date.min)[-1:]
+        self._look_around(said, [line.email for line in lately])
+        for product_id, review in self.reviews.items():
+            review.decide(said.get(product_id, {}), only)
+        return [review for _, review in sorted(self.reviews.items())]
+
+    def review_again(self, product_id: int) -> Review:
+        """Decides one account by the store's last word."""
+        review = self.of(product_id)
+        self._look_around({}, [])
+        review.decide()
+        return review
+
+    @cached_property
+    def _kept_links(self) -> dict[tuple[str, str], dict[int, int]]:
+        kept: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+        for product_id, review in self.reviews.items():
+            for key, row in review.rows.items():
+                for serno, codes in row.links.items():
+                    kept[key, serno][product_id] = codes
+        return kept
+
+    def pools_of(self, key: str, line: OrderLine) -> dict[int, int]:
+        """An order keeps the links that applied when it was first seen, also under a date."""
+        serno, day = line.product_serno, line.order_date
+        kept = self._kept_links
+        known = kept.get((key, serno)) or kept.get((listings.key_of(None, day), serno))
+        return known or self.offered.pools(serno, day)
+
+    def _look_around(self, said: dict[int, dict[str, Listing]], emails: list[str]) -> None:
+        """Reads what can hold a unit, but only if some unit has yet to get its code."""
+        open_keys, unpaid = set(), False
+        for product_id, review in self.reviews.items():
+            orders = review.account.orders
+            words: list[tuple[str, Standing | Listing]] = [*orders.items()]
+            words += said.get(product_id, {}).items()
+            for key, word in words:
+                known = orders.get(key) or Standing(key)
+                if word.store is None and (word.bought > known.agreed or known.untouched):
+                    open_keys.add(key)
+                    unpaid |= bool(word.balance)
+        if not open_keys:
+            return
+        hold_unpaid = unpaid and preferences.HOLD_UNPAID.get()
+        for review in self.reviews.values():
+            review.account.hold_unpaid, review.account.namesakes = hold_unpaid, []
+        numbered = [key for key in open_keys if key.startswith("order:")]
+        for twin in twins(self.customer, numbered):
+            if twin.product_id in self.reviews:
+                self.reviews[twin.product_id].account.elsewhere.add(twin.order_key)
+        for product_id, unit in self._namesakes(emails):
+            if product_id in self.reviews:
+                self.reviews[product_id].account.namesakes.append(unit)
+
+    def _namesakes(self, emails: list[str]) -> list[tuple[int, Unit]]:
+        known = {self.customer.email, self.customer.order_email, *emails}
+        addresses = [address.lower() for address in known if address]
+        if not (self.customer.ams_id and addresses):
+            return []
+        holders = select(Customer.id).where(ADDRESS_ONLY, Customer.email.in_(addresses))
+        loose = (Claim.source == Source.IMPORT) & Claim.order_key.startswith(IMPORTED)
+        return _units(Claim.customer_id.in_(holders) & loose)
+
+
+def twins(customer: Customer, keys: list[str]) -> list[Order]:
+    """The orders with these numbers for which another buyer has claims."""
+    if not keys:
+        return []
+    same = select(Order).where(Order.order_key.in_(keys), exists().where(of_order(Claim)))
+    return [row for row in db.session.scalars(same) if row.customer_id != customer.id]
+
+
+def _units(which: ColumnElement[bool]) -> list[tuple[int, Unit]]:
+    theirs = Assignment.customer_id.in_(select(Claim.customer_id).where(which).correlate(None))
+    given = select(Assignment.claim_id).where(theirs)
+    query = select(
+        Claim.product_id, Claim.id, Claim.order_key, Claim.unit, Claim.source, Claim.order_serno,
+        Claim.ordered_on, Claim.created_at, Claim.filled_at, Claim.paused_at,
+        WAITING.label("waiting"),
+        Claim.id.in_(given.where(LIVE)).label("live"),
+        Claim.id.in_(given.where(Assignment.replaced)).label("replaced"),
+    )  # fmt: skip
+    found = []
+    for row in db.session.execute(query.where(which).order_by(Claim.id)):
+        fate = Fate.WAITING if row.waiting else Fate.LIVE if row.live else Fate.ENDED
+        given_on = clock.local(min(row.created_at, row.filled_at or row.created_at)).date()
+        unit = Unit(
+            row.id, row.order_key, fate, row.unit, row.source, row.order_serno, row.ordered_on,
+            given_on, paused=bool(row.paused_at), replacing=bool(row.replaced),
         )  # fmt: skip
-
-    flags_change = flagging.would_change(account.flags, found)
-    raised = flagging.record(customer, product, account.flags, found)
-    # An order that vanished says nothing against a new one. A credit may be for any of them.
-    if raised & {Trouble.VANISHED, Trouble.SHRUNK}:
-        flagging.pause_claims(customer.id, product.id)
-    for order, units in found.missing:
-        claims.add_for_order(audit.SYSTEM, customer, product, order, units)
-    if Trouble.NEGATIVE in raised:
-        flagging.pause_claims(customer.id, product.id)
-
-    dispensing.fill(product, customer)
-    if flags_change:
-        dispensing.move_queue(product)
-    return sum(len(units) for _, units in found.missing)
+        found.append((row.product_id, unit))
+    return found

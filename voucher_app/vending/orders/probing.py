@@ -35,6 +35,7 @@ from voucher_app.core.web.filters import plural
 from voucher_app.vending.models import Customer, Product
 from voucher_app.vending.orders.probe_report import Finding, Level, Report
 from voucher_app.vending.preferences import EMPTY_HISTORY_MESSAGES, STORE_IN_FRAME, VOID_STATUSES
+from voucher_app.vending.products import catalogue
 
 # With no customer to ask about, an answer of "unknown customer" is as good as any.
 NOBODY = "0"
@@ -100,7 +101,7 @@ def probe(ams_id: str = "") -> Report:
 
 
 def _purchases(ams_id: str, hide: Hide) -> Iterator[Finding]:
-    sold = set(db.session.scalars(select(Product.serno)))
+    sold = catalogue.read().sernos
     release()
     reply, vocabulary = aa.client().sample(ams_id or NOBODY, sold)
     match reply:

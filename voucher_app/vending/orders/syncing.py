@@ -23,9 +23,10 @@ from voucher_app.core.storage.database import (
 )
 from voucher_app.vending import hooks, preferences
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import Customer, Outcome, Product, SeenProduct, Sync
-from voucher_app.vending.orders import buyers, ledger
+from voucher_app.vending.models import Customer, Outcome, SeenProduct, Sync
+from voucher_app.vending.orders import buyers, ledger, posting
 from voucher_app.vending.orders.lines import add_up
+from voucher_app.vending.products import catalogue
 from voucher_app.vending.stock import pool
 
 # How long a worker has to take a sync that somebody is watching, before this process does.
@@ -104,14 +105,14 @@ def _ask_and_enter(sync: Sync) -> bool:
     """False if the reply may be out of date, and AA must be asked again."""
     customer = sync.customer
     ams_id, replies_before = customer.ams_id or "", customer.replies_applied
-    sernos = set(db.session.scalars(select(Product.serno)))
+    sernos = catalogue.read().sernos
     asked_at = clock.now()
     release()
     reply = aa_settings.client().purchases(ams_id, sernos)
 
     with transaction():
         lock_name(f"customer:{customer.id}")
-        outcome, message = _judge(reply)
+        outcome, message = judge(reply)
         if outcome in (Outcome.OK, Outcome.EMPTY):
             lines = reply.lines if isinstance(reply, Purchases) else ()
             new_claims = _enter(customer, lines, replies_before)
@@ -124,7 +125,7 @@ def _ask_and_enter(sync: Sync) -> bool:
     return True
 
 
-def _judge(reply: PurchasesReply) -> tuple[Outcome, str | None]:
+def judge(reply: PurchasesReply) -> tuple[Outcome, str | None]:
     if isinstance(reply, Purchases):
         return (Outcome.OK if reply.lines else Outcome.EMPTY), None
     if not isinstance(reply, Failure):
@@ -139,10 +140,11 @@ def _enter(customer: Customer, lines: tuple[OrderLine, ...], replies_before: int
     # Before the pools are locked, since receivers take locks of their own first elsewhere.
     hooks.purchases_seen(customer.ams_id or "", purchases)
     pool.lock_pools()
-    accounts = ledger.review(customer, purchases)
+    books = ledger.Books(customer)
+    reviews = books.review(lines)
     if customer.replies_applied == replies_before:
         customer.replies_applied += 1
-    elif not all(account.up_to_date for account in accounts):
+    elif not all(review.up_to_date for review in reviews):
         return None
     customer.confirmed_at = clock.now()
     had_address = customer.email
@@ -150,7 +152,9 @@ def _enter(customer: Customer, lines: tuple[OrderLine, ...], replies_before: int
     if not had_address:
         mailing.mail_all_held(customer)
     _remember_products(lines)
-    return sum(ledger.post(customer, account) for account in accounts)
+    others = {line.product_serno for line in lines} - books.offered.sernos
+    customer.other_products = sorted(others) or None
+    return sum(posting.post(review) for review in reviews)
 
 
 def _order_email(lines: tuple[OrderLine, ...]) -> tuple[str | None, date | None]:

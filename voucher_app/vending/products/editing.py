@@ -4,15 +4,17 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
-from sqlalchemy import exists, select
+from sqlalchemy import delete, exists, select, update
 
 from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.settings import config
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending import preferences
-from voucher_app.vending.models import Claim, Product, SeenProduct, Source
-from voucher_app.vending.orders import dispensing
+from voucher_app.vending.models import WAITING, Claim, Flag, Product, SeenProduct
+from voucher_app.vending.orders import dispensing, redating
+from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.products.models import Link
 from voucher_app.vending.stock import pool
 
 LONGEST_TEXT = 20_000
@@ -54,7 +56,8 @@ def by_serno(serno: str) -> Product:
 
 
 def suggestions() -> list[SeenProduct]:
-    unused = select(SeenProduct).where(SeenProduct.serno.not_in(select(Product.serno)))
+    used = select(Product.serno).union(select(Link.store_serno).filter_by(removed_at=None))
+    unused = select(SeenProduct).where(SeenProduct.serno.not_in(used))
     return list(db.session.scalars(unused.order_by(SeenProduct.first_seen_at.desc()).limit(200)))
 
 
@@ -77,9 +80,15 @@ def edit(actor: audit.Actor, product_id: int, details: Details) -> Product:
         changed = {name: value for name, value in values.items() if getattr(product, name) != value}
         if "serno" in changed:
             _require_unused(changed["serno"])
-            _require_never_bought(product)
+            _forget_orders(product)
         for name, value in changed.items():
             setattr(product, name, value)
+        if changed.get("active"):
+            # Whatever keeps these buyers waiting from now on is news to staff.
+            waiting = update(Claim).where(Claim.product_id == product.id, WAITING)
+            db.session.execute(waiting.values(reported_at=None))
+        if "orders_from" in changed:
+            redating.follow_new_date(actor, product)
         if changed:
             audit.record(actor, "product.edited", product, fields=sorted(changed))
             dispensing.move_queue(product)
@@ -92,12 +101,14 @@ def _require_unused(serno: str) -> None:
         raise Refusal("serno_taken", message, field="serno")
 
 
-def _require_never_bought(product: Product) -> None:
-    """Under another serno, every order in the ledger would look refunded."""
-    bought = exists().where(Claim.product_id == product.id, Claim.source == Source.PURCHASE)
-    if db.session.scalar(select(bought)):
-        message = "This product has been bought under its serno. Add a new product instead."
+def _forget_orders(product: Product) -> None:
+    """Under another serno, the orders so far were for something else. None may have had effect."""
+    ours = Order.product_id == product.id
+    answered = exists().where(of_order(Claim)) | exists().where(of_order(Flag))
+    if db.session.scalar(select(Order.id).where(ours, answered).limit(1)):
+        message = "This product has been bought under its serno. Link the new serno to it instead."
         raise Refusal("serno_in_use", message, field="serno")
+    db.session.execute(delete(Order).where(ours))
 
 
 def _checked(details: Details) -> dict[str, Any]:

@@ -87,7 +87,10 @@ def grant(customer_id: int) -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             product_id, reason = form.product_id.data, form.reason.data
-            claims.grant(current_actor(), customer_id, product_id, reason, once=form.once.data)
+            once, for_order = form.once.data, form.for_order.data
+            claims.grant(
+                current_actor(), customer_id, product_id, reason, once, for_order=for_order
+            )
             flash("The buyer has a new code.", "success")
             return redirect(url_for(".show", customer_id=customer_id))
     return render("vending/holdings/grant.html", customer=customer, form=form), form.http_status

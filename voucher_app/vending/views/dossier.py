@@ -1,13 +1,13 @@
 """What a buyer's page shows. Each of its lists is paged by a parameter of its own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 from urllib.parse import urlencode
 
 from flask import request
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, select
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core import clock
@@ -16,7 +16,9 @@ from voucher_app.core.storage.database import db
 from voucher_app.core.web.paging import LAST_PAGE, paginate
 from voucher_app.vending import attention
 from voucher_app.vending.holdings import listing
-from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Flag, Product, Sync
+from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Flag, SeenProduct, Sync
+from voucher_app.vending.orders import states
+from voucher_app.vending.orders.models import Order
 
 # After this the page stops waiting for a sync, which the worker still owes.
 PATIENCE = timedelta(minutes=2)
@@ -40,13 +42,13 @@ class Dossier:
     flags: Sequence[Flag]
     codes: Section
     orders: Section
+    other_products: Sequence[SeenProduct]
     claims: Section
     syncs: Section
     mails: Section
 
 
 def of(customer: Customer) -> Dossier:
-    codes = listing.code_rows().where(Assignment.customer_id == customer.id)
     claims = select(Claim).filter_by(customer_id=customer.id).options(joinedload(Claim.product))
     mails = select(Mail).filter_by(about=f"customer:{customer.id}")
     flags = attention.open_flags().where(Flag.customer_id == customer.id).limit(25)
@@ -56,8 +58,9 @@ def of(customer: Customer) -> Dossier:
         latest,
         is_running(latest),
         db.session.scalars(flags).all(),
-        codes=_section("codes", codes.order_by(*listing.NEWEST_FIRST), 25),
-        orders=_section("orders", _orders(customer.id)),
+        codes=codes_of(customer),
+        orders=orders_of(customer),
+        other_products=_other_products(customer),
         claims=_section("claims", claims.order_by(WAITING.desc(), Claim.id.desc())),
         syncs=_section("syncs", _syncs(customer.id)),
         mails=_section("mails", mails.order_by(Mail.id.desc())),
@@ -76,22 +79,20 @@ def _syncs(customer_id: int) -> Select[Sync]:
     return select(Sync).filter_by(customer_id=customer_id).order_by(Sync.id.desc())
 
 
-def _orders(customer_id: int) -> Select[*tuple[Any, ...]]:
-    return (
-        select(
-            Product.title,
-            Claim.source,
-            func.max(Claim.order_serno).label("order_serno"),
-            func.max(Claim.ordered_on).label("ordered_on"),
-            func.count().label("units"),
-            func.count(Claim.filled_at).label("filled"),
-            func.count(Claim.cancelled_at).label("cancelled"),
-        )
-        .join(Claim.product)
-        .where(Claim.customer_id == customer_id)
-        .group_by(Product.id, Claim.order_key, Claim.source)
-        .order_by(func.max(Claim.id).desc())
-    )
+def codes_of(customer: Customer) -> Section:
+    codes = listing.code_rows().where(Assignment.customer_id == customer.id)
+    return _section("codes", codes.order_by(*listing.NEWEST_FIRST), 25)
+
+
+def orders_of(customer: Customer) -> Section:
+    theirs = states.rows().where(Order.customer_id == customer.id)
+    section = _section("orders", theirs.order_by(Order.ordered_on.desc(), Order.id.desc()), 25)
+    return replace(section, items=states.of(section.items))
+
+
+def _other_products(customer: Customer) -> Sequence[SeenProduct]:
+    seen = select(SeenProduct).where(SeenProduct.serno.in_((customer.other_products or [])[:200]))
+    return db.session.scalars(seen.order_by(SeenProduct.name)).all()
 
 
 def _section(name: str, query: Select[*tuple[Any, ...]], per_page: int = 10) -> Section:

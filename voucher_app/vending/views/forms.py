@@ -3,7 +3,7 @@
 import secrets
 
 from sqlalchemy import select
-from wtforms import HiddenField, SelectField, StringField
+from wtforms import BooleanField, HiddenField, SelectField, StringField
 from wtforms.validators import DataRequired, Length
 
 from voucher_app.core.storage.audit import LONGEST_REASON
@@ -24,6 +24,11 @@ class GrantForm(Form):
         "Reason",
         [DataRequired("Say why this code is granted."), Length(max=LONGEST_REASON)],
         description="Kept in the audit log.",
+    )
+    for_order = BooleanField(
+        "It stands for an order",
+        description="For a buyer who has paid while AA is down. It counts as one unit ordered "
+        "within a week of today, which then gets no second code.",
     )
     # Names this copy of the form, so that a double click grants one code.
     once = HiddenField(validators=[Length(max=64)], default=secrets.token_hex)

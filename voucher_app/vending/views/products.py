@@ -9,14 +9,15 @@ from wtforms import BooleanField, DateField, IntegerField, StringField, TextArea
 from wtforms.validators import InputRequired, Optional
 
 from voucher_app.accounts.access import current_actor, staff_only
+from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.storage.database import db, get
-from voucher_app.core.web.forms import Form
+from voucher_app.core.web.forms import Form, flashing_refusals
 from voucher_app.core.web.pages import absolute_url, render
 from voucher_app.core.web.paging import paginate
 from voucher_app.vending import preferences
 from voucher_app.vending.models import Product, SeenProduct
-from voucher_app.vending.products import editing
+from voucher_app.vending.products import editing, linking
 from voucher_app.vending.products.editing import LABELS
 from voucher_app.vending.stock import pool
 
@@ -52,7 +53,8 @@ class ProductForm(Form):
     orders_from = DateField(
         LABELS["orders_from"],
         [Optional()],
-        description="Optional. Earlier orders were filled by hand, and get no second code.",
+        description="Earlier orders get no code, unless you fill them. AA lists all that a member "
+        "has ever bought, so with no date, orders from years ago would drain the pool.",
     )
     active = BooleanField(
         LABELS["active"], default=True, description="Off hides the landing page, and orders wait."
@@ -61,6 +63,21 @@ class ProductForm(Form):
     def details(self) -> editing.Details:
         typed = {field.name: self[field.name].data for field in fields(editing.Details)}
         return editing.Details(**{name: v for name, v in typed.items() if v is not None})
+
+
+class LinkForm(Form):
+    store_serno = StringField(
+        "Store product's serno",
+        [InputRequired()],
+        description="To change a link, give its serno again.",
+    )
+    codes = IntegerField("Codes for each unit", [InputRequired()], default=1)
+    orders_from = DateField(
+        LABELS["orders_from"],
+        [Optional()],
+        id="link-orders-from",
+        description="Earlier orders get no code by this link. If empty, a new link starts today.",
+    )
 
 
 @blueprint.get("")
@@ -75,7 +92,9 @@ def index() -> str:
 def new() -> ResponseReturnValue:
     seen = db.session.get(SeenProduct, request.args.get("serno", ""))
     known = {"title": seen.name, "serno": seen.serno, "aa_code": seen.aa_code} if seen else {}
-    form = ProductForm(threshold=preferences.DEFAULT_THRESHOLD.get(), **known)
+    # Only as a suggestion: a form that is sent without the date has none.
+    today = clock.today() if request.method == "GET" else None
+    form = ProductForm(threshold=preferences.DEFAULT_THRESHOLD.get(), orders_from=today, **known)
     if "preview" not in request.form and form.validate_on_submit():
         with form.showing_refusals():
             product = editing.add(current_actor(), form.details())
@@ -97,15 +116,41 @@ def edit(product_id: int) -> ResponseReturnValue:
     return _show(form, product)
 
 
-def _show(form: ProductForm, product: Product | None) -> ResponseReturnValue:
+@blueprint.post("/<int:product_id>/links")
+@staff_only
+def link(product_id: int) -> ResponseReturnValue:
+    product, form = get(Product, product_id), LinkForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            typed = form.store_serno.data or "", form.codes.data or 0, form.orders_from.data
+            made = linking.link(current_actor(), product_id, *typed)
+            flash(f"The link to {made.store_serno} was saved.", "success")
+            return redirect(url_for(".edit", product_id=product_id))
+    return _show(ProductForm(formdata=None, obj=product), product, form)
+
+
+@blueprint.post("/<int:product_id>/links/remove")
+@staff_only
+def unlink(product_id: int) -> ResponseReturnValue:
+    with flashing_refusals():
+        linking.unlink(current_actor(), product_id, request.form.get("store_serno", ""))
+        flash("The link was removed. Orders that came by it keep their codes.", "success")
+    return redirect(url_for(".edit", product_id=product_id))
+
+
+def _show(
+    form: ProductForm, product: Product | None, link_form: LinkForm | None = None
+) -> ResponseReturnValue:
     page = render(
         "vending/products/form.html",
         fragment="preview",
         form=form,
         product=product,
+        links=linking.links_of(product) if product else [],
+        link_form=link_form or LinkForm(formdata=None),
         landing_url=product and absolute_url("store.landing", product_id=product.id),
         suggestions=editing.suggestions(),
         previewing="preview" in request.form,
         longest_text=editing.LONGEST_TEXT,
     )
-    return page, form.http_status
+    return page, (link_form or form).http_status

@@ -1,28 +1,38 @@
-"""Deciding about flagged orders and troubled syncs."""
+"""Deciding about orders and troubled syncs."""
+
+from collections.abc import Sequence
 
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
+from sqlalchemy import select
+from sqlalchemy.orm import joinedload
 
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage.database import get
+from voucher_app.core.storage.database import db, get
 from voucher_app.core.web.forms import ReasonForm, flashing_refusals
 from voucher_app.core.web.pages import render, safe_destination
 from voucher_app.core.web.paging import paginate
 from voucher_app.vending import attention
-from voucher_app.vending.holdings import listing
-from voucher_app.vending.models import LIVE, Assignment, Claim, Flag
-from voucher_app.vending.orders import decisions, syncing
+from voucher_app.vending.models import LIVE, Assignment, Flag, Trouble
+from voucher_app.vending.orders import answers, choices, decisions, ledger, states, syncing
+from voucher_app.vending.orders.accounts import Account, Standing
+from voucher_app.vending.orders.models import Order
+from voucher_app.vending.views import dossier
 
 blueprint = Blueprint("troubles", __name__, url_prefix=f"{STAFF_PREFIX}/buyers")
 blueprint.add_app_template_filter(decisions.describe, "describe_flag")
 
-DECISIONS = {
-    "release": (decisions.release, "The order stands, and the buyer's claims go ahead."),
-    "approve": (decisions.approve, "The order was approved."),
-    "settle": (decisions.settle, "The order is settled."),
+# What the form sends, and the answer that it means.
+DECISIONS = {"release": "fill", "approve": "fill", "settle": "close", "move": "move"}
+OUTCOMES = {
+    "release": "The order stands, and the buyer's claims go ahead.",
+    "approve": "The order was approved.",
+    "settle": "The order is settled.",
+    "move": "The codes were moved to this buyer.",
 }
+MOST_CODES_TO_TICK = 100
 
 
 @blueprint.get("/flagged")
@@ -31,27 +41,88 @@ def flagged() -> ResponseReturnValue:
     return render("vending/orders/flagged.html", page=paginate(attention.open_flags()))
 
 
+@blueprint.get("/unpaid")
+@staff_only
+def unpaid() -> ResponseReturnValue:
+    page = paginate(states.rows().where(Order.balance.is_not(None)).order_by(Order.id.desc()))
+    return render("vending/orders/unpaid.html", page=page, orders=states.of(page.items))
+
+
 @blueprint.route("/flagged/<int:flag_id>", methods=["GET", "POST"])
 @staff_only
 def flag(flag_id: int) -> ResponseReturnValue:
-    found, form = get(Flag, flag_id), ReasonForm()
+    found = get(Flag, flag_id)
+    if not (row := decisions.order_of(found)):
+        flash("That order needs nothing more: AA has since given it a number.", "success")
+        return redirect(url_for("buyers.show", customer_id=found.customer_id))
+    return _order_page(row, only_the_question=True)
+
+
+@blueprint.route("/orders/<int:order_id>", methods=["GET", "POST"])
+@staff_only
+def order(order_id: int) -> ResponseReturnValue:
+    return _order_page(get(Order, order_id), only_the_question=False)
+
+
+def _order_page(row: Order, *, only_the_question: bool) -> ResponseReturnValue:
+    form = ReasonForm()
     if form.validate_on_submit():
         with form.showing_refusals():
-            decision = request.form.get("decision", "")
-            if decision not in DECISIONS:
-                raise Refusal("bad_decision", "Choose what to do about this order.")
-            decide, outcome = DECISIONS[decision]
-            decide(current_actor(), flag_id, form.reason.data)
-            flash(outcome, "success")
-            return redirect(url_for("buyers.show", customer_id=found.customer_id))
-    held = listing.code_rows().where(
-        LIVE, Assignment.customer_id == found.customer_id, Assignment.product_id == found.product_id
+            _decide(row, form.reason.data, only_the_question)
+            return redirect(url_for("buyers.show", customer_id=row.customer_id))
+    review, standing = decisions.review_of(row)
+    offered = choices.for_order(review, standing)
+    likeliest = [claim_id for choice in offered for claim_id in choice.takes_back]
+    twins = ledger.twins(row.customer, [row.order_key]) if row.order_serno else []
+    page = render(
+        "vending/orders/order.html",
+        form=form,
+        state=states.of(db.session.execute(states.rows().where(Order.id == row.id)))[0],
+        last_flag=review.flags.get(row.order_key),
+        choices=offered,
+        facts=decisions.facts_of(standing),
+        refund=answers.is_refund(standing),
+        likeliest=likeliest,
+        refundable=_refundable(review.account, standing, likeliest),
+        others=[twin.customer for twin in twins if twin.product_id == row.product_id],
+        suspects=_held_for([unit.claim_id for unit in standing.suspects] * bool(standing.question)),
+        orders=dossier.orders_of(row.customer),
+        codes=dossier.codes_of(row.customer),
     )
-    # A credit that is an order of its own does not say which order it refunds.
-    if found.claimed:
-        held = held.where(Claim.order_key == found.order_key)
-    codes = paginate(held.order_by(*listing.NEWEST_FIRST))
-    return render("vending/orders/flag.html", flag=found, form=form, codes=codes), form.http_status
+    return page, form.http_status
+
+
+def _decide(row: Order, reason: str | None, only_the_question: bool) -> None:
+    sent = request.form
+    if (decision := sent.get("decision", "")) not in DECISIONS:
+        raise Refusal("bad_decision", "Choose what to do about this order.")
+    if only_the_question and not sent.get("facts") and not decisions.review_of(row)[1].question:
+        raise Refusal("flag_closed", "This order has already been dealt with.", status=409)
+    decisions.decide(
+        current_actor(),
+        row.id,
+        DECISIONS[decision],
+        reason,
+        claim_ids=None if sent.get("likeliest") else sent.getlist("take", int),
+        ending="recycle" if sent.get("ending") == "recycle" else "archive",
+        facts=sent.get("facts"),
+    )
+    flash(OUTCOMES[decision], "success")
+
+
+def _refundable(account: Account, order: Standing, likeliest: list[int]) -> Sequence[Assignment]:
+    """The codes to tick. A credit that is an order of its own does not say which it refunds."""
+    if not answers.is_refund(order) or len(likeliest) > MOST_CODES_TO_TICK:
+        return []
+    orders = account.oldest_first if order.question == Trouble.NEGATIVE else [order]
+    rest = [unit.claim_id for each in orders for unit in each.units if unit.fate == "live"]
+    return _held_for(list(dict.fromkeys(likeliest + rest[::-1])))
+
+
+def _held_for(claim_ids: list[int]) -> Sequence[Assignment]:
+    held = select(Assignment).where(Assignment.claim_id.in_(claim_ids[:MOST_CODES_TO_TICK]), LIVE)
+    shown = held.options(joinedload(Assignment.code), joinedload(Assignment.claim))
+    return db.session.scalars(shown.order_by(Assignment.id)).all()
 
 
 @blueprint.get("/syncs")

@@ -23,7 +23,7 @@ from voucher_app.core.web.settings_page import (
 )
 from voucher_app.vending import preferences
 from voucher_app.vending.alerts import alerting
-from voucher_app.vending.orders import probing
+from voucher_app.vending.orders import probing, redating
 
 blueprint = Blueprint("vending_settings", __name__, url_prefix=f"{STAFF_PREFIX}/settings")
 
@@ -73,6 +73,16 @@ _ORDERS = {
             description="One a line, such as CANCELLED. An order with any other status counts.",
             render_kw={"rows": 3},
         ),
+    ),
+    "hold_unpaid": Choice(
+        preferences.HOLD_UNPAID,
+        either(
+            "An order with an unpaid invoice",
+            "Is held until it is paid",
+            "Gets its codes at once",
+            "Either way it is listed under Buyers, Unpaid.",
+        ),
+        on_change=redating.follow_unpaid_rule,
     ),
     "empty_history_messages": Choice(
         preferences.EMPTY_HISTORY_MESSAGES,

@@ -1,0 +1,78 @@
+"""The answers that staff can give about an order, each with what it would do."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field
+
+from voucher_app.core.web.filters import plural
+from voucher_app.vending.models import Trouble
+from voucher_app.vending.orders import answers, decisions
+from voucher_app.vending.orders.accounts import Fate, Standing
+from voucher_app.vending.orders.ledger import Review
+
+_TITLES: dict[tuple[Trouble | None, str], str] = {
+    (Trouble.REBOUNDED, "close"): "It was a late retry",
+    (Trouble.REBOUNDED, "fill"): "The higher quantity stands",
+    (Trouble.DUPLICATE, "move"): "Move the codes to this buyer",
+    (Trouble.DUPLICATE, "fill"): "It is a separate purchase",
+    (Trouble.NAMESAKE, "move"): "It is the same person",
+    (Trouble.NAMESAKE, "fill"): "It is a separate purchase",
+    (Trouble.GRANTED, "close"): "The grant was for this order",
+    (Trouble.GRANTED, "fill"): "The grant was something else",
+    (None, "fill"): "Fill the order",
+}
+_OF_REFUNDS = {"close": "It was refunded", "fill": "It was not refunded"}
+_OTHERWISE = {"close": "Give no codes", "fill": "Approve the order"}
+
+
+@dataclass(frozen=True)
+class Choice:
+    answer: str
+    title: str
+    effect: str
+    takes_back: list[int] = field(default_factory=list)  # the claims of the likeliest codes
+
+
+def for_order(review: Review, order: Standing) -> list[Choice]:
+    titles = _OF_REFUNDS if answers.is_refund(order) else _OTHERWISE
+    found = []
+    for answer in decisions.possible(review, order):
+        title = _TITLES.get((order.question, answer)) or titles[answer]
+        if answer == "close" and answers.is_refund(order):
+            found.append(_refund(review, order, title))
+        else:
+            found.append(Choice(answer, title, _effect(order, answer)))
+    return found
+
+
+def _effect(order: Standing, answer: str) -> str:
+    if answer == "move":
+        whose = "The other buyer's codes for this order"
+        if order.question == Trouble.NAMESAKE:
+            whose = "The imported codes"
+        return f"{whose} become this buyer's, who is mailed them. No second set is given."
+    if answer == "fill":
+        count = answers.to_fill(order)
+        gets = f"gets {plural(count, 'new code')}" if count else "gets no new code"
+        if answers.is_refund(order):
+            return f"The buyer keeps their codes and {gets}, and their waiting claims go ahead."
+        return f"The buyer {gets}."
+    if order.question == Trouble.GRANTED:
+        return "The granted code counts as this order's, and no other is given for that unit."
+    count = order.held or len(order.untouched)
+    return f"{plural(count, 'unit is', 'units are')} closed, and the buyer can read that."
+
+
+def _refund(review: Review, order: Standing, title: str) -> Choice:
+    """Tried out on a copy, so that the words cannot differ from the deed."""
+    account = deepcopy(review.account)
+    taken = answers.close(account, account.orders[order.order_key], None)
+    waited = [unit for unit in account.units if unit.was_waiting]
+    cancelled = sum(unit.fate == Fate.ENDED for unit in waited)
+    said = [f"{plural(len(taken), 'code is', 'codes are')} taken back." if taken else ""]
+    if cancelled:
+        said.append(f"{plural(cancelled, 'waiting claim is', 'waiting claims are')} cancelled.")
+    if not (taken or cancelled):
+        said.append("No code needs taking back.")
+    left = sum(each.outstanding for each in account.orders.values())
+    said.append(f"The buyer is left with {plural(left, 'code')} for their orders of this product.")
+    return Choice("close", title, " ".join(said).strip(), [unit.claim_id for unit in taken])

@@ -1,0 +1,141 @@
+"""What a store says of each order, pool by pool, and how that enters an account. No database."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+
+from voucher_app.aa.results import OrderLine
+from voucher_app.vending.models import Purchase
+from voucher_app.vending.orders.accounts import Account, Fate, Standing
+
+# Keeps a nonsensical quantity within what the database can store.
+_LARGEST_NUMBER = 10**9
+
+
+@dataclass
+class Listing:
+    """All the lines of one order that draw on one pool, counted in codes."""
+
+    key: str
+    order_serno: str | None
+    ordered_on: date | None
+    quantity: int = 0
+    bought: int = 0
+    store: str | None = None
+    links: dict[str, int] = field(default_factory=dict)
+    bought_by_link: dict[str, int] = field(default_factory=dict)
+    statuses: set[str] = field(default_factory=set)
+    balance: Decimal = Decimal(0)
+
+
+def bounded(number: int) -> int:
+    return max(-_LARGEST_NUMBER, min(number, _LARGEST_NUMBER))
+
+
+def key_of(order_serno: str | None, ordered_on: date | None, store: str | None = None) -> str:
+    if store:
+        # The length keeps store "a:b" with order "c" apart from store "a" with order "b:c".
+        return f"shop:{len(store)}:{store}:{order_serno}"
+    return Purchase("", order_serno, ordered_on, 0).key
+
+
+def by_pool(
+    lines: Iterable[OrderLine],
+    void_statuses: Iterable[str],
+    pools_of: Callable[[str, OrderLine], dict[int, int]],
+    store: str | None = None,
+) -> dict[int, dict[str, Listing]]:
+    """`pools_of` takes an order's key and a line, and gives the codes a unit by product id."""
+    void = {status.strip().casefold() for status in void_statuses} - {""}
+    found: dict[int, dict[str, Listing]] = defaultdict(dict)
+    for line in sorted(lines, key=lambda line: line.order_date or date.max):
+        key, serno = key_of(line.order_serno, line.order_date, store), line.product_serno
+        for product_id, codes in pools_of(key, line).items():
+            blank = Listing(key, line.order_serno, line.order_date, store=store)
+            listing = found[product_id].setdefault(key, blank)
+            bought = 0 if line.status.casefold() in void else line.quantity * codes
+            listing.quantity = bounded(listing.quantity + line.quantity * codes)
+            listing.bought = bounded(listing.bought + bought)
+            listing.links[serno] = codes
+            listing.bought_by_link[serno] = bounded(listing.bought_by_link.get(serno, 0) + bought)
+            listing.statuses.add(line.status)
+            if bought > 0:
+                listing.balance = max(listing.balance, line.balance or Decimal(0))
+    return found
+
+
+def enter(account: Account, listings: dict[str, Listing], only: str | None = None) -> None:
+    """Takes AA's whole history, or a shop's word on the `only` order with that key."""
+    listings = dict(listings)
+    if only is None:
+        _recognise_unnumbered(account, listings)
+    for key, order in account.orders.items():
+        if key not in listings and (key == only if only else order.store is None):
+            _note_movement(order, 0)
+            order.listed, order.bought, order.bought_by_link, order.balance = False, 0, {}, None
+    for key, said in listings.items():
+        order = account.orders.setdefault(key, Standing(key, said.store))
+        _note_movement(order, said.bought)
+        order.listed, order.links = True, order.links | said.links
+        order.order_serno, order.ordered_on = said.order_serno, said.ordered_on
+        order.quantity, order.bought = said.quantity, said.bought
+        order.bought_by_link = said.bought_by_link
+        order.status = ", ".join(sorted(said.statuses - {""}))
+        order.balance = str(said.balance) if said.balance > 0 and said.bought > 0 else None
+    if only is None:
+        _adopt_numbers(account)
+
+
+def _note_movement(order: Standing, bought: int) -> None:
+    """A shop's calls can arrive out of order, so a rise after a fall may be a late retry."""
+    if order.store and bought < order.bought:
+        order.fell_to, order.rebounded = bought, False
+    elif order.fell_to is not None and bought > order.bought:
+        order.rebounded = True
+
+
+def _recognise_unnumbered(account: Account, listings: dict[str, Listing]) -> None:
+    """Should AA stop sending numbers, that day's lines are the orders already known."""
+    for order in account.oldest_first:
+        day = listings.get(key_of(None, order.ordered_on))
+        if order.store or not order.order_serno or order.order_key in listings or not day:
+            continue
+        known = account.orders.get(day.key)
+        count = min(order.bought, day.bought - (known.bought if known else 0))
+        if count > 0:
+            listings[order.order_key] = Listing(
+                order.order_key, order.order_serno, order.ordered_on, count, count,
+                bought_by_link=order.bought_by_link, statuses=day.statuses, balance=day.balance,
+            )  # fmt: skip
+            day.quantity, day.bought = day.quantity - count, day.bought - count
+            if not (day.quantity or known):
+                del listings[day.key]
+
+
+def _adopt_numbers(account: Account) -> None:
+    """Moves what was answered under a date to that day's numbered orders."""
+    ours = [order for order in account.oldest_first if order.store is None]
+    # Those with no date either could be any order, so they come last.
+    for old in (order for order in ours if not order.order_serno):
+        heirs = [o for o in ours if o is not old and o.listed]
+        heirs = [o for o in heirs if old.ordered_on in (None, o.ordered_on)]
+        old.units.sort(key=lambda unit: unit.fate != Fate.ENDED)
+        for new in heirs:
+            count = max(min(old.agreed - max(old.bought, 0), new.bought - new.agreed), 0)
+            for _ in range(min(count, len(old.units))):
+                new.units.append(old.units.pop())
+            if count:
+                old.agreed, old.peak = old.agreed - count, old.peak - count
+                new.agree(new.agreed + count)
+                new.approved, new.closed_as = old.approved, old.closed_as
+                new.inherited = old.inherited
+            elif old.agreed < 0 and not old.listed and new.bought < 0 == new.agreed:
+                new.agreed = max(old.agreed, new.bought)
+                new.excused = min(old.excused, -new.agreed)
+                old.agreed, old.excused = old.agreed - new.agreed, old.excused - new.excused
+        if heirs and not (old.listed or old.outstanding or old.agreed):
+            heirs[0].units[:0] = old.units
+            account.absorbed[old.order_key] = heirs[0].order_key
+            del account.orders[old.order_key]

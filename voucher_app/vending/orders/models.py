@@ -1,0 +1,86 @@
+"""Every order of a voucher product that a store has ever listed: a row for each order and pool.
+
+An order's claims and its flag share its buyer, product and `order_key`. Rows change only under
+`pool.lock_pools()`, and only by `posting.post`.
+"""
+
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from voucher_app.core.storage.database import Model
+from voucher_app.core.storage.guards import index_where
+from voucher_app.vending.models import Claim, Customer, Flag, Product
+
+
+class Order(Model):
+    """`accounts.Standing` says what each figure means. All of them count codes."""
+
+    __tablename__ = "orders"
+    __table_args__ = (
+        UniqueConstraint("order_key", "product_id", "customer_id"),
+        index_where(
+            "store IS NOT NULL", "uq_orders_of_shops", "order_key", "product_id", unique=True
+        ),
+        index_where("watched_until IS NOT NULL", "ix_orders_watched", "watched_until"),
+        index_where("balance IS NOT NULL", "ix_orders_unpaid", "id"),
+        CheckConstraint("held >= 0 AND closed >= 0 AND extra >= 0", name="counts_not_negative"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"), index=True)
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
+    order_key: Mapped[str]
+    store: Mapped[str | None]  # null is AA
+    first_seen_at: Mapped[datetime]
+    links: Mapped[dict[str, Any]]
+
+    order_serno: Mapped[str | None]
+    ordered_on: Mapped[date | None]
+    listed: Mapped[bool]
+    quantity: Mapped[int]
+    bought: Mapped[int]
+    bought_by_link: Mapped[dict[str, Any]]
+    status: Mapped[str]
+    balance: Mapped[str | None]
+    history: Mapped[list[Any]]  # what the store said each time that changed, oldest first
+    changed_at: Mapped[datetime]  # when anything in this row last did
+    watched_until: Mapped[datetime | None]
+
+    agreed: Mapped[int]
+    peak: Mapped[int]
+    excused: Mapped[int]
+    approved: Mapped[bool]
+    inherited: Mapped[bool]
+    fell_to: Mapped[int | None]
+    rebounded: Mapped[bool]
+    closed_as: Mapped[str | None]
+
+    early: Mapped[int]
+    held: Mapped[int]
+    closed: Mapped[int]
+    extra: Mapped[int]
+
+    customer: Mapped[Customer] = relationship()
+    product: Mapped[Product] = relationship()
+
+    @property
+    def changes(self) -> list[dict[str, Any]]:
+        """The history, with its times and days read."""
+        return [
+            said
+            | {"at": datetime.fromisoformat(said["at"])}
+            | {"ordered_on": said["ordered_on"] and date.fromisoformat(said["ordered_on"])}
+            for said in self.history
+        ]
+
+
+def of_order(model: type[Claim] | type[Flag]) -> ColumnElement[bool]:
+    """Joins claims or flags to their order."""
+    return (
+        (model.customer_id == Order.customer_id)
+        & (model.product_id == Order.product_id)
+        & (model.order_key == Order.order_key)
+    )

@@ -1,0 +1,85 @@
+"""What a sync would do. It asks AA, and writes nothing."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import func, select
+
+from voucher_app.aa import settings as aa_settings
+from voucher_app.aa.results import Purchases
+from voucher_app.core.storage.database import db, release
+from voucher_app.vending.models import Claim, Customer, Flag, Outcome, Product
+from voucher_app.vending.orders import buyers, dispensing, flagging, ledger, syncing, wording
+from voucher_app.vending.orders.accounts import Fate
+from voucher_app.vending.products import catalogue
+from voucher_app.vending.stock import pool
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """For one pool, counted in codes."""
+
+    product: Product
+    new: int  # claims that the sync would add
+    due: int  # what it would hand out, given stock: the new claims and those that already wait
+    given: int  # what the stock allows of that just now
+    held: int
+    closed: int
+    questions: list[str]
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    ams_id: str
+    outcome: Outcome
+    message: str | None
+    prospects: list[Prospect]
+
+
+def rehearse(ams_id: str) -> Rehearsal:
+    """Call it outside any transaction."""
+    ams_id = buyers.tidy_ams_id(ams_id)
+    sernos = catalogue.read().sernos
+    release()
+    reply = aa_settings.client().purchases(ams_id, sernos)
+    outcome, message = syncing.judge(reply)
+    if outcome not in (Outcome.OK, Outcome.EMPTY):
+        return Rehearsal(ams_id, outcome, message, [])
+    lines = reply.lines if isinstance(reply, Purchases) else ()
+    db.session.expire_all()
+    known = db.session.scalar(select(Customer).filter_by(ams_id=ams_id))
+    # A stand-in that never joins the session, so that nothing can be saved.
+    customer = Customer(id=known.id if known else 0, ams_id=ams_id, email=known and known.email)
+    reviews = ledger.Books(customer).review(lines)
+    return Rehearsal(ams_id, outcome, message, [_prospect(review) for review in reviews])
+
+
+def _within_reach(product: Product, customer: Customer) -> int:
+    others = select(func.count()).where(dispensing.queue(product), Claim.customer_id != customer.id)
+    spare = pool.available(product) - (db.session.scalar(others) or 0)
+    return max(spare, 0) if dispensing.is_open(product) else 0
+
+
+def _prospect(review: ledger.Review) -> Prospect:
+    orders = review.account.oldest_first
+    asked = [order for order in orders if order.question]
+    raised = {o.question for o in asked if flagging.would_change(o, review.flags.get(o.order_key))}
+    pause_waiting, pause_new = flagging.pauses(raised)
+    stays = flagging.pauses({order.question for order in asked})[0]
+    waiting = [unit for unit in review.account.units if unit.fate == Fate.WAITING]
+    paused = sum(pause_waiting or (stays and unit.paused) for unit in waiting)
+    paused += review.new_claims * pause_new
+    due = review.new_claims + len(waiting) - paused
+    flags = (
+        Flag(order_key=o.order_key, order_serno=o.order_serno, trouble=o.question,
+             claimed=o.outstanding, listed=o.bought)
+        for o in asked
+    )  # fmt: skip
+    return Prospect(
+        review.product,
+        new=review.new_claims,
+        due=due,
+        given=min(due, _within_reach(review.product, review.customer)),
+        held=sum(order.held for order in orders) + paused,
+        closed=sum(order.closed for order in orders),
+        questions=[wording.describe(flag) for flag in flags],
+    )
