@@ -153,6 +153,7 @@ MOVES = {
     "vending.commands:sync": "vending.commands.orders",
     "vending.customers": "vending.orders.buyers",
     "vending.delivery": "vending.holdings.mailing",
+    "vending.delivery:forward": "vending.sendings.sending",
     "vending.delivery:urgent_recipients": "accounts.people.recipients",
     "vending.dispense": "vending.orders.dispensing",
     "vending.flagging": "vending.orders.flagging",

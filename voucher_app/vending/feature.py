@@ -8,22 +8,27 @@ from voucher_app.vending.commands.aa import aa_group
 from voucher_app.vending.commands.alerts import alerts_group
 from voucher_app.vending.commands.orders import orders_group, sync
 from voucher_app.vending.commands.products import products_group
+from voucher_app.vending.commands.reminders import reminders_group
 from voucher_app.vending.commands.stock import codes_group
 from voucher_app.vending.commands.uploads import import_codes
 from voucher_app.vending.holdings import exposure, notices, tallies
 from voucher_app.vending.orders import aa_queue, dispensing, syncing
 from voucher_app.vending.orders.buyers import follow_merge, refresh_on_sign_in
+from voucher_app.vending.sendings import checks as sending_checks
 from voucher_app.vending.views import (
     assignments,
     buyers,
     dashboard,
+    grants,
     new_upload,
     products,
     questions,
+    reminders,
     sent_codes,
     set_aside,
     settings,
     store,
+    team,
     uploads,
     your_vouchers,
 )
@@ -47,7 +52,10 @@ FEATURE = Feature(
     blueprints=[
         store.blueprint,
         your_vouchers.blueprint,
+        team.blueprint,
         sent_codes.blueprint,
+        reminders.blueprint,
+        grants.blueprint,
         products.blueprint,
         new_upload.blueprint,
         uploads.blueprint,
@@ -64,6 +72,7 @@ FEATURE = Feature(
         sync,
         orders_group,
         alerts_group,
+        reminders_group,
         aa_group,
     ],
     menu=[
@@ -81,7 +90,7 @@ FEATURE = Feature(
         MenuEntry("staff", "Uploads", "pool_batches.index", "Vending", order=20),
         MenuEntry("staff", "Products", "products.index", "Vending", order=40),
     ],
-    settings=settings.SECTIONS,
+    settings=[*settings.SECTIONS, reminders.SETTINGS],
     panels=settings.PANELS,
     attention=[
         attention.flagged_orders,
@@ -90,6 +99,7 @@ FEATURE = Feature(
         attention.failing_syncs,
         aa_queue.troubles,
         attention.codes_set_aside,
+        reminders.offered_once,
     ],
     connect=[_connect],
     invariants=[
@@ -98,6 +108,7 @@ FEATURE = Feature(
         invariants.lots_match_their_codes,
         invariants.codes_match_their_digests,
         invariants.nobody_waits_beside_a_free_code,
+        sending_checks.links_and_mail_agree,
         tallies.tallies_match_assignments,
     ],
     metrics=[metrics.metrics],

@@ -16,6 +16,8 @@ from voucher_app.vending.holdings import mailing, notices
 from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer, Sync
 from voucher_app.vending.orders.aa_queue import ChangedCustomer
 from voucher_app.vending.orders.models import Order
+from voucher_app.vending.reminders import reminding
+from voucher_app.vending.reminders.models import Reminder
 from voucher_app.vending.sendings import posting
 from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
@@ -43,7 +45,7 @@ def with_order_addresses(person: Person) -> Person:
 def mails_of_codes(person: Person) -> ColumnElement[bool]:
     """Those to an address that the buyer had earlier, and to their colleagues, too."""
     theirs = [f"customer:{customer.id}" for customer in _customers(person)]
-    templates = (mailing.CODES_MAIL, posting.SENT_MAIL, notices.ENDED_MAIL)
+    templates = (mailing.CODES_MAIL, posting.SENT_MAIL, notices.ENDED_MAIL, reminding.REMINDER_MAIL)
     return Mail.about.in_(theirs) & Mail.template.in_(templates)
 
 
@@ -75,13 +77,22 @@ def export_person(person: Person) -> dict[str, Any]:
         # A code that was taken back may be somebody else's by now.
         "exam_codes": [
             {"product": each.product.title, "code": each.code.code if each.live else None}
-            | fields_of(each, "assigned_at seen_at recycled_at archived_at reason")
+            | fields_of(each, "assigned_at seen_at said_used_at recycled_at archived_at reason")
             for each in codes
         ],
         "exam_codes_sent": [_sending(each) for each in db.session.scalars(sent)],
         "exam_codes_received": [_sending(each) for each in db.session.scalars(received)],
+        "reminders": [
+            fields_of(each, "email day")
+            for each in db.session.scalars(select(Reminder).where(_reminded(person)))
+        ],
         "syncs": [fields_of(each, "cause requested_at outcome") for each in syncs],
     }
+
+
+def _reminded(person: Person) -> ColumnElement[bool]:
+    at_earlier_address = Reminder.mail_id.in_(select(Mail.id).where(mails_of_codes(person)))
+    return Reminder.email.in_(person.emails) | at_earlier_address
 
 
 def _sending(sending: Sending) -> dict[str, Any]:
@@ -97,6 +108,7 @@ def erase_person(person: Person) -> None:
     if db.session.scalar(select(Claim.id).where(Claim.customer_id.in_(ids), WAITING).limit(1)):
         message = "This person is still owed a code. Fill or cancel their waiting claims first."
         raise Refusal("still_owed", message, status=409)
+    db.session.execute(update(Reminder).where(_reminded(person)).values(email=None))
     for customer in found:
         customer.name = customer.email = customer.visited_store_at = None
         customer.email_source = customer.email_at = None

@@ -43,3 +43,9 @@ STORE_IN_FRAME = Preference("vending.store_in_frame", True)
 
 # Where else a checkout may lead inside that frame, such as a payment host.
 FRAME_HOSTS: Preference[list[str]] = Preference("vending.frame_hosts", [])
+
+# Whoever has an unused code is mailed this many days before its last.
+REMINDER_DAYS = Preference("vending.reminder_days", [30, 7])
+# An upgrade turns them off, and has the dashboard offer them until an admin answers.
+REMINDERS_ON = Preference("vending.reminders_on", True)
+OFFER_REMINDERS = Preference("vending.offer_reminders", False)

@@ -35,6 +35,8 @@ def test_every_setting_is_saved_and_survives_saving_again(press):
         void_statuses="CANCELLED\nOn hold",
         empty_history_messages="",
         day_first="yes",
+        reminders_on="no",
+        reminder_days="3, 14",
     )
     assert "The settings were saved." in press("Save").words
     assert saved_values() == {
@@ -51,6 +53,9 @@ def test_every_setting_is_saved_and_survives_saving_again(press):
         "void_statuses": ["CANCELLED", "On hold"],
         "empty_history_messages": [],
         "day_first": True,
+        "reminders_on": False,
+        "hold_unpaid": False,
+        "reminder_days": [14, 3],
     }
     assert alerting.check_regularly.owed().due_at <= clock.now() + timedelta(hours=1)
 

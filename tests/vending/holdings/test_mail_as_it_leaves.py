@@ -8,8 +8,7 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.core.storage.pause import RESTORED_FROM
-from voucher_app.vending.holdings import exposure, revoking
-from voucher_app.vending.orders import buyers
+from voucher_app.vending.holdings import exposure, mailing, revoking
 
 
 def mailed(inbox, code):
@@ -55,7 +54,7 @@ def test_a_mail_with_nothing_left_to_say_is_dropped(shop, inbox):
 def test_an_unsent_mail_follows_a_corrected_address(shop, inbox):
     shop.stock("CODE-1")
     shop.buy("100")
-    buyers.correct_address(COMMAND, shop.assignment("CODE-1").customer_id, "right@example.org")
+    mailing.correct_address(COMMAND, shop.assignment("CODE-1").customer_id, "right@example.org")
     shop.site.work()
     assert mailed(inbox, "CODE-1") == shop.mails()[0].recipients == ["right@example.org"]
 

@@ -8,6 +8,7 @@ from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
+from voucher_app.vending.holdings import mailing
 from voucher_app.vending.orders import buyers, claims
 
 
@@ -67,7 +68,7 @@ def test_mail_goes_to_the_newest_address_from_a_sign_in_or_an_order(shop):
 def test_a_corrected_address_stands_until_the_buyer_gives_a_new_one(shop):
     order_from(shop, "tpyo@example.org")
     user = shop.buyer("100").user
-    buyers.correct_address(COMMAND, shop.sync("100").customer_id, "typo@example.org")
+    mailing.correct_address(COMMAND, shop.sync("100").customer_id, "typo@example.org")
     sign_in_as(user, "tpyo@example.org")
     assert mail_goes_to(shop) == ("typo@example.org", "staff")
     order_from(shop, "new@example.org")
@@ -77,4 +78,4 @@ def test_a_corrected_address_stands_until_the_buyer_gives_a_new_one(shop):
 def test_a_correction_cannot_make_two_buyers_of_one_address(site):
     known_as("pat@example.org")
     with pytest.raises(Refusal, match="Another buyer"):
-        buyers.correct_address(COMMAND, known_as("sam@example.org").id, "pat@example.org")
+        mailing.correct_address(COMMAND, known_as("sam@example.org").id, "pat@example.org")

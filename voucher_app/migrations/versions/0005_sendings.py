@@ -24,6 +24,7 @@ def upgrade() -> None:
     _create_sendings()
     _move_forwardings()
     _unmark_unsent_codes()
+    _create_reminders()
 
 
 def _unique_where(name: str, table: str, column: str, condition: str) -> None:
@@ -98,8 +99,8 @@ def _move_forwardings() -> None:
         recipients=JSON,
         created_at=TIME,
         sent_at=TIME,
-        text=text,
-        html=text,
+        text=sa.LargeBinary(),
+        html=sa.LargeBinary(),
         facts=JSON,
     )
     sendings = _table(
@@ -157,3 +158,30 @@ def _unmark_unsent_codes() -> None:
         "SELECT 1 FROM mails WHERE about = 'customer:' || assignments.customer_id "
         f"AND template = '{CODES_MAIL}' AND sent_at >= assignments.assigned_at)"
     )
+
+
+def _create_reminders() -> None:
+    op.create_table(
+        "reminders",
+        sa.Column("id", WHOLE, primary_key=True),
+        sa.Column("email", sa.Text()),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("token", sa.LargeBinary(), nullable=False),
+        sa.Column("token_digest", sa.LargeBinary(), nullable=False, unique=True),
+        sa.Column("mail_id", WHOLE, sa.ForeignKey("mails.id")),
+        sa.UniqueConstraint("email", "day"),
+    )
+    op.create_table(
+        "reminded_codes",
+        sa.Column("reminder_id", WHOLE, sa.ForeignKey("reminders.id"), primary_key=True),
+        sa.Column(
+            "assignment_id", WHOLE, sa.ForeignKey("assignments.id"), primary_key=True, index=True
+        ),
+        sa.Column("last_day", sa.Date(), nullable=False),
+        sa.Column("days_left", sa.Integer(), nullable=False),
+    )
+    # A site that has been run has checks of its keys. Its buyers get no new mail unasked.
+    run, preferences = op.get_bind().execute, _table("preferences", key=sa.Text(), value=sa.JSON())
+    if run(sa.select(preferences.c.key).where(preferences.c.key == "site.key_checks")).first():
+        run(preferences.insert().values(key="vending.reminders_on", value=False))
+        run(preferences.insert().values(key="vending.offer_reminders", value=True))

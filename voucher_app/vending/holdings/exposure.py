@@ -16,7 +16,12 @@ from voucher_app.vending.sendings import whereabouts
 
 def is_known(assignment: Assignment) -> bool:
     """Whether anybody outside the office has seen the code, or may have been mailed it."""
-    if assignment.seen_at or assignment.mailed_at or perhaps_mailed_at(assignment):
+    if (
+        assignment.seen_at
+        or assignment.mailed_at
+        or assignment.said_used_at
+        or perhaps_mailed_at(assignment)
+    ):
         return True
     return any(each.disclosed for each in whereabouts.of(assignment.id).sendings)
 

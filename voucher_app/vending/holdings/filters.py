@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, true
+from sqlalchemy import ColumnElement, Select, and_, select, true
 
 from voucher_app.core.refusals import Refusal
-from voucher_app.vending.models import WAITING, Claim, Customer
+from voucher_app.vending.models import WAITING, Assignment, Claim, Customer
+from voucher_app.vending.sendings.models import Sending
 
 LONGEST_TERM = 254
 
@@ -50,10 +51,27 @@ class Search:
         terms = (
             (Customer.ams_id_folded, self.ams_id),
             (Customer.name_folded, self.name),
-            (Customer.email_folded, self.email),
         )
         tests = (held.contains(term.casefold(), autoescape=True) for held, term in terms if term)
-        return and_(true(), *tests)
+        if not self.email:
+            return and_(true(), *tests)
+        senders = select(Assignment.customer_id).where(Assignment.id.in_(self._sent_to_address()))
+        return and_(self._has_address() | Customer.id.in_(senders), *tests)
+
+    def fits_code(self) -> ColumnElement[bool]:
+        """A recipient's address finds the codes that were ever sent to it, and not the rest."""
+        if not self.email:
+            return true()
+        theirs = select(self._has_address()).where(Customer.id == Assignment.customer_id)
+        own = theirs.correlate(Assignment).scalar_subquery()
+        return own | Assignment.id.in_(self._sent_to_address())
+
+    def _has_address(self) -> ColumnElement[bool]:
+        return Customer.email_folded.contains(self.email.casefold(), autoescape=True)
+
+    def _sent_to_address(self) -> Select[int]:
+        fits = Sending.email.contains(self.email.lower(), autoescape=True)
+        return select(Sending.assignment_id).where(fits)
 
     def fits_waiting_claim(self) -> ColumnElement[bool]:
         return WAITING & (Claim.product_id == self.product_id) if self.product_id else WAITING

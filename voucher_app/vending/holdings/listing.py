@@ -101,6 +101,7 @@ def with_codes(customer_ids: Sequence[int], search: Search) -> list[Holder]:
 
 def listed_assignments(search: Search) -> ColumnElement[bool]:
     state = Assignment.archived_at.is_not(None) if search.archived else LIVE
+    state = state & search.fits_code()
     return state & (Assignment.product_id == search.product_id) if search.product_id else state
 
 

@@ -20,6 +20,7 @@ from voucher_app.vending import preferences
 from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product, Source
 from voucher_app.vending.orders import buyers
 from voucher_app.vending.sendings import posting, whereabouts
+from voucher_app.vending.sendings.models import CURRENT, Sending
 from voucher_app.vending.stock import pool
 
 CODES_MAIL = "vending/mail/codes"
@@ -130,6 +131,19 @@ def resend(actor: audit.Actor, customer_id: int) -> None:
         if not (count := mail_all_held(customer)):
             raise Refusal("no_codes", "This buyer holds no code to send.", status=409)
         audit.record(actor, "codes.resent", customer, count=count)
+
+
+def correct_address(actor: audit.Actor, customer_id: int, email: str) -> None:
+    """Mail that has not left goes to the new address, and links to the old one are replaced."""
+    with transaction():
+        pool.lock_pools()
+        customer = lock(Customer, customer_id)
+        before = customer.email
+        buyers.correct(customer, email)
+        audit.record(actor, "buyer.address_corrected", customer)
+        if customer.email != before:
+            linked = _held_by(customer.id).join(Sending).where(Sending.cause == "grant", CURRENT)
+            _send_links(customer, db.session.scalars(linked).all())
 
 
 def mail_shortage(product: Product, claims: Sequence[Claim]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import NamedTuple
 
-from sqlalchemy import Select, func, select, update
+from sqlalchemy import Select, exists, func, select, update
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core import clock
@@ -16,13 +16,13 @@ from voucher_app.vending.models import (
     Assignment,
     Claim,
     Customer,
-    Flag,
     Outcome,
     PoolCode,
     Product,
     Sync,
 )
 from voucher_app.vending.orders import following
+from voucher_app.vending.sendings.models import CURRENT, Sending
 from voucher_app.vending.stock import pool
 
 WATCHED_CAUSES = ("return", "buyer")
@@ -55,6 +55,12 @@ class Owed(NamedTuple):
     codes: int
     paused: int
     reported: int
+
+
+class Tally(NamedTuple):
+    held: int
+    sent: int
+    used: int
 
 
 def progress_of(customer: Customer | None) -> Progress:
@@ -102,6 +108,30 @@ def codes_held(customer_ids: Sequence[int]) -> Select[Assignment]:
     )
 
 
+def show_all(customer_ids: Sequence[int]) -> Sequence[Assignment]:
+    """Read again after marking, so that a code recycled just before the mark is not shown."""
+    while mark_seen(held := db.session.scalars(codes_held(customer_ids)).all()):
+        pass
+    return held
+
+
+def tally(customer_ids: Sequence[int]) -> Tally:
+    used = PoolCode.used | Assignment.said_used_at.is_not(None)
+    sent = exists().where(Sending.assignment_id == Assignment.id, Sending.cause != "grant")
+    sent = sent.where(
+        CURRENT
+        | Sending.opened_at.is_not(None)
+        | (Sending.token_digest.is_(None) & Sending.sent_at.is_not(None))
+    )
+    counts = select(func.count(), func.count().filter(sent), func.count().filter(used))
+    held = (
+        counts.select_from(Assignment)
+        .join(PoolCode)
+        .where(Assignment.customer_id.in_(customer_ids), LIVE)
+    )
+    return Tally(*db.session.execute(held).one())
+
+
 def mark_seen(assignments: Sequence[Assignment]) -> bool:
     """Staff are warned before they recycle a seen code. Says whether anything was marked."""
     unseen = [each.id for each in assignments if each.seen_at is None]
@@ -117,9 +147,3 @@ def codes_owed(customer_ids: Sequence[int]) -> list[Owed]:
     counts = func.count(), func.count(Claim.paused_at), func.count(Claim.reported_at)
     query = select(Product, *counts).join(Claim).where(Claim.customer_id.in_(customer_ids), WAITING)
     return [Owed(*row) for row in db.session.execute(query.group_by(Product.id))]
-
-
-def orders_held(customer_ids: Sequence[int]) -> list[Flag]:
-    open_flags = select(Flag).where(Flag.customer_id.in_(customer_ids), Flag.closed_at.is_(None))
-    flags = db.session.scalars(open_flags.options(joinedload(Flag.product)))
-    return [flag for flag in flags if flag.held]

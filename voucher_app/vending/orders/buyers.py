@@ -1,5 +1,6 @@
 """The people who hold codes, who need not have signed in here."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 from sqlalchemy import ColumnElement, false, func, select, update
@@ -8,10 +9,8 @@ from voucher_app.accounts.models import SignIn, User
 from voucher_app.core import clock
 from voucher_app.core.mail.addresses import clean_address, find_address
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage import audit
-from voucher_app.core.storage.database import db, lock, transaction, upsert
+from voucher_app.core.storage.database import db, upsert
 from voucher_app.vending.models import ADDRESS_ONLY, Customer
-from voucher_app.vending.stock import pool
 
 LONGEST_AMS_ID = 64
 LONGEST_NAME = 200
@@ -74,6 +73,10 @@ def belonging_to(user: User) -> ColumnElement[bool]:
     )
 
 
+def ids_of(user: User) -> Sequence[int]:
+    return db.session.scalars(select(Customer.id).where(belonging_to(user))).all()
+
+
 def user_of(customer: Customer) -> User | None:
     which = User.ams_id == customer.ams_id if customer.ams_id else User.id == customer.user_id
     return db.session.scalar(select(User).where(which))
@@ -102,24 +105,27 @@ def learn_details(
         _adopt(customer, order_email, "order", at)
 
 
+def fill_in(customer: Customer, email: str, name: str) -> None:
+    """From a staff list, where nothing better is known."""
+    customer.name = customer.name or name[:LONGEST_NAME] or None
+    if not customer.email:
+        _adopt(customer, clean_address(email), "staff", clock.now())
+
+
 def _adopt(customer: Customer, email: str | None, source: str, at: datetime) -> None:
     if email and email.lower() not in (customer.wrong_emails or ()):
         customer.email, customer.email_source, customer.email_at = email, source, at
 
 
-def correct_address(actor: audit.Actor, customer_id: int, email: str) -> None:
-    """Mail that has not left yet goes to the new address. AA cannot bring back the old."""
+def correct(customer: Customer, email: str) -> None:
+    """In the caller's transaction. AA may go on giving the old address, which no longer counts."""
     email = clean_address(email)
-    with transaction():
-        pool.lock_pools()
-        customer = lock(Customer, customer_id)
-        if customer.address_only and find_by_address(email) not in (None, customer):
-            message = "Another buyer with no account is known by that address."
-            raise Refusal("address_taken", message, field="email", status=409)
-        wrong = {*(customer.wrong_emails or ()), (customer.email or email).lower()} - {email}
-        customer.wrong_emails = sorted(wrong) or None
-        _adopt(customer, email, "staff", clock.now())
-        audit.record(actor, "buyer.address_corrected", customer)
+    if customer.address_only and find_by_address(email) not in (None, customer):
+        message = "Another buyer with no account is known by that address."
+        raise Refusal("address_taken", message, field="email", status=409)
+    wrong = {*(customer.wrong_emails or ()), (customer.email or email).lower()} - {email}
+    customer.wrong_emails = sorted(wrong) or None
+    _adopt(customer, email, "staff", clock.now())
 
 
 def refresh_on_sign_in(user: User) -> None:

@@ -11,12 +11,12 @@ from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
 
 RECIPIENT = audit.Actor(None, "page")
+MISCOPIED = "This link does not work. Check that all of it was copied from the mail."
 
 
 class DeadLink(Refusal):
-    reason = "dead_link"
-    message = "This link does not work. Check that all of it was copied from the mail."
-    status = 410
+    def __init__(self, why: str = MISCOPIED) -> None:
+        super().__init__("dead_link", why, status=410)
 
 
 def get(token: str) -> Sending:

@@ -103,15 +103,13 @@ def _compose(mail: Mail) -> Draft | None:
         return None
     first, ids = sendings[0], [each.id for each in sendings]
     customer = first.assignment.customer
-    address = (customer.email if first.cause == "grant" else None) or first.email or ""
     groups: dict[Product, list[tuple[PoolCode, str | None]]] = {}
     for each in sendings:
         groups.setdefault(each.assignment.product, []).append((each.assignment.code, link_of(each)))
 
     def note_sent() -> None:
         pool.lock_pools()
-        for sending in db.session.scalars(select(Sending).where(Sending.id.in_(ids))):
-            sending.sent_at, sending.email = clock.now(), sending.email and address
+        db.session.execute(update(Sending).where(Sending.id.in_(ids)).values(sent_at=clock.now()))
 
     context = {
         "sending": first,
@@ -120,7 +118,7 @@ def _compose(mail: Mail) -> Draft | None:
         "groups": groups.items(),
     }
     carries = [each.assignment_id for each in sendings]
-    return Draft(address, _subject(sendings), context, carries, note_sent)
+    return Draft(first.email or "", _subject(sendings), context, carries, note_sent)
 
 
 def _subject(sendings: Sequence[Sending]) -> str:

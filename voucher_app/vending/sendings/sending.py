@@ -9,13 +9,14 @@ from datetime import timedelta
 
 from sqlalchemy import func, select
 
+from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.mail.addresses import clean_address
 from voucher_app.core.refusals import NotFound, Refusal, TooMany
 from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.database import db, find, transaction
 from voucher_app.vending.models import Assignment, Customer
-from voucher_app.vending.orders.buyers import LONGEST_NAME
+from voucher_app.vending.orders import buyers
 from voucher_app.vending.sendings import posting, whereabouts
 from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
@@ -67,6 +68,11 @@ def send_one(
         if last and same and clock.now() - last.created_at < DOUBLE_CLICK:
             return
         _send(actor, buyer_ids, [(assignment, pairing)], by_link, note)
+
+
+def forward(actor: audit.Actor, user: User, assignment_id: int, address: str) -> None:
+    """Mails one of an account's codes."""
+    send_one(actor, buyers.ids_of(user), Pairing(assignment_id, address))
 
 
 def send_all(
@@ -125,7 +131,7 @@ def _send(
             "buyer",
             by_link=by_link,
             email=clean_address(to.email),
-            name=" ".join(to.name.split())[:LONGEST_NAME] or None,
+            name=" ".join(to.name.split())[: buyers.LONGEST_NAME] or None,
             note=note or None,
         )
         by_buyer.setdefault(assignment.customer, []).append(sending)

@@ -1,9 +1,13 @@
 """The forms with which a buyer sends codes on."""
 
-from wtforms import EmailField, RadioField, SelectChoice, StringField, TextAreaField
+from collections.abc import Mapping
+
+from wtforms import EmailField, RadioField, SelectChoice, SelectField, StringField, TextAreaField
 from wtforms.validators import InputRequired, Length
 
 from voucher_app.core.web.forms import Form, email_address
+from voucher_app.core.web.people_form import PeopleForm, RowsField
+from voucher_app.vending.models import Product
 from voucher_app.vending.orders.buyers import LONGEST_NAME
 from voucher_app.vending.sendings.sending import LONGEST_NOTE
 
@@ -34,3 +38,21 @@ class SendOneForm(Form):
     @property
     def by_link(self) -> bool:
         return bool(self.way.data == "link")
+
+
+class SendToListForm(PeopleForm):
+    product_id = SelectField("Exam", coerce=int)
+    way = way_field("link")
+    note = note_field()
+
+    def __init__(self, free: Mapping[Product, int]) -> None:
+        super().__init__()
+        self.product_id.choices = {
+            str(product.id): f"{product.title} ({count:,} free)" for product, count in free.items()
+        }
+
+
+class ConfirmSendingForm(Form):
+    rows = RowsField(int, str, str)
+    way = way_field("link")
+    note = note_field()

@@ -14,14 +14,15 @@ from voucher_app.core.web.pages import is_htmx, render
 from voucher_app.core.web.paging import paginate
 from voucher_app.core.web.throttle import Throttle
 from voucher_app.vending.holdings import overview
-from voucher_app.vending.models import Assignment, Customer, Product
-from voucher_app.vending.orders import buyers, following, syncing
-from voucher_app.vending.sendings import sending, whereabouts
+from voucher_app.vending.models import Customer, Product
+from voucher_app.vending.orders import buyers, following, states, syncing
+from voucher_app.vending.sendings import roster, sending
 from voucher_app.vending.views.sending_forms import SendOneForm
 
 blueprint = Blueprint("vouchers_page", __name__, url_prefix="/user/vouchers")
 
 CODES_A_PAGE = 100
+A_FEW = 4
 SYNCS = Throttle("buyer-syncs", "60/minute")
 
 
@@ -91,7 +92,7 @@ def may_hold_codes() -> bool:
 
 def buyer_ids() -> Sequence[int]:
     """The buyers that this visitor is."""
-    return db.session.scalars(select(Customer.id).where(buyers.belonging_to(current_user))).all()
+    return buyers.ids_of(current_user)
 
 
 def _store_customer() -> Customer | None:
@@ -106,9 +107,10 @@ def _page(progress: overview.Progress) -> str:
     # Read again after marking, so that a code recycled just before the mark is not shown.
     while overview.mark_seen(page.items):
         page = paginate(overview.codes_held(customer_ids), per_page=CODES_A_PAGE)
-    groups: dict[Product, list[Assignment]] = {}
-    for assignment in page.items:
-        groups.setdefault(assignment.product, []).append(assignment)
+    groups: dict[Product, list[roster.Entry]] = {}
+    for entry in roster.entries(page.items):
+        groups.setdefault(entry.assignment.product, []).append(entry)
+    tally = overview.tally(customer_ids)
     on_sale = select(Product).where(Product.active).order_by(Product.title).limit(20)
     return render(
         "vending/holdings/vouchers.html",
@@ -121,9 +123,9 @@ def _page(progress: overview.Progress) -> str:
             "next_url": page.next_url and url_for(".show", page=page.number + 1),
         },
         groups=list(groups.items()),
-        places=whereabouts.of_all(each.id for each in page.items),
-        owed=overview.codes_owed(customer_ids),
-        held=overview.orders_held(customer_ids),
+        tally=tally,
+        as_roster=tally.held > A_FEW,
+        lacking=states.lacking_codes(customer_ids),
         on_sale=[] if groups else db.session.scalars(on_sale).all(),
         today=clock.today(),
     )

@@ -1,0 +1,178 @@
+"""A list of names and addresses, as people paste it or keep it in a sheet."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from voucher_app.core.mail.addresses import find_address
+from voucher_app.core.phones import find_number
+from voucher_app.sheets.tables import Line, Table, read_table
+from voucher_app.sheets.text import Unreadable
+
+EMAIL = ("email", "email address", "mail", "work email", "correo", "courriel", "address")
+PHONE = ("phone", "mobile", "phone number", "mobile number", "cell", "telephone", "tel")
+NAME = ("name", "full name", "recipient", "employee", "employee name", "student", "technician")
+FIRST_NAME = ("first name", "first", "given name", "forename", "vorname", "prénom", "nombre")
+LAST_NAME = ("last name", "last", "surname", "family name", "nachname", "nom", "apellido")
+LONGEST_NAME = 200
+LONGEST_LINE = 50_000
+
+# Wider than any address, so that a faulty one is refused whole rather than trimmed to fit.
+_WORDS = re.compile(r'[^\s<>,;()\[\]"]+')
+
+
+class Person(NamedTuple):
+    line: int
+    name: str
+    email: str = ""  # checked, and in lower case
+    phone: str = ""  # as E.164
+    key: str = ""  # what stands in the caller's own column
+
+
+class LeftOut(NamedTuple):
+    line: int
+    text: str
+    why: str
+
+
+@dataclass
+class People:
+    found: list[Person] = field(default_factory=list)
+    # Every other line, to be shown before anything is sent.
+    left_out: list[LeftOut] = field(default_factory=list)
+
+
+def read_people(
+    content: bytes | str,
+    *,
+    most: int,
+    repeats: bool = False,
+    phones: bool = False,
+    region: str | None = None,
+    key_headings: Sequence[str] = (),
+) -> People:
+    """Raises `Unreadable`, also past `most` lines. `repeats` keeps a person who is listed again.
+
+    With `phones`, a mobile number will do for an address; so will a value under `key_headings`.
+    """
+    known = (*EMAIL, *NAME, *FIRST_NAME, *LAST_NAME, *PHONE, *key_headings)
+    table = read_table(content, expect=known)
+    columns = {
+        "email": _address_column(table),
+        "phone": table.find(*PHONE) if phones else None,
+        "known": table.find(*known),
+        "key": table.find(*key_headings),
+    }
+    people = People()
+    above = [*table.titles]
+    if table.headings and columns["known"] is None and table.sample:
+        above.append(Line(table.sample[0].number - 1, table.headings, []))
+    people.left_out += [_left_out(line, "Read as a heading") for line in above]
+    first_lines: dict[str, int] = {}
+    for line in table.rows():
+        for entry in _entries(table, line, columns, phones, region):
+            if len(people.found) + len(people.left_out) >= most + len(above):
+                raise Unreadable(f"The list has more than {most:,} entries. Split it up.")
+            if isinstance(entry, LeftOut):
+                people.left_out.append(entry)
+            elif (who := entry.key or entry.email or entry.phone) in first_lines and not repeats:
+                why = f"Listed before, on line {first_lines[who]}"
+                people.left_out.append(LeftOut(line.number, f"{entry.name} {who}".strip(), why))
+            else:
+                first_lines.setdefault(who, line.number)
+                people.found.append(entry._replace(name=entry.name[:LONGEST_NAME]))
+    return people
+
+
+def _address_column(table: Table) -> int | None:
+    """None: there is no header, or no address below it."""
+    holding = [at for at in range(table.width) if any("@" in each for each in table.values(at))]
+    if not (table.headings and holding):
+        return None
+    if len(holding) == 1:
+        return holding[0]
+    for heading in EMAIL:
+        if (named := table.find(heading)) in holding:
+            return named
+    several = " and ".join(map(table.describe, holding[:3]))
+    raise Unreadable(f"There are addresses in {several}. Head the one to use “E-mail”.")
+
+
+def _entries(
+    table: Table, line: Line, columns: Mapping[str, int | None], phones: bool, region: str | None
+) -> Iterator[Person | LeftOut]:
+    if line.hidden or line.struck:
+        yield _left_out(line, "Hidden in the sheet" if line.hidden else "Struck through")
+        return
+    cells = [line.at(columns["email"])] if table.headings else line.cells
+    text = ", ".join(filter(None, cells))
+    if len(text) > LONGEST_LINE:
+        raise Unreadable(f"Line {line.number} has over {LONGEST_LINE:,} characters.")
+    addresses = [word for word in _WORDS.finditer(text) if "@" in word[0]]
+    if len({_address(each[0]) for each in addresses}) > 1:
+        yield from _several(line, text, addresses, headed=bool(table.headings))
+        return
+    name = _named(table, line) or _name_among(line.cells if columns["known"] is None else cells)
+    key = line.at(columns["key"])
+    if addresses and not _is_split(cells):
+        yield _person(line, name, addresses[0][0], key)
+        return
+    numbers = [line.at(columns["phone"])] if table.headings else line.cells
+    found = [find_number(each, region) for each in numbers if each] if phones else []
+    if addresses or (table.headings and text):
+        yield _left_out(line, "Not an e-mail address")
+    elif phone := next(filter(None, found), None):
+        yield Person(line.number, name, phone=phone, key=key)
+    elif key:
+        yield Person(line.number, name, key=key)
+    else:
+        yield _left_out(line, "No e-mail address" + (" or mobile number" if phones else ""))
+
+
+def _is_split(cells: list[str]) -> bool:
+    """“jane. doe@example.org” must not go to doe@example.org."""
+    return any(re.search(r"\b[a-z0-9]+[._-] +[^\s<@]+@|@\S+\. +[a-z]+$", cell) for cell in cells)
+
+
+def _several(
+    line: Line, text: str, addresses: list[re.Match[str]], *, headed: bool
+) -> Iterator[Person | LeftOut]:
+    """As a mail program lists them. A name with two addresses is not two people."""
+    ends = [0, *(each.end() for each in addresses)]
+    leads = [text[end : each.start()] for end, each in zip(ends, addresses, strict=False)]
+    if headed or any(_tidy(lead) and not lead.endswith("<") for lead in leads):
+        yield _left_out(line, "More than one address")
+        return
+    for lead, address in zip(leads, addresses, strict=True):
+        yield _person(line, _tidy(lead), address[0], "")
+
+
+def _person(line: Line, name: str, typed: str, key: str) -> Person | LeftOut:
+    if email := _address(typed):
+        return Person(line.number, name, email, key=key)
+    return LeftOut(line.number, f"{name} {typed}".strip()[:120], "Not an e-mail address")
+
+
+def _address(typed: str) -> str | None:
+    return find_address(typed.strip("'").removeprefix("mailto:").removesuffix("."))
+
+
+def _named(table: Table, line: Line) -> str:
+    first, last, whole = (line.at(table.find(*each)) for each in (FIRST_NAME, LAST_NAME, NAME))
+    return f"{first} {last or whole}".strip() if first else whole or last
+
+
+def _name_among(cells: list[str]) -> str:
+    """With no heading to go by: the first two cells of words."""
+    texts = (_WORDS.sub(lambda word: "" if "@" in word[0] else word[0], cell) for cell in cells)
+    names = [name for name in map(_tidy, texts) if not any(map(str.isdigit, name))]
+    return " ".join([*filter(None, names)][:2])
+
+
+def _tidy(name: str) -> str:
+    return " ".join(re.sub(r'[<>()\[\]"]|^\d+[.)] ', " ", name).split()).strip(" ,;:-–•'")
+
+
+def _left_out(line: Line, why: str) -> LeftOut:
+    return LeftOut(line.number, ", ".join(filter(None, line.cells))[:120], why)

@@ -1,0 +1,37 @@
+"""`voucher reminders run`."""
+
+import click
+
+from voucher_app.core.mail import outgoing
+from voucher_app.core.storage import pause
+from voucher_app.core.storage.database import get
+from voucher_app.vending import preferences
+from voucher_app.vending.reminders import reminding
+
+
+@click.group("reminders")
+def reminders_group() -> None:
+    """Mail to whoever has an unused code that will soon expire."""
+
+
+@reminders_group.command("run")
+def run() -> None:
+    """Send the reminders that are due. It needs no worker."""
+    pause.require_running()
+    if not preferences.REMINDERS_ON.get():
+        click.echo("Reminders are off. An admin can turn them on in Settings.")
+        return
+    reminding.remind()
+    sent, errors = 0, []
+    for mail_id in reminding.unsent_mail_ids():
+        work = outgoing.deliver.owed(mail_id)
+        if work and not work.failed_at:
+            outgoing.deliver.run_now(mail_id)
+            if work := outgoing.deliver.owed(mail_id):
+                errors.append(work.last_error or "")
+            else:
+                sent += get(outgoing.Mail, mail_id).sent_at is not None
+    click.echo(f"Reminders sent: {sent:,}." if sent or errors else "No reminder is due.")
+    if errors:
+        why = errors[-1] if outgoing.is_set_up() else "No mail server is set in VOUCHER_SMTP_URL."
+        click.echo(f"Not sent yet, and kept: {len(errors):,}. {why}".strip())

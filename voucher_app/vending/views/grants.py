@@ -1,0 +1,91 @@
+"""Granting codes to a list, and correcting the address that a buyer's mail goes to."""
+
+from flask import Blueprint, flash, redirect, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import EmailField, SelectField, StringField
+from wtforms.validators import DataRequired, InputRequired, Length
+
+from voucher_app.accounts.access import current_actor, staff_only
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.storage.audit import LONGEST_REASON
+from voucher_app.core.storage.database import get
+from voucher_app.core.web.forms import Form, email_address
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.people_form import PeopleForm, RowsField
+from voucher_app.sheets.people import Person, read_people
+from voucher_app.vending.holdings import granting, mailing
+from voucher_app.vending.models import Customer, Product
+from voucher_app.vending.views.forms import product_choices
+
+blueprint = Blueprint("grants", __name__, url_prefix=STAFF_PREFIX)
+
+
+class GrantTerms(Form):
+    product_id = SelectField("Product", coerce=int)
+    reason = StringField(
+        "Reason",
+        [DataRequired("Say why these codes are granted."), Length(max=LONGEST_REASON)],
+        description="Kept in the audit log. The people on the list do not see it.",
+    )
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.product_id.choices = {str(key): title for key, title in product_choices()}
+
+
+class GrantToListForm(GrantTerms, PeopleForm):
+    pass
+
+
+class ConfirmGrantsForm(GrantTerms):
+    rows = RowsField(str, str, str)
+
+
+class AddressForm(Form):
+    email = EmailField("E-mail address", [InputRequired(), email_address])
+
+
+@blueprint.route("/buyers/grants", methods=["GET", "POST"])
+@staff_only
+def new() -> ResponseReturnValue:
+    form, plan, product = GrantToListForm(), None, None
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            people = read_people(
+                form.content(),
+                most=granting.MOST_PEOPLE,
+                repeats=form.repeats.data,
+                key_headings=granting.AMS_ID_HEADINGS,
+            )
+            product = get(Product, form.product_id.data)
+            plan = granting.plan(product, people)
+    page = render("vending/holdings/grant_list.html", form=form, plan=plan, product=product)
+    return page, form.http_status
+
+
+@blueprint.post("/buyers/grants/confirm")
+@staff_only
+def confirm() -> ResponseReturnValue:
+    form = ConfirmGrantsForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            people = [Person(0, name, email, key=key) for name, email, key in form.rows.data]
+            granting.grant_to_all(current_actor(), form.product_id.data, people, form.reason.data)
+            flash(f"Codes granted: {len(people):,}. Their mail is on its way.", "success")
+            return redirect(url_for("assignments.index", product=form.product_id.data))
+    for errors in form.errors.values():
+        flash(" ".join(errors), "error")
+    return redirect(url_for(".new"))
+
+
+@blueprint.route("/buyers/<int:customer_id>/address", methods=["GET", "POST"])
+@staff_only
+def address(customer_id: int) -> ResponseReturnValue:
+    customer = get(Customer, customer_id)
+    form = AddressForm(obj=customer)
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            mailing.correct_address(current_actor(), customer_id, form.email.data or "")
+            flash("The address is saved. “Resend mail” sends their codes there again.", "success")
+            return redirect(url_for("buyers.show", customer_id=customer_id))
+    return render("vending/orders/address.html", customer=customer, form=form), form.http_status

@@ -1,0 +1,83 @@
+"""A buyer's codes as a whole: sending them to a list, and the roster on paper or in a file."""
+
+from flask import Blueprint, flash, redirect, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.accounts.access import current_actor, signed_in
+from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import transaction
+from voucher_app.core.web.downloads import download
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.throttle import Throttle
+from voucher_app.sheets.people import read_people
+from voucher_app.vending.holdings import overview
+from voucher_app.vending.sendings import lists, roster, sending
+from voucher_app.vending.views.sending_forms import ConfirmSendingForm, SendToListForm
+from voucher_app.vending.views.your_vouchers import buyer_ids
+
+blueprint = Blueprint("team", __name__, url_prefix="/user/vouchers")
+
+LISTS_READ = Throttle("lists-read", "20/minute")
+
+
+@blueprint.route("/send", methods=["GET", "POST"])
+@signed_in
+def send() -> ResponseReturnValue:
+    ids, plan = buyer_ids(), None
+    free = lists.free_codes(ids)
+    form = SendToListForm({product: len(codes) for product, codes in free.items()})
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            LISTS_READ.spend(ids)
+            people = read_people(form.content(), most=lists.MOST_PEOPLE, repeats=form.repeats.data)
+            codes = next(free[each] for each in free if each.id == form.product_id.data)
+            plan = lists.plan(ids, codes, people)
+            shown = [assignment for _, assignment in plan.pairs]
+            if overview.mark_seen(shown) and not all(each.live for each in shown):
+                plan = None
+                raise Refusal(
+                    "codes_changed", "Your codes have just changed. Try again.", status=409
+                )
+    page = render("vending/sendings/send.html", form=form, plan=plan, has_free=bool(free))
+    return page, form.http_status
+
+
+@blueprint.post("/send/confirm")
+@signed_in
+def confirm() -> ResponseReturnValue:
+    form = ConfirmSendingForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            pairings = [sending.Pairing(*row) for row in form.rows.data]
+            by_link, note = form.way.data == "link", form.note.data or ""
+            sending.send_all(current_actor(), buyer_ids(), pairings, by_link=by_link, note=note)
+            on_way = (
+                "1 code is on its" if len(pairings) == 1 else f"{len(pairings)} codes are on their"
+            )
+            flash(f"{on_way} way.", "success")
+            return redirect(url_for("vouchers_page.show"))
+    for errors in form.errors.values():
+        flash(" ".join(errors), "error")
+    return redirect(url_for(".send"))
+
+
+@blueprint.get("/roster")
+@signed_in
+def printable() -> str:
+    entries = roster.entries(overview.show_all(buyer_ids()))
+    return render("vending/sendings/printable.html", entries=entries, today=clock.today())
+
+
+@blueprint.get("/roster/export")
+@signed_in
+def export() -> ResponseReturnValue:
+    ids = buyer_ids()
+    rows = list(roster.rows(overview.show_all(ids)))
+    if rows:
+        with transaction():
+            audit.record(
+                current_actor(), "roster.downloaded", ("customers", ids[0]), count=len(rows)
+            )
+    return download("exam-vouchers", roster.HEADINGS, rows)
