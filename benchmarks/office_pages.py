@@ -25,11 +25,17 @@ PAGES = {
     "A buyer's page": ("/buyers/7", KNOWN_CODE),
     "Find one code": ("/assignments/find", "Assigned for order 1"),
 }
+SEARCHES = {
+    "Search box: a code": (KNOWN_CODE, "Held by Sample Buyer"),
+    "Search box: an order number": ("1", "Order 1 of"),
+    "Search box: one old buyer": ("buyer 7x", "Sample Buyer 7x"),
+    "Search box: nothing": ("nobody", "Nothing was found"),
+}
 
 
 def run(database: str) -> list[Row]:
     small, full = _measure(database, FULL_SIZE // 100), _measure(database, FULL_SIZE)
-    return [compare_sizes(name, small[name], full[name]) for name in PAGES]
+    return [compare_sizes(name, small[name], full[name]) for name in full]
 
 
 def _measure(database: str, codes: int) -> dict[str, Cost]:
@@ -40,6 +46,11 @@ def _measure(database: str, codes: int) -> dict[str, Cost]:
         for name, (path, expected) in PAGES.items():
             send = partial(staff.post, data={"code": KNOWN_CODE}) if "find" in path else staff.get
             load = partial(send, STAFF_PREFIX + path)
+            assert expected in load().text, name
+            results[name] = cost_of(rig.site, load)
+        for name, (term, expected) in SEARCHES.items():
+            url = f"{STAFF_PREFIX}/search"
+            load = partial(staff.post, url, data={"term": term}, follow_redirects=True)
             assert expected in load().text, name
             results[name] = cost_of(rig.site, load)
         return results

@@ -24,12 +24,13 @@ def test_the_audit_log_is_searched_by_action_person_subject_reason_and_date(site
         audit.record(audit.SYSTEM, "code.archived", ("pool_codes", 8), reason="=SUM(1000)")
 
     def found(**filters):
-        rows = staff.get(f"{STAFF}/audit", query_string=filters).page.css("tbody th")
-        return [row.text() for row in rows if row.text().startswith("Code")]
+        rows = staff.get(f"{STAFF}/audit", query_string=filters).page.css(".sentence")
+        return [row.text() for row in rows if " a code" in row.text()]
 
-    assert found() == found(since=clock.today()) == ["Code archived", "Code recycled"]
-    assert found(action="code.archived") == found(subject_id=8) == ["Code archived"]
-    assert found(who="clerk") == found(words="0% REF") == found(words="%") == ["Code recycled"]
+    archived, recycled = "The site archived a code.", "Sample Clerk returned a code to the pool."
+    assert found() == found(since=clock.today()) == [archived, recycled]
+    assert found(action="code.archived") == found(subject_id=8) == [archived]
+    assert found(who="clerk") == found(words="0% REF") == found(words="%") == [recycled]
     assert found(until=clock.today() - timedelta(days=1)) == []
     assert found(subject_id="9" * 30, since="soon") == found()
     assert "'=SUM(1000)" in staff.get(f"{STAFF}/audit.csv?action=code.archived").text

@@ -82,7 +82,7 @@ def test_staff_create_in_bulk_print_export_and_revoke(site, club):
     links = {a.text().strip(): a.attributes["href"] for a in batch.page.css("main a")}
     exported = staff.get(links["Export CSV"]).text.removeprefix("\ufeff")
     codes = [row["code"] for row in csv.DictReader(io.StringIO(exported))]
-    assert "Passes exported" in staff.get("/admin/voucher-vending-machine/audit").words
+    assert "exported a list of passes" in staff.get("/admin/voucher-vending-machine/audit").words
     cards = staff.get(links["Print cards"]).page.css(".pass-words")
     assert [card.text().replace(" ", "-") for card in cards] == codes
     club.guest().redeem(codes[0])

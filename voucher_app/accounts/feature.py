@@ -1,7 +1,7 @@
 """What accounts adds to the site."""
 
 from voucher_app.aa.settings import is_connected
-from voucher_app.accounts import commands, invariants, personal_data
+from voucher_app.accounts import commands, invariants, personal_data, wording
 from voucher_app.accounts.access import current_user
 from voucher_app.accounts.signing_in import forgetting  # noqa: F401  Its job always exists.
 from voucher_app.accounts.views import aa_sign_ins, account, mailed, registration, sign_in, staff
@@ -34,6 +34,7 @@ FEATURE = Feature(
         invariants.disabled_accounts_have_no_access,
         invariants.unconfirmed_addresses_give_nothing,
     ],
+    wording=wording.WORDING,
     export_person=[personal_data.export_person],
     erase_person=[personal_data.erase_person],
 )

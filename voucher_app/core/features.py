@@ -10,8 +10,11 @@ from flask import Blueprint, current_app
 from voucher_app.core.metrics import Metric
 from voucher_app.core.settings.site import FEATURES, SWITCHABLE
 from voucher_app.core.web.settings_page import Panel, Section
+from voucher_app.core.wording import Page, Wording
 
 STAFF_PREFIX = "/admin/voucher-vending-machine"
+# Of each kind, in a search. A finder that gives one more has the page say that there are more.
+MOST_FOUND = 20
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,16 @@ class Attention:
     url: str | None = None
     action: str = "Review"
     post: bool = False
+
+
+@dataclass(frozen=True)
+class Found:
+    """A result of the staff's search, under the heading `kind`. Its words hold no code."""
+
+    kind: str
+    title: str
+    detail: str
+    page: Page
 
 
 @dataclass(frozen=True)
@@ -72,6 +85,11 @@ class Feature:
     # On the Settings page, while the feature is on.
     settings: Sequence[Section] = ()
     panels: Sequence[Panel] = ()
+
+    # For the audit log and Background work, on or off.
+    wording: Wording | None = None
+    # For the staff's search box, while the feature is on. Each takes what was typed.
+    finders: Sequence[Callable[[str], Iterable[Found]]] = ()
 
     def with_parts(self) -> Iterator["Feature"]:
         yield self

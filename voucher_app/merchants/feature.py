@@ -2,7 +2,15 @@
 
 from voucher_app.accounts import hooks
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.merchants import attention, commands, invariants, metrics, personal_data
+from voucher_app.merchants import (
+    attention,
+    commands,
+    finders,
+    invariants,
+    metrics,
+    personal_data,
+    wording,
+)
 from voucher_app.merchants.api import applying as applying_api
 from voucher_app.merchants.api import codes as codes_api
 from voucher_app.merchants.api import plans as plans_api
@@ -36,6 +44,8 @@ FEATURE = Feature(
     metrics=[metrics.metrics],
     connect=[_connect],
     invariants=invariants.ALL,
+    wording=wording.WORDING,
+    finders=finders.ALL,
     export_person=[personal_data.export],
     erase_person=[personal_data.erase],
 )

@@ -2,12 +2,25 @@
 
 from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.core.storage.pause import is_paused
-from voucher_app.operations import attention, commands, personal_data
+from voucher_app.operations import attention, commands, personal_data, wording
 from voucher_app.operations.health import guards, integrity
-from voucher_app.operations.views import monitoring, records, recovery, settings, settings_form
+from voucher_app.operations.views import (
+    monitoring,
+    records,
+    recovery,
+    search,
+    settings,
+    settings_form,
+)
 
 FEATURE = Feature(
-    blueprints=[records.blueprint, recovery.blueprint, monitoring.blueprint, settings.blueprint],
+    blueprints=[
+        search.blueprint,
+        records.blueprint,
+        recovery.blueprint,
+        monitoring.blueprint,
+        settings.blueprint,
+    ],
     commands=commands.COMMANDS,
     menu=[
         MenuEntry("staff", "Settings", "settings.edit", "Site", 10),
@@ -24,6 +37,7 @@ FEATURE = Feature(
         guards.every_guard_stands,
         integrity.every_secret_opens,
     ],
+    wording=wording.WORDING,
     export_person=[personal_data.export_mails],
     erase_person=[personal_data.erase_mails],
 )

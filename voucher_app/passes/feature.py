@@ -2,7 +2,7 @@
 
 from voucher_app.accounts import hooks as accounts
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.passes import commands, invariants, metrics, personal_data
+from voucher_app.passes import commands, finders, invariants, metrics, personal_data, wording
 from voucher_app.passes.api import api
 from voucher_app.passes.bundles import merging, subscribing
 from voucher_app.passes.catalogue import catalogue
@@ -37,6 +37,8 @@ FEATURE = Feature(
     on_start=[catalogue],
     connect=[_connect],
     invariants=invariants.ALL,
+    wording=wording.WORDING,
+    finders=finders.ALL,
     export_person=[personal_data.export],
     erase_person=[personal_data.erase],
 )

@@ -2,7 +2,15 @@
 
 from voucher_app.accounts import hooks as account_hooks
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.vending import attention, hooks, invariants, metrics, personal_data
+from voucher_app.vending import (
+    attention,
+    finders,
+    hooks,
+    invariants,
+    metrics,
+    personal_data,
+    wording,
+)
 from voucher_app.vending.alerts import alerting
 from voucher_app.vending.commands.aa import aa_group
 from voucher_app.vending.commands.alerts import alerts_group
@@ -112,6 +120,8 @@ FEATURE = Feature(
         tallies.tallies_match_assignments,
     ],
     metrics=[metrics.metrics],
+    wording=wording.WORDING,
+    finders=finders.ALL,
     export_person=[personal_data.export_queued, personal_data.export_person],
     erase_person=[personal_data.erase_queued, personal_data.erase_person],
 )

@@ -1,7 +1,16 @@
 """What vouchers adds to the site."""
 
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.vouchers import attention, commands, hooks, invariants, metrics, personal_data
+from voucher_app.vouchers import (
+    attention,
+    commands,
+    finders,
+    hooks,
+    invariants,
+    metrics,
+    personal_data,
+    wording,
+)
 from voucher_app.vouchers.api import batches as batches_api
 from voucher_app.vouchers.api import login as login_api
 from voucher_app.vouchers.api import redemptions as redemptions_api
@@ -73,6 +82,8 @@ FEATURE = Feature(
         invariants.every_payout_has_its_money_where_it_says,
         invariants.every_payout_under_way_is_followed,
     ],
+    wording=wording.WORDING,
+    finders=finders.ALL,
     export_person=[personal_data.export_payouts, personal_data.export_deliveries],
     erase_person=[personal_data.erase_payouts, personal_data.erase_deliveries],
 )

@@ -55,6 +55,15 @@ def test_the_status_follows_the_threshold(site, shop, available, badge, edge, ba
     assert [text.startswith(banner) for text in banners(reply)] == ([True] if banner else [])
 
 
+def test_what_needs_attention_comes_first_and_each_product_is_a_closed_row(site, shop):
+    shop.stock(*codes(30))
+    main = site.client("staff").get(HOME).page.css_first("main")
+    assert [each.text() for each in main.css("h2")[:2]] == ["Needs attention", "Products"]
+    row = main.css_first(f"details#product-{shop.product.id}:not([open])")
+    assert row.css_first("summary").text().split() == ["ASCS", "exam", "Healthy", "30", "available"]
+    assert row.css_first(".chart")
+
+
 def test_one_banner_names_all_low_products_but_no_inactive_one(site, shop):
     shop.stock("A")
     shop.stock("B", "C", product=shop.add_product("2", "CVI exam"))

@@ -12,7 +12,7 @@ from voucher_app.core.features import is_on
 from voucher_app.core.settings.config import CHECKOUT, PACKAGE, Config
 from voucher_app.core.settings.site import BASE_URL, SITE_LOGO
 from voucher_app.core.web import filters, front_door, requests
-from voucher_app.core.web.menus import menu
+from voucher_app.core.web.menus import address_of, menu
 from voucher_app.core.web.once import form_token
 from voucher_app.core.web.pages import absolute_url, origin_of
 from voucher_app.core.web.qr import qr_svg
@@ -56,7 +56,7 @@ def _prepare_templates(app: Flask) -> None:
     templates.trim_blocks = templates.lstrip_blocks = True
     for each in (filters.when, filters.day, filters.ago, filters.number, filters.plural):
         app.add_template_filter(each)
-    for function in (menu, absolute_url, qr_svg, is_on, form_token):
+    for function in (menu, address_of, absolute_url, qr_svg, is_on, form_token):
         app.add_template_global(function)
     templates.globals["site"] = front_door.Site()
     templates.globals["ui"] = LocalProxy(lambda: templates.get_template("ui.html").module)

@@ -7,6 +7,7 @@ from flask import current_app, request, url_for
 from voucher_app.core.features import MenuEntry, installed
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.web.rules import find_rule
+from voucher_app.core.wording import Page
 
 # Groups of the side navigation, in order. Any other comes before the last.
 _GROUPS = ("", "Vending", "Merchants", "Vouchers", "Passes")
@@ -43,7 +44,18 @@ def _place(entry: MenuEntry) -> tuple[int, str, int]:
 def _is_shown(entry: MenuEntry) -> bool:
     if entry.endpoint not in current_app.view_functions or (entry.when and not entry.when()):
         return False
-    rule = find_rule(entry.endpoint, "POST" if entry.post else "GET")
+    return _may_use(entry.endpoint, "POST" if entry.post else "GET")
+
+
+def address_of(page: Page | None) -> str | None:
+    """None if its feature is off, or the visitor may not open it."""
+    if page and page.endpoint in current_app.view_functions and _may_use(page.endpoint, "GET"):
+        return url_for(page.endpoint, **page.values)
+    return None
+
+
+def _may_use(endpoint: str, method: str) -> bool:
+    rule = find_rule(endpoint, method)
     try:
         if rule:
             rule.check()

@@ -18,7 +18,7 @@ class AuditFilter(Form):
     who = StringField("By", [Length(max=200)], render_kw={"placeholder": "Name or e-mail"})
     words = StringField("Reason", [Length(max=200)], render_kw={"placeholder": "Words in it"})
     subject_type = SelectField("About", default="", validate_choice=False)
-    subject_id = IntegerField("Its id", [Optional(), NumberRange(0, LARGEST_ID)])
+    subject_id = IntegerField("Its number", [Optional(), NumberRange(0, LARGEST_ID)])
     since = DateField("From", [Optional()])
     until = DateField("To", [Optional()])
 

@@ -22,6 +22,7 @@ from voucher_app.core.web.paging import paginate
 from voucher_app.operations import personal_data
 from voucher_app.operations.health import backlog
 from voucher_app.operations.health.audit_search import AuditSearch, known
+from voucher_app.operations.health.sentences import Phrasebook
 from voucher_app.operations.views.forms import AuditFilter, EraseForm, PersonForm
 
 blueprint = Blueprint("operations", __name__, url_prefix=STAFF_PREFIX)
@@ -37,14 +38,16 @@ def _audit_search() -> tuple[AuditFilter, AuditSearch]:
 @staff_only
 def audit_log() -> ResponseReturnValue:
     form, search = _audit_search()
-    for field, column in (
-        (form.action, AuditEntry.action),
-        (form.subject_type, AuditEntry.subject_type),
+    book = Phrasebook()
+    for field, column, label in (
+        (form.action, AuditEntry.action, book.action_label),
+        (form.subject_type, AuditEntry.subject_type, book.noun_label),
     ):
-        names = {name: name.replace("_", " ") for name in known(column)}
-        field.choices = {"": "Any", **names}
+        field.choices = {"": "Any", **{n: label(n) for n in sorted(known(column), key=label)}}
     page = paginate(search.query(), per_page=50)
-    return render_template("operations/health/audit.html", form=form, page=page)
+    entries = [entry for entry, _ in page.items]
+    lines = list(zip(entries, book.of_entries(entries), strict=True))
+    return render_template("operations/health/audit.html", form=form, page=page, lines=lines)
 
 
 @blueprint.get("/audit.csv")
@@ -68,10 +71,13 @@ def audit_csv() -> ResponseReturnValue:
 def work() -> ResponseReturnValue:
     is_mail = (OwedWork.kind == outgoing.deliver.name) & (OwedWork.subject_id == outgoing.Mail.id)
     query = select(OwedWork, outgoing.Mail).outerjoin(outgoing.Mail, is_mail)
+    page = paginate(query.where(OwedWork.last_error.is_not(None)).order_by(OwedWork.id))
+    book = Phrasebook()
     return render_template(
         "operations/health/work.html",
-        page=paginate(query.where(OwedWork.last_error.is_not(None)).order_by(OwedWork.id)),
-        kinds=backlog.by_kind(),
+        page=page,
+        sentences=book.of_work([work for work, _ in page.items]),
+        kinds={book.job_label(kind.name): kind for kind in backlog.by_kind()},
         worker_alive=sweep.worker_is_alive(),
         worker_seen_at=sweep.worker_seen_at(),
     )

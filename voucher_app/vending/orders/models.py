@@ -7,12 +7,15 @@ An order's claims and its flag share its buyer, product and `order_key`. Rows ch
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, UniqueConstraint
+from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core.storage.database import Model
 from voucher_app.core.storage.guards import index_where
 from voucher_app.vending.models import Claim, Customer, Flag, Product
+
+# Staff search by order number, and an imported order has only its claims.
+Index(None, Claim.order_serno)
 
 
 class Order(Model):
@@ -37,7 +40,7 @@ class Order(Model):
     first_seen_at: Mapped[datetime]
     links: Mapped[dict[str, Any]]
 
-    order_serno: Mapped[str | None]
+    order_serno: Mapped[str | None] = mapped_column(index=True)
     ordered_on: Mapped[date | None]
     listed: Mapped[bool]
     quantity: Mapped[int]

@@ -1,0 +1,32 @@
+"""What the staff's search box finds among merchants."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import select
+
+from voucher_app.core.features import MOST_FOUND, Found
+from voucher_app.core.storage.database import db
+from voucher_app.core.wording import page
+from voucher_app.merchants.activation import spelling
+from voucher_app.merchants.activation.models import ActivationCode
+from voucher_app.merchants.models import Merchant
+
+
+def merchants(term: str) -> Iterator[Found]:
+    named = select(Merchant).where(Merchant.name.icontains(term, autoescape=True))
+    for merchant in db.session.scalars(named.order_by(Merchant.name).limit(MOST_FOUND + 1)).all():
+        yield Found(
+            "Merchants",
+            merchant.name,
+            "Suspended" if merchant.suspended_at else "",
+            page("merchant_admin.show", merchant_id=merchant.id),
+        )
+
+
+def activation_codes(term: str) -> Iterator[Found]:
+    if code := db.session.scalar(select(ActivationCode).filter_by(digest=spelling.digest(term))):
+        title = code.name or "An activation code"
+        yield Found("Activation codes", title, "", page("activation_codes.show", code_id=code.id))
+
+
+ALL = [merchants, activation_codes]

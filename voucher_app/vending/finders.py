@@ -1,0 +1,102 @@
+"""What the staff's search box finds: a code, a buyer, a recipient or an order."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from sqlalchemy import ColumnElement, or_, select
+from sqlalchemy.orm import joinedload
+
+from voucher_app.core.features import MOST_FOUND, Found
+from voucher_app.core.mail.addresses import find_address
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.filters import day
+from voucher_app.core.wording import page
+from voucher_app.vending.attention import buyer_name
+from voucher_app.vending.models import LIVE, Assignment, Claim, Customer
+from voucher_app.vending.orders.models import Order
+from voucher_app.vending.sendings.models import Sending
+from voucher_app.vending.stock import pool
+
+_ENOUGH = MOST_FOUND + 1
+
+
+def codes(term: str) -> Iterator[Found]:
+    for code in pool.find(term):
+        held = select(Customer).join(Assignment).where(Assignment.code_id == code.id)
+        holder = db.session.scalar(held.where(LIVE))
+        yield Found(
+            "Codes",
+            f"A code for {code.lot.batch.product.title}",
+            f"Held by {buyer_name(holder)}" if holder else "No buyer holds it",
+            page("assignments.code", code_id=code.id),
+        )
+
+
+def orders(term: str) -> Iterator[Found]:
+    number = term.removeprefix("#")
+    found: dict[int, date | None] = {}
+    # A held order may have no claim yet, and an imported one has only its claims.
+    for model in (Claim, Order):
+        rows = select(model.customer_id, model.ordered_on).where(model.order_serno == number)
+        found |= dict(db.session.execute(rows.distinct().limit(_ENOUGH)).all())
+    for buyer in db.session.scalars(select(Customer).where(Customer.id.in_(found))).all():
+        yield Found(
+            "Orders",
+            f"Order {number} of {buyer_name(buyer)}",
+            day(found[buyer.id]),
+            page("buyers.show", customer_id=buyer.id),
+        )
+
+
+def buyers(term: str) -> Iterator[Found]:
+    folded = " ".join(term.casefold().split())
+    columns = (Customer.name_folded, Customer.email_folded, Customer.ams_id_folded)
+    found = _newest(or_(*(column.contains(folded, autoescape=True) for column in columns)))
+    # So that "Smith, Ann" finds Ann Smith.
+    if not found and 1 < len(words := folded.replace(",", " ").split()) <= 5:
+        found = _newest(*(Customer.name_folded.contains(word, autoescape=True) for word in words))
+    for buyer in dict.fromkeys([*_newest(Customer.ams_id == term), *found]):
+        facts = (buyer.email, buyer.ams_id and f"AMS ID {buyer.ams_id}")
+        yield Found(
+            "Buyers",
+            buyer_name(buyer),
+            " · ".join(filter(None, facts)),
+            page("buyers.show", customer_id=buyer.id),
+        )
+
+
+def _newest(*fits: ColumnElement[bool]) -> Sequence[Customer]:
+    newest = select(Customer).where(*fits).order_by(Customer.id.desc())
+    return db.session.scalars(newest.limit(_ENOUGH)).all()
+
+
+def recipients(term: str) -> Iterator[Found]:
+    """Also those from whom the code has since gone elsewhere."""
+    if address := find_address(term):
+        fits = Sending.email == address
+    else:
+        fits = or_(
+            Sending.email.contains(term.lower(), autoescape=True),
+            Sending.name.icontains(term, autoescape=True),
+        )
+    newest = select(Sending.id).where(fits).order_by(Sending.id.desc()).limit(_ENOUGH)
+    of_code = joinedload(Sending.assignment)
+    sendings = (
+        select(Sending)
+        .where(Sending.id.in_(db.session.scalars(newest).all()))
+        .options(of_code.joinedload(Assignment.customer), of_code.joinedload(Assignment.product))
+    )
+    for sending in db.session.scalars(sendings.order_by(Sending.id.desc())).all():
+        given = sending.assignment
+        facts = [given.product.title, f"from {buyer_name(given.customer)}", day(sending.created_at)]
+        if sending.ended_at or not given.live:
+            facts.append("no longer theirs")
+        yield Found(
+            "Recipients",
+            sending.who,
+            " · ".join(facts),
+            page("assignments.code", code_id=given.code_id),
+        )
+
+
+ALL = [codes, orders, buyers, recipients]

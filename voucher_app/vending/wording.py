@@ -1,0 +1,135 @@
+"""Vending's audit actions and jobs, in words."""
+
+from typing import Any
+
+from sqlalchemy.orm import joinedload
+
+from voucher_app.core.wording import Noun, Page, Wording, page
+from voucher_app.vending.attention import buyer_name
+from voucher_app.vending.models import Batch, Claim, Customer, Flag, Lot, PoolCode, Product, Sync
+from voucher_app.vending.stock.models import Upload
+
+ACTIONS = {
+    "alert.sent": "sent a stock alert",
+    "batch.redated": "changed the dates of {it|an upload}",
+    "batch.stocked": "added {count|codes} in {it|an upload}",
+    "batch.withdrawn": "withdrew {count|codes} of {it|an upload}",
+    "buyer.address_corrected": "corrected the address of {it|a buyer}",
+    "buyer.gone_from_aa": "noted that AA no longer knows {it|a buyer}",
+    "claim.cancelled": "cancelled {it|a claim}[ of {customer_id}]",
+    "claims.added": "noted that {it|a buyer} is owed {count|codes}[ of {product_id}][ for {order}]",
+    "claims.renumbered": "matched {count|claims} of {it|a buyer} to AA's new order numbers",
+    "code.archived": "archived {it|a code}[ held by {customer_id}]",
+    "code.assigned": "gave {it|a code} to {customer_id|a buyer}",
+    "code.cancelled": "noted that {it|a code} was cancelled by its issuer",
+    "code.forwarded": "sent {it|a code} to a recipient",
+    "code.granted": "granted {it|a code} to {customer_id|a buyer}",
+    "code.moved": "moved {it|a code} to {customer_id|another buyer}[, from {former_id}]",
+    "code.recycled": "returned {it|a code} to the pool[, from {customer_id}]",
+    "code.released": "put {it|a code} that was set aside back in stock",
+    "code.replaced": "replaced {it|a code}[ held by {customer_id}]",
+    "code.said_used": "said that they have used {it|a code}[ of {customer_id}]",
+    "code.unsaid_used": "took back their word that {it|a code} is used",
+    "codes.exported": "exported assigned codes[ of {it}]",
+    "codes.listed": "listed the codes of {it|a product}",
+    "codes.resent": "mailed {count|codes} again to {it|a buyer}",
+    "codes.set_aside": "set aside {count|codes}[ of {it}] after a restore",
+    "flag.approved": "approved {order|a held order}[ of {it}]",
+    "flag.moved": "settled {order|a flagged order}[ of {it}] by moving its codes",
+    "flag.raised": "flagged {order|an order}[ of {it}] for staff to decide",
+    "flag.released": "let {order|a flagged order}[ of {it}] stand",
+    "flag.returned": "closed the flag on {order|an order}[ of {it}], which AA lists again",
+    "flag.settled": "settled the flag on {order|an order}[ of {it}]",
+    "order.closed": "closed {order|an order}[ of {it}]",
+    "order.filled": "had {order|an order}[ of {it}] filled",
+    "product.added": "added {it|a product}[ with the serno {serno}]",
+    "product.edited": "edited {it|a product}[: {fields}]",
+    "product.linked": "linked {it|a product} to a store product[, serno {store_serno}]",
+    "product.unlinked": "unlinked {it|a product} from a store product[, serno {store_serno}]",
+    "reminders.answered": "chose whether reminders go out[: {turned_on}]",
+    "roster.downloaded": "downloaded a roster of {count|codes}[ of {it}]",
+    "sending.opened": "opened the private link to {it|a code}[ of {customer_id}]",
+    "sending.taken_back": "took back the unopened link to {it|a code}",
+    "sync.dismissed": "dismissed the failing sync of {it|a buyer}",
+    "sync.requested": "asked AA for the orders of {it|a buyer}",
+    "upload.begun": "began to upload {it|a file}[ for {product_id}]",
+    "upload.discarded": "discarded a file before its codes were added",
+}
+
+JOBS = {
+    "vending.alert_after_fall": "Check whether the last sales left stock low",
+    "vending.alerts": "Look for low and expiring stock of exam vouchers",
+    "vending.clear_stagings": "Clear away the codes of uploads that were never finished",
+    "vending.clear_uploads": "Clear away old uploaded files",
+    "vending.follow_up": "Look again for the purchase of {customer_id|buyers} after a store visit",
+    "vending.forget_old_syncs": "Clear away old syncs",
+    "vending.free_withdrawn_codes": "Finish withdrawing {pool_batch_id|an upload}",
+    "vending.look_up_changed": "Look up the buyers whose records changed in AA",
+    "vending.read_aa_queue": "Ask AA whose records have changed",
+    "vending.reconsider": "Go over the orders of {product_id|a product} after it changed",
+    "vending.remind": "Remind people of unused codes that end soon",
+    "vending.serve": "Give codes to those who wait for {product_id|a restocked product}",
+    "vending.serve_all": "Look for waiting buyers who can now have a code",
+    "vending.sync": "Ask AA for the orders of {sync_id|buyers}",
+    "vending.upload": "Read and stock {upload_id|an uploaded file}",
+    "vending.watch_for_refunds": "Check recent orders for refunds",
+}
+
+
+def _buyer(row: Any) -> str:
+    return buyer_name(row.customer)
+
+
+def _buyers_page(row: Any) -> Page:
+    return page("buyers.show", customer_id=row.customer_id)
+
+
+NOUNS = [
+    Noun(
+        Product,
+        "Product",
+        lambda product: product.title,
+        lambda product: page("products.edit", product_id=product.id),
+        keys=["product_id"],
+    ),
+    Noun(
+        Customer,
+        "Buyer",
+        buyer_name,
+        lambda buyer: page("buyers.show", customer_id=buyer.id),
+        keys=["customer_id", "former_id"],
+    ),
+    Noun(
+        PoolCode,
+        "Code",
+        lambda code: f"a code for {code.lot.batch.product.title}",
+        lambda code: page("assignments.code", code_id=code.id),
+        load=[joinedload(PoolCode.lot).joinedload(Lot.batch).joinedload(Batch.product)],
+    ),
+    Noun(
+        Batch,
+        "Upload",
+        lambda batch: f"upload {batch.id} of {batch.product.title}",
+        lambda batch: page("pool_batches.show", batch_id=batch.id),
+        keys=["pool_batch_id"],
+        load=[joinedload(Batch.product)],
+    ),
+    Noun(
+        Upload,
+        "Uploaded file",
+        lambda upload: f"“{upload.source}”",
+        lambda upload: page("uploads.show", upload_id=upload.id),
+        keys=["upload_id"],
+    ),
+    Noun(
+        Claim,
+        "Claim",
+        lambda claim: f"a claim to {claim.product.title}",
+        _buyers_page,
+        load=[joinedload(Claim.product)],
+    ),
+    Noun(Flag, "Flagged order", _buyer, _buyers_page, load=[joinedload(Flag.customer)]),
+    Noun(Sync, "Sync", _buyer, _buyers_page, keys=["sync_id"], load=[joinedload(Sync.customer)]),
+]
+
+WORDING = Wording(ACTIONS, JOBS, NOUNS)
