@@ -25,7 +25,7 @@ FULL_SIZE = 1_000_000
 GROWING = (
     *("users", "audit_entries", "mails", "syncs"),
     *("activation_codes", "activation_code_usages", "signups"),
-    *("vouchers", "ledger_entries", "payouts", "deliveries"),
+    *("vouchers", "ledger_entries", "payouts", "deliveries", "voucher_redemptions"),
     *("passes", "pass_redemptions", "bundle_holdings", "token_uses"),
 )
 OWNER = "owner@sample-coffee.test"
@@ -48,7 +48,7 @@ PAGES = {
     OWNER: (
         *("/issuing/batches", "/issuing/vouchers", "/issuing/vouchers?status=redeemed"),
         *("/issuing/vouchers?status=ready", "/issuing/vouchers?branch_id=1"),
-        *("/vendor/dashboard", "/vendor/payouts", "/vendor/notifications"),
+        *("/vendor/dashboard", "/vendor/redemptions", "/vendor/payouts", "/vendor/notifications"),
     ),
     "ambassador@example.org": ("/bundles", "/bundles/activities/submit"),
 }

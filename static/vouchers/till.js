@@ -1,21 +1,115 @@
-// Keeps the till ready for the next scan. Without it the form still works, a page at a time.
-"use strict";
+// Gives each scan a card of its own, and keeps the field ready for the next one. Without this the
+// forms still work, a page at a time.
+import { offerCamera } from "./till-camera.js";
+import { Queue } from "./till-queue.js";
+import { offerSignals } from "./till-signals.js";
 
-(() => {
-  const form = document.getElementById("till");
-  const field = form.elements.code_or_link;
+const READ_WITHIN_MS = 3000;
+const CODE_LENGTH = 14;
 
-  // htmx has read the form by now. The last result goes too: were this call lost, a green one
-  // left on screen would pass for the answer.
-  form.addEventListener("htmx:before:request", () => {
-    document.getElementById("result").replaceChildren();
+const till = document.querySelector(".till");
+const form = document.getElementById("till");
+const field = form.elements.code_or_link;
+const result = document.getElementById("result");
+const video = document.getElementById("camera");
+const signal = offerSignals(document.getElementById("signals"));
+const waitingCards = new Map();
+const fromTemplate = (id) => document.getElementById(id).content.firstElementChild.cloneNode(true);
+
+// A verdict makes way only once it could be read: in a burst, a red one stays under a green one.
+function clearWhatWasRead() {
+  for (const card of result.querySelectorAll(":scope > :not(.till-waiting)")) {
+    if (!(Date.now() - card.dataset.shownAt < READ_WITHIN_MS)) card.remove();
+  }
+}
+
+// On a phone, the keyboard leaves room for little but the verdict and the field.
+function bringIntoView() {
+  result.scrollIntoView({ block: matchMedia("(width < 60rem)").matches ? "start" : "nearest" });
+}
+
+function showWaiting(scan) {
+  const card = fromTemplate("waiting");
+  card.querySelector("bdi").textContent = (scan.fields.code ?? scan.fields.code_or_link ?? "").slice(-30);
+  waitingCards.set(scan, card);
+  clearWhatWasRead();
+  result.prepend(card);
+  bringIntoView();
+}
+
+function showTrouble(scan, trouble) {
+  const card = waitingCards.get(scan);
+  card.classList.replace("tone-neutral", "tone-warning");
+  card.querySelector(".till-news").textContent = card.dataset[trouble];
+}
+
+function showAnswer(scan, page) {
+  const card = page.querySelector("#result .verdict");
+  result.querySelector(`[data-scan="${card.dataset.scan}"]`)?.remove();
+  card.dataset.shownAt = Date.now();
+  waitingCards.get(scan).replaceWith(card);
+  waitingCards.delete(scan);
+  document.getElementById("recent").replaceWith(page.getElementById("recent"));
+  signal(card.className.match(/tone-(\w+)/)[1]);
+  bringIntoView();
+
+  if (waitingCards.size || field.value) return; // the next scan has begun
+  if ("typo" in card.dataset && scan.typed) {
+    field.value = scan.fields.code_or_link;
+    field.select(); // so that a scan replaces it, and is not glued to it
+  }
+  card.querySelector("[name=spend]")?.focus({ preventScroll: true });
+}
+
+const queue = new Queue(form.getAttribute("action"), till.dataset.till, { showWaiting, showTrouble, showAnswer });
+
+function send(fields, typed = false) {
+  const branch = form.elements.branch_id;
+  queue.add(branch ? { ...fields, branch_id: branch.value } : fields, typed);
+}
+
+const usualAction = form.querySelector("button.primary").value;
+const sendCode = (text) => send({ code_or_link: text, action: usualAction });
+
+till.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const { target, submitter } = event;
+  const { csrf_token, form_token, ...fields } = Object.fromEntries(new FormData(target));
+  if (submitter?.name) fields[submitter.name] = submitter.value;
+  if (target === form) {
     field.value = "";
-    field.focus();
-  });
+    send({ action: usualAction, ...fields }, true);
+  } else if (fields.spend?.length >= CODE_LENGTH) {
+    target.reset(); // a scanner has typed into the amount
+    sendCode(fields.spend);
+  } else {
+    (target.closest(".verdict") ?? target).remove(); // one press, one sending
+    send(fields);
+  }
+  if (video.hidden) field.focus({ preventScroll: true });
+});
 
-  // A scanner types wherever the focus is, so a stray click must not swallow its keys.
-  document.addEventListener("keydown", ({ target, key, ctrlKey, metaKey, altKey }) => {
-    const typing = /^\S$/.test(key) && !(ctrlKey || metaKey || altKey);
-    if (typing && !target.matches("input")) field.focus();
-  });
-})();
+document.addEventListener("keydown", (event) => {
+  const { target, key, code, ctrlKey, metaKey, altKey } = event;
+  if (ctrlKey || metaKey || altKey || !/^(\S|[^ -~]+)$/.test(key)) return;
+  // A scanner types wherever the focus is, so a stray tap must not swallow its keys.
+  if (!target.matches("input[type=text]")) field.focus();
+  // It presses the keys of a Latin keyboard, whichever alphabet the till is set to. The site reads
+  // the common Arabic layout by itself; this serves the others.
+  const letter = /^Key([A-Z])$/.exec(code)?.[1];
+  if (letter && /[^ -~]/.test(key) && document.activeElement === field) {
+    event.preventDefault();
+    field.setRangeText(letter, field.selectionStart, field.selectionEnd, "end");
+  }
+});
+
+offerCamera(document.getElementById("use-camera"), video, {
+  found: (text) => sendCode(text.slice(0, field.maxLength)),
+  started: bringIntoView,
+  failed() {
+    clearWhatWasRead();
+    result.prepend(fromTemplate("no-camera"));
+  },
+});
+
+queue.resume();

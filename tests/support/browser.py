@@ -17,7 +17,7 @@ PHONE = {"width": 360, "height": 740}
 DESKTOP = {"width": 1280, "height": 800}
 
 
-def launch_chromium(playwright):
+def launch_chromium(playwright, *flags):
     names = (
         os.environ.get("CHROMIUM", "chromium"),
         "chromium-browser",
@@ -30,21 +30,26 @@ def launch_chromium(playwright):
     # The browser may look up no name but this machine's.
     offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
     return program and playwright.chromium.launch(
-        executable_path=Path(program), args=["--disable-gpu", "--disable-quic", offline]
+        executable_path=Path(program), args=["--disable-gpu", "--disable-quic", offline, *flags]
     )
 
 
 @pytest.fixture(scope="session")
-def chromium():
+def playwright():
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        browser = launch_chromium(playwright)
-        if not browser:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(NO_CHROMIUM)
-        yield browser
-        browser.close()
+    with sync_playwright() as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def chromium(playwright):
+    browser = launch_chromium(playwright)
+    if not browser:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(NO_CHROMIUM)
+    yield browser
+    browser.close()
 
 
 @pytest.fixture

@@ -17,6 +17,19 @@ from voucher_app.vouchers.models import Voucher
 from voucher_app.vouchers.money import Money
 from voucher_app.vouchers.wallets import ledger, top_ups
 
+# Each key, and what it types on the PC's Arabic layout without and with Shift.
+_ARABIC_KEYS = """q ض \u064e  w ص \u064b  e ث \u064f  r ق \u064c
+t ف لإ  y غ إ  u ع ‘  i ه ÷  o خ ×  p ح ؛
+a ش \u0650  s س \u064d  d ي ]  f ب [  g ل لأ  h ا أ  j ت ـ  k ن ،  l م /
+z ئ ~  x ء \u0652  c ؤ }  v ر {  b لا لآ  n ى آ  m ة ’"""
+
+
+def through_arabic_layout(text):
+    typed, words = {".": "ز", "/": "ظ", "?": "؟"}, iter(_ARABIC_KEYS.split())
+    for key, plain, shifted in zip(words, words, words, strict=True):
+        typed |= {key: plain, key.upper(): shifted}
+    return text.translate(str.maketrans(typed))
+
 
 @pytest.fixture
 def issue_vouchers(site):

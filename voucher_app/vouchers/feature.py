@@ -23,6 +23,7 @@ from voucher_app.vouchers.views import (
     cashout,
     notifications,
     payouts,
+    redemptions,
     till,
     vouchers,
     wallets,
@@ -49,6 +50,7 @@ FEATURE = Feature(
         till.blueprint,
         batches.blueprint,
         vouchers.blueprint,
+        redemptions.blueprint,
         wallets.blueprint,
         cashout.blueprint,
         payouts.staff,
@@ -65,6 +67,7 @@ FEATURE = Feature(
             for order, (label, endpoint) in enumerate(_FOR_ISSUERS, start=11)
             for area in ("staff", "vendor")
         ),
+        MenuEntry("vendor", "Undoing mistakes", "redemptions.undoing", "Vouchers", order=85),
         MenuEntry("staff", "Payouts", "payouts.index", "Vouchers", order=70),
         MenuEntry("vendor", "Payouts", "vendor_payouts.index", "Vouchers", order=70),
         MenuEntry("staff", "Notifications", "deliveries.index", "Vouchers", order=80),

@@ -156,3 +156,11 @@ class RedeemedElsewhere(Unspendable):
         "Only the branch that redeemed it, or the merchant's admin, can undo this.",
         "التراجع متاح فقط للفرع الذي استُخدمت فيه القسيمة أو لمدير حساب التاجر.",
     )
+
+
+class NeverArrived(Unspendable):
+    reason = "never_arrived"
+    phrase = Phrase(
+        "This did not reach the site in time, so nothing was done. Try again.",
+        "لم يصل هذا الطلب إلى الموقع في وقته، فلم يُنفَّذ شيء. حاول مرة أخرى.",
+    )

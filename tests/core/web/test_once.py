@@ -19,6 +19,8 @@ from voucher_app.passes.invitations.models import Pass
 REPEATABLE = {"sign_in.with_aa", "sign_in.with_email", "sign_in.second_step", "sign_in.sign_out"}
 # It counts every guess, and a pass gives a person its bundle only once.
 REPEATABLE |= {"bundles.redeem"}
+# A scan that is sent again gets its first verdict again.
+REPEATABLE |= {"till.till"}
 # It only looks.
 REPEATABLE |= {"vending_settings.probe_aa"}
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.support.vouchers import through_arabic_layout
 from voucher_app.core.codes import ALPHABET
 from voucher_app.vouchers.issuing.codes import LENGTH, readings
 from voucher_app.vouchers.refusals import InvalidCode
@@ -48,3 +49,9 @@ def test_any_text_gives_letters_and_digits_or_a_refusal(text):
         found = readings(text)
         assert 1 <= len(found) <= 2
         assert all(code.isalnum() and code.encode() for code in found)
+
+
+@given(CODES, st.sampled_from([str.lower, str.upper]))
+def test_a_code_survives_an_arabic_keyboard_layout(code, case):
+    for written in (code, f"VOUCHER-{code}", f"https://shop.example.org/voucher?code={code}"):
+        assert code in readings(through_arabic_layout(case(written)))

@@ -199,3 +199,38 @@ def test_withdrawn_stock_of_which_none_was_sold_can_stock_another_product(site, 
     site.work()
     other = shop.add_product("5002", "Gift card")
     assert stock_pool(batch.id, other.id, COMMAND) == pool.available(other) == 2
+
+
+def test_a_partly_spent_voucher_is_not_sold_recycled_or_replaced(
+    site, shop, brand, issue_vouchers, till, undo
+):
+    begun, sold = issue_vouchers(brand, 2, "till", keeps_balance=True)
+    till(begun.code, spend="1")
+    assert stock_pool(sold.batch_id, shop.product.id, COMMAND) == 1
+    shop.buy("1")
+    spent = till(sold.code, spend="4")
+
+    for how in (revoking.recycle, revoking.replace):
+        with pytest.raises(Refusal, match="partly spent"):
+            take_back(shop, how, sold)
+    take_back(shop, revoking.archive, sold)
+
+    assert undo(spent).json["message"] == "vendor.vouchers.cancelled"
+    assert (sold.state, sold.balance) == ("cancelled", 600)
+    assert site.violations() == []
+
+
+def test_no_reversal_revives_a_voucher_that_was_taken_from_its_buyer(shop, sold, till, undo):
+    assert undo(till(sold.code)).status_code == 200
+    redeemed = till(sold.code)
+    take_back(shop, revoking.archive, sold)
+    assert undo(redeemed).json["message"] == "vendor.vouchers.cancelled"
+    assert sold.state == "redeemed"
+
+
+def test_a_till_never_learns_the_new_code_of_a_voucher_that_it_once_saw(site, shop, brand, sold):
+    cashier, old_code = site.client(brand.staff), sold.code
+    cashier.submit(cashier.get("/vendor/till"), "Check only", code_or_link=old_code)
+    take_back(shop, revoking.recycle, sold)
+    listed = cashier.get("/vendor/till").text
+    assert old_code in listed and sold.code not in listed

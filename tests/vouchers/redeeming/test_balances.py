@@ -84,6 +84,24 @@ def test_a_repeated_spend_takes_once(till, card):
     assert card.balance == 700
 
 
+@pytest.mark.parametrize("ending", ["cancelled", "swept", "turned away"])
+def test_ending_a_partly_spent_voucher_writes_off_only_what_is_left(
+    site, brand, till, card, later, ending
+):
+    till(card.code, spend="4")
+    if ending == "cancelled":
+        closing.cancel_voucher(card, COMMAND)
+    with later():
+        if ending == "swept":
+            closing.expire_batches()
+        assert till(card.code, spend="1").status_code == 422
+    assert figures(brand) == (1, 400, 0, 0)
+    assert (
+        "Unspent when it ended 6.00 USD"
+        in site.client(brand.admin).get("/issuing/vouchers/1").words
+    )
+
+
 def test_both_are_chosen_by_command_page_or_api(site, brand):
     merchant_id = json.loads(
         site.run("merchants", "add", "Sample Books", "--undo-minutes", "5", "--json").stdout

@@ -21,6 +21,8 @@ def use_the_till(walker: Walker) -> None:
     stage = walker.stage
     order = Order(2, Kind.TILL, "5.00", "USD", description="Sample coffee and cake")
     code, other = issue(_merchant_id(), order, COMMAND).codes
+    order = Order(1, Kind.TILL, "25.00", "USD", "Sample card", keeps_balance=True)
+    (card,) = issue(_merchant_id(), order, COMMAND).codes
     cashier = stage.user("cashier@sample-coffee.test")
     with walker.visitor("branch staff", cashier) as till:
         till.open("/vendor/till")
@@ -29,12 +31,18 @@ def use_the_till(walker: Walker) -> None:
         stage.site.work()
         for button, typed, verdict in (
             ("Check only", code, "Valid, not used yet"),
-            ("Redeem", code, "has been redeemed"),
-            ("Redeem", code, "Already used"),
+            ("Redeem", code, "Redeemed"),
+            ("Check only", code, "Already used"),
             ("Redeem", "NOSUCHCODE", "Unknown code"),
         ):
             till.press(button, code_or_link=typed)
             till.check(f"till, {verdict.lower()}", verdict)
+        till.press("Check only", code_or_link=card)
+        till.check("till, asking for an amount", "Valid, with a balance")
+        till.press("Take all")
+        till.check("till, a balance spent", "Left on it")
+        till.press("Undo")
+        till.check("till, undone", "has its value back")
     with walker.visitor("branch staff", cashier, locale="ar") as till:
         till.open("/vendor/till")
         till.press("استخدام", code_or_link=other)

@@ -9,6 +9,7 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db
 from voucher_app.demo.samples import Sample
 from voucher_app.demo.samples.vending import _days_ago
+from voucher_app.merchants.businesses import lifecycle
 from voucher_app.merchants.businesses.branches import open_branches
 from voucher_app.merchants.models import Member, Merchant, Role
 from voucher_app.vouchers.issuing import closing
@@ -34,11 +35,13 @@ def add(sample: Sample) -> None:
     _issue(books, 3, "Sample prize above the largest amount", "2500.00", days=365)
 
     _redeem_in_the_past(coffee, gift_cards)
+    with_a_balance = _spend_in_parts(coffee)
     closing.cancel_voucher(spending.find(free_drinks[-1]), COMMAND, "Sample reason: a misprint")
     closing.expire_batches()
 
     sample.hint("Till", "/vendor/till")
     sample.hint("Vouchers to redeem", "  ".join([*gift_cards[-2:], free_drinks[0]]))
+    sample.hint("With a balance", with_a_balance)
     sample.hint("Used, expired", f"{gift_cards[0]}  {past_offer[0]}")
 
 
@@ -60,6 +63,21 @@ def _redeem_in_the_past(merchant_id: int, codes: list[str]) -> None:
         with _days_ago(days):
             for turn in range(count):
                 counter.redeem(owner if turn % 2 else cashier, next(unused), branches[0].id)
+
+
+def _spend_in_parts(merchant_id: int) -> str:
+    lifecycle.change_merchant(merchant_id, {"undo_minutes": 30}, COMMAND)
+    order = Order(3, Kind.TILL, "25.00", "USD", "Sample card with a balance", keeps_balance=True)
+    issued, cashier = (
+        issue(merchant_id, order, COMMAND),
+        _at_the_till(merchant_id, Role.BRANCH_STAFF),
+    )
+    prepare(issued.batch.id)
+    code = issued.codes[0]
+    slip = counter.redeem(cashier, code, None, spend="14.50", reference="Sample receipt 1")
+    counter.undo(cashier, slip["worth"]["redemption_id"], "Sample reason: the wrong amount")
+    counter.redeem(cashier, code, None, spend="4.50", reference="Sample receipt 1")
+    return code
 
 
 def _at_the_till(merchant_id: int, role: Role) -> Cashier:

@@ -26,6 +26,7 @@ def upgrade() -> None:
     _record_redemptions()
     for table in ("voucher_redemptions", "voucher_reversals"):
         _only_add_to(table, sqlite)
+    _keep_scans()
 
 
 def _record_redemptions() -> None:
@@ -78,3 +79,21 @@ def _only_add_to(table: str, sqlite: bool) -> None:
         action = f"FOR EACH ROW EXECUTE FUNCTION {table}_refuse()"
     op.execute(f"CREATE TRIGGER {table}_kept BEFORE DELETE ON {table} {action}")
     op.execute(f"CREATE TRIGGER {table}_unchanged BEFORE UPDATE ON {table} {action}")
+
+
+def _keep_scans() -> None:
+    op.create_table(
+        "till_scans",
+        sa.Column("id", WHOLE, primary_key=True),
+        sa.Column("till", sa.Text(), nullable=False),
+        sa.Column("action", sa.Text(), nullable=False),
+        sa.Column("outcome", sa.Text(), nullable=False),
+        sa.Column("voucher_id", WHOLE, sa.ForeignKey("vouchers.id")),
+        sa.Column("code", sa.LargeBinary(), nullable=False),
+        sa.Column("redemption_id", WHOLE, sa.ForeignKey("voucher_redemptions.id")),
+        sa.Column("at", TIME, nullable=False),
+        sa.Column("answered_at", TIME, nullable=False),
+        sa.Column("repeated", sa.Boolean(), nullable=False),
+    )
+    op.create_index("ix_till_scans_till_id", "till_scans", ["till", "id"])
+    op.create_index("ix_till_scans_at", "till_scans", ["at"])

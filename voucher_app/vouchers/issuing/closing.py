@@ -109,14 +109,15 @@ def close(batch: Batch, voucher_ids: Sequence[int], outcome: State) -> int:
         update(Voucher)
         .where(Voucher.id.in_(voucher_ids), OPEN)
         .values(outcome=outcome, closed_at=clock.now())
-        .returning(Voucher.id, Voucher.processed_on, Voucher.unsold),
+        .returning(Voucher.id, Voucher.processed_on, Voucher.unsold, Voucher.balance),
         execution_options={"synchronize_session": False},
     ).all()
     ready = [voucher.id for voucher in closed if voucher.processed_on]
     if batch.kind == Kind.CASH:
         ledger.release_unused(batch, ready, outcome.capitalize())
     if ready:
-        tallies.add(batch, outcome, len(ready))
+        left = sum(voucher.balance or 0 for voucher in closed if voucher.processed_on)
+        tallies.add(batch, outcome, len(ready), left if batch.keeps_balance else None)
     if unsold := [voucher.id for voucher in closed if voucher.unsold]:
         product_id = db.session.get_one(PoolBatch, batch.pool_batch_id).product_id
         codes = db.session.scalars(select(Voucher.code).where(Voucher.id.in_(unsold))).all()

@@ -4,9 +4,10 @@ import re
 import unicodedata
 from urllib.parse import parse_qsl
 
-from voucher_app.core.codes import random_code
+from voucher_app.core.codes import ALPHABET, random_code
 from voucher_app.core.storage import sealing
 from voucher_app.core.web.pages import absolute_url
+from voucher_app.vouchers.issuing import keyboards
 from voucher_app.vouchers.refusals import InvalidCode
 
 LENGTH = 14
@@ -14,6 +15,7 @@ LONGEST_TEXT = 500
 DIGEST_PURPOSE = "voucher"
 
 _LINK = re.compile(r"^(www\.|/)|://|[?&](code|voucher)=", re.IGNORECASE)
+_OF_OUR_MAKE = re.compile(f"[{ALPHABET}]{{{LENGTH}}}")
 _HYPHENS = re.compile("[-\u2010-\u2015\u2212]")  # word processors swap in dashes
 
 
@@ -33,14 +35,21 @@ def readings(text: str) -> list[str]:
     """The codes that `text` may mean, the likeliest first: all of it, then its last part."""
     if len(text) > LONGEST_TEXT:
         raise InvalidCode
+    if text.isascii() and text.isalnum():
+        return [text.upper()]
+    retyped = (code for keys in keyboards.as_keys(text) for code in _read(keys))
+    codes = list(dict.fromkeys([*_read(text), *filter(_OF_OUR_MAKE.fullmatch, retyped)]))
+    if not codes:
+        raise InvalidCode
+    return codes
+
+
+def _read(text: str) -> list[str]:
     text = unicodedata.normalize("NFKC", text).strip()
     if _LINK.search(text):
         text = _code_in_link(text)
     found = (_symbols(text), _symbols(_HYPHENS.split(text)[-1]))
-    codes = list(dict.fromkeys(code for code in found if code))
-    if not codes:
-        raise InvalidCode
-    return codes
+    return [code for code in found if code]
 
 
 def _code_in_link(link: str) -> str:
@@ -51,6 +60,4 @@ def _code_in_link(link: str) -> str:
 
 def _symbols(text: str) -> str:
     """Letters and digits only. A phone set to Arabic types its own digits."""
-    if text.isascii() and text.isalnum():
-        return text.upper()
     return "".join(str(unicodedata.decimal(c, c)) for c in text.upper() if c.isalnum())

@@ -15,7 +15,7 @@ from voucher_app.vending.models import PoolCode, Product
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.stocking import insert_batch
 from voucher_app.vouchers.issuing import closing, codes
-from voucher_app.vouchers.models import OPEN, Batch, State, Voucher
+from voucher_app.vouchers.models import UNTOUCHED, Batch, State, Voucher
 
 _NO_SYNC = {"synchronize_session": False}
 
@@ -28,7 +28,7 @@ def stock_pool(batch_id: int, product_id: int, actor: audit.Actor) -> int:
         last_day = batch.expires_at and clock.local(batch.expires_at).date()
         _require_sellable(batch, last_day, product)
         unused = update(Voucher).where(
-            Voucher.batch_id == batch_id, OPEN, Voucher.verified_at.is_(None)
+            Voucher.batch_id == batch_id, UNTOUCHED, Voucher.verified_at.is_(None)
         )
         taken = unused.values(unsold=True).returning(Voucher.code)
         texts = db.session.scalars(taken, execution_options=_NO_SYNC).all()
@@ -84,7 +84,7 @@ def _sold(code: PoolCode) -> None:
 
 def _going_back_on_sale(code: PoolCode) -> None:
     if voucher := _lock_ours(code):
-        if voucher.state != State.READY:
+        if voucher.state != State.READY or voucher.partly_spent:
             raise _too_late(voucher, "recycled")
         voucher.unsold, voucher.verified_at, voucher.verified_by = True, None, None
 
@@ -102,7 +102,7 @@ def _new_code(code: PoolCode) -> str | None:
 
 def _leaving_its_buyer(code: PoolCode, replacing: bool) -> None:
     voucher = _lock_ours(code)
-    if voucher and replacing and voucher.state == State.REDEEMED:
+    if voucher and replacing and (voucher.state == State.REDEEMED or voucher.partly_spent):
         raise _too_late(voucher, "replaced")
     _cancel(code)
 
@@ -128,5 +128,6 @@ def _hand_back(pool_batch: PoolBatch) -> None:
 
 
 def _too_late(voucher: Voucher, verb: str) -> Refusal:
-    message = f"This voucher is {voucher.state}, so it cannot be {verb}."
-    return Refusal(f"voucher_{voucher.state}", message, status=409)
+    state = "partly spent" if voucher.partly_spent else voucher.state
+    message = f"This voucher is {state}, so it cannot be {verb}."
+    return Refusal(f"voucher_{state.replace(' ', '_')}", message, status=409)

@@ -12,7 +12,7 @@ UNDONE = Phrase(
     "تم التراجع عن الاستخدام، وعادت القيمة إلى القسيمة.",
 )
 
-_ABOUT = {
+ABOUT = {
     Status.CREATED: refusals.NotReady.phrase,
     Status.PROCESSING: refusals.NotReady.phrase,
     Status.VALID: Phrase("This voucher is valid.", "هذه القسيمة صالحة."),
@@ -24,21 +24,30 @@ _ABOUT = {
     Status.CANCELLED: refusals.Cancelled.phrase,
 }
 
-# The till page's large word for a status or a refusal's reason.
-_USED = Phrase("Already used", "مستخدمة من قبل")
-_EXPIRED = Phrase("Expired", "منتهية الصلاحية")
-_NOT_READY = Phrase("Not ready yet", "غير جاهزة بعد")
+# The till page's large word for a scan's outcome or a refusal's reason.
 NOT_ACCEPTED = Phrase("Not accepted", "غير مقبولة")
+NOT_UNDONE = Phrase("Not undone", "لم يتم التراجع")
+HAS_BALANCE = Phrase("Valid, with a balance", "صالحة وفيها رصيد")
 HEADLINES = {
     "redeemed": Phrase("Redeemed", "تم الاستخدام"),
+    "undone": Phrase("Undone", "تم التراجع"),
     "valid": Phrase("Valid, not used yet", "صالحة ولم تُستخدم بعد"),
     "verified": Phrase("Verified, not used yet", "تم التحقق ولم تُستخدم بعد"),
     "cancelled": Phrase("Cancelled", "ملغاة"),
     "not_found": Phrase("Unknown code", "رمز غير معروف"),
-    **dict.fromkeys(("used", "already_redeemed"), _USED),
-    **dict.fromkeys(("expired", "voucher_expired", "already_expired"), _EXPIRED),
-    **dict.fromkeys(("created", "processing", "not_ready"), _NOT_READY),
+    "already_redeemed": Phrase("Already used", "مستخدمة من قبل"),
+    "voucher_expired": Phrase("Expired", "منتهية الصلاحية"),
+    "not_ready": Phrase("Not ready yet", "غير جاهزة بعد"),
+    "insufficient_balance": Phrase("Not enough left", "الرصيد غير كافٍ"),
+    "never_arrived": Phrase("Did not arrive", "لم يصل الطلب"),
 }
+
+# Chosen rather than typed: a scanner would type a code into the record.
+UNDO_REASONS = (
+    Phrase("Scanned by mistake", "مُسحت بالخطأ"),
+    Phrase("Wrong amount", "المبلغ غير صحيح"),
+    Phrase("Sale cancelled", "أُلغي البيع"),
+)
 
 LABELS = {
     "till": Phrase("Till", "الصندوق"),
@@ -48,14 +57,41 @@ LABELS = {
     "choose": Phrase("Choose a branch", "اختر فرعًا"),
     "no_branch": Phrase("Add a branch before you redeem.", "أضف فرعًا قبل استخدام القسائم."),
     "redeem": Phrase("Redeem", "استخدام"),
-    "check": Phrase("Check only", "فحص فقط"),
+    "check": Phrase("Check", "فحص"),
+    "check_only": Phrase("Check only", "فحص فقط"),
+    "mode": Phrase("What a scan does", "ما يفعله المسح"),
+    "at_once": Phrase("Scan to redeem", "المسح للاستخدام"),
+    "check_first": Phrase("Scan to check first", "المسح للفحص أولًا"),
+    "signals": Phrase("Sound and buzz", "الصوت والاهتزاز"),
+    "camera": Phrase("Camera", "الكاميرا"),
+    "no_camera": Phrase(
+        "The camera could not be opened. Allow it in the browser's settings, or type the code.",
+        "تعذّر تشغيل الكاميرا. اسمح بها في إعدادات المتصفح، أو اكتب الرمز.",
+    ),
+    "waiting": Phrase("Waiting…", "جارٍ الانتظار…"),
+    "retrying": Phrase(
+        "No answer yet. Asking again: it will count only once.",
+        "لم يصل رد بعد. نعيد المحاولة، ولن يُحتسب إلا مرة واحدة.",
+    ),
+    "stuck": Phrase(
+        "You may have been signed out. Reload this page: the scan is kept.",
+        "ربما انتهت جلستك. أعد تحميل الصفحة، فالمسح محفوظ.",
+    ),
+    "repeated": Phrase("Scanned again, and counted once.", "مُسحت مرة أخرى، واحتُسبت مرة واحدة."),
+    "recent": Phrase("Recent scans", "آخر عمليات المسح"),
+    "none_yet": Phrase("Each scan will be listed here.", "ستظهر هنا كل عملية مسح."),
+    "spend": Phrase("Amount to take", "المبلغ المطلوب"),
+    "spend_all": Phrase("Take all", "خصم الكل"),
+    "left": Phrase("Left on it:", "الرصيد المتبقي:"),
+    "undo": Phrase("Undo", "تراجع"),
+    "reason": Phrase("Reason for undoing", "سبب التراجع"),
     "verify": Phrase("Verify", "تحقق"),
-    "code": Phrase("Code", "الرمز"),
+    "amount": Phrase("Amount", "المبلغ"),
     "where": Phrase("Where", "المكان"),
     "online": Phrase("Cashed out online", "صُرفت عبر الإنترنت"),
     "when": Phrase("When", "الوقت"),
     "who": Phrase("By", "بواسطة"),
-    "expiry": Phrase("Last day", "آخر يوم"),
+    "expiry": Phrase("Last day:", "آخر يوم:"),
 }
 
 # For refusals that are worded in English only.
@@ -80,4 +116,4 @@ def phrase_of(refusal: Refusal) -> Phrase:
 
 
 def about(voucher: Voucher) -> Phrase:
-    return _ABOUT[status_of(voucher)]
+    return ABOUT[status_of(voucher)]

@@ -16,7 +16,7 @@ from voucher_app.vouchers import refusals
 from voucher_app.vouchers.access import get_own, issuers_only, own_merchant_id
 from voucher_app.vouchers.issuing import closing, listing
 from voucher_app.vouchers.models import LedgerEntry, Voucher
-from voucher_app.vouchers.redeeming import history, spending, tallies
+from voucher_app.vouchers.redeeming import history, records, reversing, spending, tallies
 from voucher_app.vouchers.till import receipts
 from voucher_app.vouchers.views import chosen_merchant, merchant_choices, render_for_issuer
 from voucher_app.vouchers.views.forms import HistoryFilter, VoucherFilter
@@ -29,7 +29,7 @@ USUAL_SPAN = timedelta(days=29)
 @issuers_only
 def index() -> ResponseReturnValue:
     merchant, form, page = chosen_merchant(), VoucherFilter(request.args), None
-    form.offer(_branch_names(merchant))
+    form.offer(branch_names(merchant))
     if merchant is None:
         page = paginate(listing.newest())
     elif form.validate():
@@ -55,8 +55,13 @@ def find() -> ResponseReturnValue:
 def show(voucher_id: int) -> str:
     voucher = get_own(Voucher, voucher_id)
     entries = select(LedgerEntry).filter_by(voucher_id=voucher_id).order_by(LedgerEntry.step)
+    page = paginate(records.of_voucher(voucher_id))
+    may_undo = page.items if own_merchant_id() else []
     return render_for_issuer(
         "issuing/voucher",
+        page=page,
+        names=records.cashiers(page.items),
+        undoable=[each for each in may_undo if reversing.obstacle(each) is None],
         voucher=voucher,
         cashier=receipts.cashiers_of([voucher], voucher.merchant_id).get(voucher.verified_by),
         entries=db.session.scalars(entries).all(),
@@ -77,7 +82,7 @@ def cancel(voucher_id: int) -> ResponseReturnValue:
 @issuers_only
 def dashboard() -> ResponseReturnValue:
     merchant, form = chosen_merchant(), HistoryFilter(request.args)
-    branches = _branch_names(merchant)
+    branches = branch_names(merchant)
     form.offer(branches)
     figures: dict[str, object] = {}
     if merchant and form.validate():
@@ -97,7 +102,7 @@ def dashboard() -> ResponseReturnValue:
     ), form.http_status
 
 
-def _branch_names(merchant: Merchant | None) -> dict[int, str]:
+def branch_names(merchant: Merchant | None) -> dict[int, str]:
     """Closed ones too, since they have a past."""
     branches = select(Branch.id, Branch.name).filter_by(merchant_id=merchant and merchant.id)
     return {row.id: row.name for row in db.session.execute(branches.order_by(Branch.name))}
