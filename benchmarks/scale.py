@@ -48,7 +48,12 @@ PAGES = {
     OWNER: (
         *("/issuing/batches", "/issuing/vouchers", "/issuing/vouchers?status=redeemed"),
         *("/issuing/vouchers?status=ready", "/issuing/vouchers?branch_id=1"),
-        *("/vendor/dashboard", "/vendor/redemptions", "/vendor/payouts", "/vendor/notifications"),
+        *(
+            "/vendor/dashboard",
+            "/vendor/dashboard/redemptions",
+            "/vendor/payouts",
+            "/vendor/notifications",
+        ),
     ),
     "ambassador@example.org": ("/bundles", "/bundles/activities/submit"),
 }

@@ -14,6 +14,7 @@ const result = document.getElementById("result");
 const video = document.getElementById("camera");
 const signal = offerSignals(document.getElementById("signals"));
 const waitingCards = new Map();
+const cardOf = (scanId) => result.querySelector(`[data-scan="${scanId}"]`);
 const fromTemplate = (id) => document.getElementById(id).content.firstElementChild.cloneNode(true);
 
 // A verdict makes way only once it could be read: in a burst, a red one stays under a green one.
@@ -45,7 +46,7 @@ function showTrouble(scan, trouble) {
 
 function showAnswer(scan, page) {
   const card = page.querySelector("#result .verdict");
-  result.querySelector(`[data-scan="${card.dataset.scan}"]`)?.remove();
+  cardOf(card.dataset.scan)?.remove();
   card.dataset.shownAt = Date.now();
   waitingCards.get(scan).replaceWith(card);
   waitingCards.delete(scan);
@@ -84,6 +85,7 @@ till.addEventListener("submit", (event) => {
     sendCode(fields.spend);
   } else {
     (target.closest(".verdict") ?? target).remove(); // one press, one sending
+    cardOf(target.dataset.undoes)?.remove();
     send(fields);
   }
   if (video.hidden) field.focus({ preventScroll: true });

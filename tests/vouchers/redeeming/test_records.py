@@ -11,7 +11,7 @@ from voucher_app.core import clock
 from voucher_app.core.web.downloads import XLSX
 from voucher_app.vouchers.redeeming import records
 
-LIST, API = "/vendor/redemptions", "/api/v1/vendor/redemptions"
+LIST, API = "/vendor/dashboard/redemptions", "/api/v1/vendor/redemptions"
 
 
 def exported(reply, *columns):
@@ -71,7 +71,7 @@ def test_only_the_merchants_own_admins_read_them(site, brand, trade):
     rival, cashier = site.client(other.admin), site.client(brand.staff)
     assert "R-17" not in rival.get(LIST).text + site.api(key=other.admin_key).get(API).text
     assert rival.get(f"{LIST}?merchant_id={brand.id}").status_code == 403
-    assert rival.post(f"{LIST}/1/reverse", data={"reason": "Ours"}).status_code == 404
+    assert rival.post("/vendor/redemptions/1/reverse", data={"reason": "Ours"}).status_code == 404
     assert (
         cashier.get(LIST).status_code == site.api(key=brand.staff_key).get(API).status_code == 403
     )

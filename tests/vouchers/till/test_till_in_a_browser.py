@@ -159,7 +159,7 @@ def test_a_scanner_may_type_through_an_arabic_layout(till_voucher, counter, layo
 def test_checking_first_a_typo_an_amount_and_an_undo(till_voucher, counter, undo):
     card, whole, page = till_voucher(keeps_balance=True), till_voucher(), counter.page
     page.set_viewport_size(ABOVE_A_KEYBOARD)
-    page.get_by_role("link", name="Scan to check first").click()
+    page.get_by_role("link", name="Check first").click()
     expect(page.get_by_role("button", name="Redeem")).to_have_count(0)
 
     counter.scan(card.code[:-1])
@@ -173,6 +173,7 @@ def test_checking_first_a_typo_an_amount_and_an_undo(till_voucher, counter, undo
     expect(counter.result).to_contain_text("Left on it: 5.50 USD")
     page.get_by_role("button", name="Undo").click()
     expect(counter.result).to_contain_text("Left on it: 10.00 USD")
+    expect(counter.result).not_to_contain_text("Redeemed")
 
     counter.scan(card.code)
     expect(page.get_by_label("Amount to take")).to_be_focused()

@@ -34,7 +34,7 @@ class UndoingForm(Form):
     )
 
 
-@blueprint.get("/redemptions")
+@blueprint.get("/dashboard/redemptions")
 @issuers_only
 def index() -> ResponseReturnValue:
     """With `?format=csv` or `xlsx`, all of the list as a file."""
