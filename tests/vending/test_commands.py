@@ -27,6 +27,8 @@ def test_codes_are_listed_with_their_state_and_holder(shop, inbox):
     assert "been mailed it" in run("codes", "recycle", "B", "--product", shop.serno).stdout
 
     listed = json.loads(run("codes", "list", "--product", shop.serno, "--json").stdout)
+    assert [row.pop("replaced", False) for row in listed[:2]] == [True, False]
+    assert {row.pop("used") for row in listed} == {False}
     assert [list(row.values()) for row in listed] == [
         ["A", "archived", "007", order, None],
         ["B", "available", None, None, None],

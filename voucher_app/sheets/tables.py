@@ -17,6 +17,10 @@ HEADER_WITHIN = 40
 SAMPLE_ROWS = 200
 MAX_COLUMNS = 256
 
+_ORDINARY_ROW = re.compile(
+    r"\t*+(?:[A-Za-z0-9][A-Za-z0-9 .:@/+-]{0,199}+(?<! )(?:\t++|\Z))++"
+).fullmatch
+
 
 class Line(NamedTuple):
     # As a spreadsheet or an editor numbers it.
@@ -144,12 +148,21 @@ def _table(sheet: Sheet, keys: set[str], others: list[str]) -> Table:
 
 def _lines(sheet: Sheet, width: int) -> Iterator[Line]:
     for number, cells in sheet.rows():
+        if len(cells) == width and _needs_no_cleaning(cells):
+            yield Line(number, cells, cells, number in sheet.hidden_rows, number in sheet.struck)
+            continue
         raw = [clean(cell) for cell in cells[:MAX_COLUMNS]]
         while raw and not raw[-1]:
             raw.pop()
         if not all(RULE.fullmatch(cell) for cell in raw if cell):
             cells = _padded([plain(cell) for cell in raw], width)
             yield Line(number, cells, raw, number in sheet.hidden_rows, number in sheet.struck)
+
+
+def _needs_no_cleaning(cells: list[str]) -> bool:
+    """One look at a whole row, since most rows of a long list are like this."""
+    row = "\t".join(cells)
+    return bool(_ORDINARY_ROW(row)) and row.count("\t") == len(cells) - 1
 
 
 def _header(lines: list[Line], keys: set[str]) -> int | None:

@@ -14,6 +14,7 @@ from voucher_app.vending import (
 from voucher_app.vending.alerts import alerting
 from voucher_app.vending.commands.aa import aa_group
 from voucher_app.vending.commands.alerts import alerts_group
+from voucher_app.vending.commands.lists import holdings_group, usage_group
 from voucher_app.vending.commands.orders import orders_group, sync
 from voucher_app.vending.commands.products import products_group
 from voucher_app.vending.commands.reminders import reminders_group
@@ -28,6 +29,7 @@ from voucher_app.vending.views import (
     buyers,
     dashboard,
     grants,
+    lists,
     new_upload,
     products,
     questions,
@@ -67,6 +69,7 @@ FEATURE = Feature(
         products.blueprint,
         new_upload.blueprint,
         uploads.blueprint,
+        lists.blueprint,
         set_aside.blueprint,
         dashboard.blueprint,
         assignments.blueprint,
@@ -77,6 +80,8 @@ FEATURE = Feature(
     commands=[
         products_group,
         codes_group,
+        holdings_group,
+        usage_group,
         sync,
         orders_group,
         alerts_group,
@@ -96,6 +101,9 @@ FEATURE = Feature(
         MenuEntry("staff", "Assignments", "assignments.index", "Vending", order=10),
         MenuEntry("staff", "Buyers", "buyers.index", "Vending", order=11),
         MenuEntry("staff", "Uploads", "pool_batches.index", "Vending", order=20),
+        MenuEntry("staff", "Usage report", "lists.usage", "Vending", order=25),
+        MenuEntry("staff", "Import holdings", "lists.holdings", "Vending", order=45),
+        MenuEntry("staff", "Sync a list", "lists.sync", "Vending", order=46),
         MenuEntry("staff", "Products", "products.index", "Vending", order=40),
     ],
     settings=[*settings.SECTIONS, reminders.SETTINGS],

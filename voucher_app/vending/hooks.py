@@ -7,6 +7,8 @@ from voucher_app.vending.models import Assignment, Batch, PoolCode, Purchase
 purchases_seen = Hook[[str, list[Purchase]]]()
 
 handed_out = Hook[[PoolCode]]()
+# Of the batch with this id, the codes with these ids have gone to their holders by an import.
+moved_in = Hook[[int, list[int]]]()
 
 # A code that staff move to another buyer is taken back and then assigned.
 code_assigned = Hook[[Assignment]]()

@@ -36,6 +36,8 @@ class Product(Model):
     min_days_left: Mapped[int] = mapped_column(default=0)
     orders_from: Mapped[date | None]
     active: Mapped[bool] = mapped_column(default=True)
+    # What stood for it in an earlier system's links.
+    landing_id: Mapped[int | None] = mapped_column(unique=True, index=True)
     created_at: Mapped[datetime] = mapped_column(default=clock.now)
 
 
@@ -256,6 +258,7 @@ class Assignment(Model):
     customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     assigned_at: Mapped[datetime] = mapped_column(default=clock.now)
+    imported: Mapped[bool] = mapped_column(server_default="0")  # the buyer had it before
     seen_at: Mapped[datetime | None]
     mailed_at: Mapped[datetime | None]  # when the mail server took it for the buyer
     # The word of whoever has it, the buyer or a recipient. The supplier's is on the code.

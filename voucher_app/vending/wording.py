@@ -40,6 +40,10 @@ ACTIONS = {
     "flag.released": "let {order|a flagged order}[ of {it}] stand",
     "flag.returned": "closed the flag on {order|an order}[ of {it}], which AA lists again",
     "flag.settled": "settled the flag on {order|an order}[ of {it}]",
+    "holdings.imported": "imported holdings[ of {it}][, giving {assigned|codes} to their holders]",
+    "list.begun": "uploaded a file[ for {kind}]",
+    "list.discarded": "discarded an uploaded list",
+    "list.synced": "had AA asked about {buyers|buyers} in a list[, as a dry run: {dry_run}]",
     "order.closed": "closed {order|an order}[ of {it}]",
     "order.filled": "had {order|an order}[ of {it}] filled",
     "product.added": "added {it|a product}[ with the serno {serno}]",
@@ -54,11 +58,13 @@ ACTIONS = {
     "sync.requested": "asked AA for the orders of {it|a buyer}",
     "upload.begun": "began to upload {it|a file}[ for {product_id}]",
     "upload.discarded": "discarded a file before its codes were added",
+    "usage.imported": "imported a usage report[ for {it}][, marking {used|codes} as used]",
 }
 
 JOBS = {
     "vending.alert_after_fall": "Check whether the last sales left stock low",
     "vending.alerts": "Look for low and expiring stock of exam vouchers",
+    "vending.clear_lists": "Clear away old records, reports and lists that were uploaded",
     "vending.clear_stagings": "Clear away the codes of uploads that were never finished",
     "vending.clear_uploads": "Clear away old uploaded files",
     "vending.follow_up": "Look again for the purchase of {customer_id|buyers} after a store visit",
@@ -71,6 +77,7 @@ JOBS = {
     "vending.serve": "Give codes to those who wait for {product_id|a restocked product}",
     "vending.serve_all": "Look for waiting buyers who can now have a code",
     "vending.sync": "Ask AA for the orders of {sync_id|buyers}",
+    "vending.sync_list": "Ask AA about each buyer in a list",
     "vending.upload": "Read and stock {upload_id|an uploaded file}",
     "vending.watch_for_refunds": "Check recent orders for refunds",
 }

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support import on_both_databases
 from voucher_app.vending.products import editing
 
 PRODUCTS = "/admin/voucher-vending-machine/products"
@@ -58,3 +59,20 @@ def test_the_serno_is_fixed_once_the_product_has_been_bought(shop, staff):
 
 def test_buyers_cannot_edit_products(shop):
     assert shop.buyer("100").post(f"{PRODUCTS}/1", data=GOOD).status_code == 403
+
+
+@on_both_databases
+def test_a_former_landing_id_leads_to_its_product_and_to_no_other(shop):
+    def add(title, *options):
+        details = ("--title", title, "--serno", title, "--registration-url", "https://example.org")
+        return shop.site.run("products", "add", *details, *options)
+
+    former = shop.product.id + 2
+    add("Moved", "--landing-id", former)
+    add("Newer")
+
+    visitor = shop.site.client()
+    assert "Moved" in visitor.get(f"/nadca-vouchers/{former}").words
+    assert "Newer" in visitor.get(f"/nadca-vouchers/{editing.by_serno('Newer').id}").words
+    assert "already lead to Moved" in add("Twin", "--landing-id", former).output
+    assert "already lead to ASCS" in add("Twin", "--landing-id", shop.product.id).output

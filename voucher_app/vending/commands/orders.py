@@ -1,5 +1,7 @@
 """`voucher sync` and `voucher orders`."""
 
+from typing import Any, BinaryIO
+
 import click
 from sqlalchemy import func, select
 
@@ -8,8 +10,18 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, get
 from voucher_app.core.web.filters import plural
+from voucher_app.vending.commands import lists
+from voucher_app.vending.commands.sync_file import sync_file
 from voucher_app.vending.models import WAITING, Claim, Customer, Outcome
-from voucher_app.vending.orders import buyers, choices, decisions, rehearsing, states, syncing
+from voucher_app.vending.orders import (
+    buyers,
+    choices,
+    decisions,
+    rehearsing,
+    states,
+    sync_list,
+    syncing,
+)
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.orders.states import OrderState
 from voucher_app.vending.products import editing
@@ -18,10 +30,18 @@ _UNITS = ("filled", "waiting", "held", "closed")
 
 
 @click.command("sync")
-@click.argument("ams_id")
+@click.argument("ams_id", required=False)
 @click.option("--dry-run", is_flag=True, help="Say what a sync would do, and change nothing.")
-def sync(ams_id: str, dry_run: bool) -> None:
+@click.option("--file", type=click.File("rb"), help="Sync every AMS ID in this sheet, in turn.")
+@json_option
+@lists.reading_options(sync_list.ROLES)
+def sync(ams_id: str | None, dry_run: bool, file: BinaryIO | None = None, **options: Any) -> None:
     """Read one buyer's purchases from AA now, and hand out their codes."""
+    if file and ams_id is None:
+        sync_file(file, dry_run, **options)
+        return
+    if ams_id is None or file or any(options.values()):
+        raise click.UsageError("Give either an AMS_ID, or --file and its options.")
     if dry_run:
         _rehearse(ams_id)
         return

@@ -30,6 +30,9 @@ def products_group() -> None:
 @click.option("--registration-url", required=True, help="Where buyers schedule the exam.")
 @click.option("--threshold", type=int, help="Alert at this many codes or fewer.")
 @click.option("--orders-from", type=DAY, help="Earlier orders get no code.")
+@click.option(
+    "--landing-id", type=int, metavar="N", help="Its number in an earlier system's links."
+)
 @json_option
 def add_product(
     title: str,
@@ -38,11 +41,13 @@ def add_product(
     threshold: int | None,
     orders_from: date | None,
     as_json: bool,
+    landing_id: int | None = None,
 ) -> None:
     """Add a product."""
     details = editing.Details(
         title, serno, registration_url, threshold=threshold, orders_from=orders_from
     )
+    details.landing_id = landing_id
     product = editing.add(COMMAND, details)
     shown = _described(product)
     report(as_json, shown, f"Added {product.title}. Its landing page is {shown['url']}")
@@ -96,4 +101,4 @@ def list_products(as_json: bool) -> None:
 def _described(product: Product) -> dict[str, object]:
     names = ("id", "title", "serno", "registration_url", "threshold", "orders_from", "active")
     url = absolute_url("store.landing", product_id=product.id)
-    return {name: getattr(product, name) for name in names} | {"url": url}
+    return {name: getattr(product, name) for name in (*names, "landing_id")} | {"url": url}

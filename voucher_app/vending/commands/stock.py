@@ -36,7 +36,8 @@ def list_codes(serno: str, as_json: bool) -> None:
         out.writelines((", " if n else "") + json.dumps(row) for n, row in enumerate(rows))
         out.write("]\n")
     else:
-        out.writelines("\t".join(value or "-" for value in row.values()) + "\n" for row in rows)
+        columns = ("code", "state", "ams_id", "order", "expires_on")
+        out.writelines("\t".join(row[name] or "-" for name in columns) + "\n" for row in rows)
     out.flush()
 
 

@@ -17,7 +17,8 @@ from voucher_app.vending.sendings import whereabouts
 def is_known(assignment: Assignment) -> bool:
     """Whether anybody outside the office has seen the code, or may have been mailed it."""
     if (
-        assignment.seen_at
+        assignment.imported
+        or assignment.seen_at
         or assignment.mailed_at
         or assignment.said_used_at
         or perhaps_mailed_at(assignment)

@@ -63,7 +63,7 @@ def of(code: PoolCode) -> History:
     events = [Event(added_at, f"Added with upload {batch.id}", by=batch.created_by)]
     events += [event for assignment in assignments for event in _events_of(assignment)]
     if aside := db.session.get(SetAside, code.id):
-        events.append(Event(aside.set_aside_at, "Set aside after a restore"))
+        events.append(Event(aside.set_aside_at, "Set aside"))
         if aside.archived_at:
             events.append(Event(aside.archived_at, "Archived"))
     if code.withdrawn_at:
@@ -82,7 +82,8 @@ def _events_of(assignment: Assignment) -> Iterator[Event]:
         Source.GRANT: "Granted by staff",
         Source.ACTIVITY: "Claimed with a token",
     }
-    yield Event(assignment.assigned_at, how[claim.source], buyer, reason=claim.note)
+    source = Source.IMPORT if assignment.imported else claim.source
+    yield Event(assignment.assigned_at, how[source], buyer, reason=claim.note)
     exposures = [
         (assignment.seen_at, "Shown to the buyer"),
         (assignment.mailed_at, "Mailed to the buyer"),

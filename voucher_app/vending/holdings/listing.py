@@ -116,6 +116,7 @@ def code_rows() -> Select[*tuple[Any, ...]]:
             *Assignment.__table__.columns,
             latest.scalar_subquery().label("forwarded_to"),
             PoolCode.code,
+            PoolCode.used,
             Product.title,
             Claim.order_serno,
             Claim.source,

@@ -115,8 +115,10 @@ def _held_by(customer_id: int) -> Select[Assignment]:
     return held.options(joinedload(Assignment.code))
 
 
-def mail_all_held(customer: Customer) -> int:
+def mail_all_held(customer: Customer, imported_too: bool = False) -> int:
     held = _held_by(customer.id).order_by(Assignment.id.desc())
+    if not imported_too:
+        held = held.where(~Assignment.imported)
     assignments = db.session.scalars(held.limit(MOST_CODES_IN_A_MAIL)).all()
     _mail_buyer(customer, assignments[::-1])
     return len(assignments)
@@ -128,7 +130,7 @@ def resend(actor: audit.Actor, customer_id: int) -> None:
         customer = lock(Customer, customer_id)
         if not customer.email:
             raise Refusal("no_email", "No e-mail address is known for this buyer.", status=409)
-        if not (count := mail_all_held(customer)):
+        if not (count := mail_all_held(customer, imported_too=True)):
             raise Refusal("no_codes", "This buyer holds no code to send.", status=409)
         audit.record(actor, "codes.resent", customer, count=count)
 

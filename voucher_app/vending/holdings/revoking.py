@@ -42,6 +42,9 @@ def take_back(
     """In the caller's transaction, who must then post the order. Says if the code is on sale."""
     assignment, on_sale = _end(actor, assignment_id, f"{ending}d", reason), False
     if ending == "recycle":
+        if assignment.code.used:
+            message = "This code has been used, so it cannot go back to the pool. Archive it."
+            raise Refusal("code_used", message, status=409)
         hooks.recycling(assignment.code)
         assignment.recycled_at = clock.now()
         on_sale = pool.put_back(assignment.code)
@@ -103,6 +106,6 @@ def assignment_of(product: Product, code: str) -> Assignment:
     if assignment is None:
         state = "in the pool, and nobody holds it" if found[0].in_stock else "already archived"
         if set_aside.among([found[0].id]):
-            state = "set aside since a restore. Release or archive it"
+            state = "set aside. Release or archive it"
         raise Refusal("not_assigned", f"That code is {state}.", status=409)
     return assignment

@@ -5,11 +5,12 @@ adds the result; the check runs it over all rows and compares.
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from sqlalchemy import text
 
-from voucher_app.core.storage.database import db
+from voucher_app.core.storage.database import db, is_sqlite
 
 ANY_PRODUCT = 0
 
@@ -99,6 +100,24 @@ def sqlite_triggers() -> list[str]:
         f"BEGIN {_count(_one_row('NEW'), 'sqlite')} END",
         f"CREATE TRIGGER assignments_recount {_CHANGE} BEGIN {_recount('sqlite')} END",
     ]
+
+
+@contextmanager
+def counted_at_once() -> Iterator[None]:
+    """Around a large insert, in its transaction: SQLite's trigger would count row by row.
+
+    No other writer can find the trigger gone, and a rollback puts it back.
+    """
+    if not is_sqlite():
+        yield
+        return
+    run = db.session.connection().exec_driver_sql
+    last = run("SELECT coalesce(max(id), 0) FROM assignments").scalar_one()
+    run("DROP TRIGGER assignments_count")
+    yield
+    for tally in _TALLIES:
+        run(tally.adding(f"(SELECT * FROM assignments WHERE id > {last})", "sqlite"))
+    run(sqlite_triggers()[0])
 
 
 def postgresql_triggers() -> list[str]:

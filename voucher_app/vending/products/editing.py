@@ -14,6 +14,7 @@ from voucher_app.vending import preferences
 from voucher_app.vending.models import WAITING, Claim, Flag, Product, SeenProduct
 from voucher_app.vending.orders import dispensing, redating
 from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.products import landing
 from voucher_app.vending.products.models import Link
 from voucher_app.vending.stock import pool
 
@@ -31,6 +32,7 @@ LABELS = {
     "min_days_left": "Minimum days left",
     "orders_from": "First order date",
     "active": "Active",
+    "landing_id": "Former landing id",
 }
 
 
@@ -46,6 +48,7 @@ class Details:
     min_days_left: int = 0
     orders_from: date | None = None
     active: bool = True
+    landing_id: int | None = None
 
 
 def by_serno(serno: str) -> Product:
@@ -66,8 +69,10 @@ def add(actor: audit.Actor, details: Details) -> Product:
     with transaction():
         pool.lock_pools()
         _require_unused(values["serno"])
+        landing.require_free(details.landing_id)
         product = Product(**values)
         db.session.add(product)
+        landing.step_aside(product)
         audit.record(actor, "product.added", product, serno=product.serno)
     return product
 
@@ -81,6 +86,8 @@ def edit(actor: audit.Actor, product_id: int, details: Details) -> Product:
         if "serno" in changed:
             _require_unused(changed["serno"])
             _forget_orders(product)
+        if "landing_id" in changed:
+            landing.require_free(changed["landing_id"], product)
         for name, value in changed.items():
             setattr(product, name, value)
         if changed.get("active"):

@@ -1,12 +1,19 @@
-"""The two statements that an import runs for every code, handed straight to the driver.
+"""The statements that an import runs for every code, handed straight to the driver.
 
 SQLAlchemy's work on each parameter would cost more than the database's own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from functools import cache
+from itertools import repeat
 from typing import Any
 
-from voucher_app.core.storage.database import db, is_sqlite
+from sqlalchemy import Column, ColumnDefault, LargeBinary, func, select
+
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.columns import Sealed, UtcDateTime
+from voucher_app.core.storage.database import Model, db, is_sqlite
 
 # The product, the lot, the position, the sealed code and its digest.
 CodeRow = tuple[int, int, int, bytes, bytes]
@@ -47,3 +54,54 @@ def find_pooled(digests: list[bytes]) -> Sequence[Any]:
         marks = ",".join("?" * len(digests))
         return run(POOLED.format(f"IN ({marks})"), tuple(digests)).all()
     return run(POOLED.format("= ANY(%b)"), (digests,)).all()
+
+
+def insert_rows(model: type[Model], **columns: Any) -> list[int]:
+    """Each column is a list, or one value for all. Sealed ones come sealed. Returns the ids."""
+    table, connection = model.__table__, db.session.connection()
+    count = next(len(values) for values in columns.values() if isinstance(values, list))
+    for column in table.columns:
+        if isinstance(default := column.default, ColumnDefault):
+            columns.setdefault(
+                column.name, default.arg(None) if default.is_callable else default.arg
+            )
+    rows = zip(*(_stored(table.c[name], v, count) for name, v in columns.items()), strict=True)
+    target = f"{table.name} ({', '.join(columns)})"
+    cursor: Any = connection.connection.cursor()
+    try:
+        if is_sqlite():  # which numbers rows on from the highest, and has one writer
+            first = (connection.scalar(select(func.max(table.c.id))) or 0) + 1
+            ids = list(range(first, first + count))
+            marks = ", ".join("?" * len(columns))
+            cursor.executemany(f"INSERT INTO {target} VALUES ({marks})", rows)
+        else:
+            sequence = func.nextval(func.pg_get_serial_sequence(table.name, "id"))
+            drawn = select(sequence).select_from(func.generate_series(1, count))
+            ids = sorted(connection.scalars(drawn))
+            with cursor.copy(f"COPY {target[:-1]}, id) FROM STDIN") as copy:
+                for row, row_id in zip(rows, ids, strict=True):
+                    copy.write_row((*row, row_id))
+    except connection.dialect.loaded_dbapi.IntegrityError:
+        message = "Nothing was changed: some of these have just arrived another way. Try again."
+        raise Refusal("import_overtaken", message, status=409) from None
+    finally:
+        cursor.close()
+    return ids
+
+
+def _stored(column: Column[Any], values: Any, count: int) -> Iterable[Any]:
+    """As the driver takes them. Most columns that need converting have few different values."""
+    dialect = db.engine.dialect
+    convert: Any = column.type.dialect_impl(dialect).bind_processor(dialect)
+    if isinstance(column.type, UtcDateTime) and is_sqlite():
+        convert = _as_sqlite_time
+    if convert is None or isinstance(column.type, Sealed | LargeBinary):
+        return values if isinstance(values, list) else repeat(values, count)
+    return (
+        map(cache(convert), values) if isinstance(values, list) else repeat(convert(values), count)
+    )
+
+
+def _as_sqlite_time(moment: datetime | None) -> str | None:
+    """As SQLAlchemy writes it, in a fraction of the time."""
+    return moment.astimezone(UTC).isoformat(" ", "microseconds")[:-6] if moment else None

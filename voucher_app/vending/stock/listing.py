@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Row, select
 
 from voucher_app.core import clock
 from voucher_app.core.storage import audit
@@ -17,6 +17,7 @@ from voucher_app.vending.models import (
     Lot,
     PoolCode,
     Product,
+    Source,
 )
 from voucher_app.vending.stock.models import SetAside
 
@@ -30,6 +31,8 @@ def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]
         select(PoolCode.code, Lot.expires_on, Assignment.id, Assignment.archived_at)
         .add_columns(Customer.ams_id, Claim.order_serno, LAST_DAY.label("last_day"))
         .add_columns(SetAside.set_aside_at, SetAside.archived_at.label("written_off_at"))
+        .add_columns(PoolCode.used, Claim.source, Assignment.replaced, Customer.email)
+        .add_columns(Lot.last_exam_on)
         .select_from(Batch)
         .join(Lot)
         .join(PoolCode)
@@ -59,4 +62,18 @@ def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]
             "ams_id": row.ams_id,
             "order": row.order_serno,
             "expires_on": row.expires_on and row.expires_on.isoformat(),
+            "used": row.used,
+            **_what_else(row),
         }
+
+
+def _what_else(row: Row[*tuple[Any, ...]]) -> dict[str, Any]:
+    """Only where it applies: what `holdings import` needs to read the code back as it was."""
+    found: dict[str, Any] = {"email": row.email} if row.email and not row.ams_id else {}
+    if row.replaced:
+        found["replaced"] = True
+    elif row.source not in (None, Source.PURCHASE, Source.IMPORT):
+        found["source"] = row.source
+    if row.last_exam_on:
+        found["last_exam_on"] = row.last_exam_on.isoformat()
+    return found

@@ -69,7 +69,7 @@ class UploadPart(Model):
 
 
 class SetAside(Model):
-    """A code that may have been sold before a restore. The row goes if its fate becomes known."""
+    """A code that is off sale with no known holder. The row goes if one turns up, or none is."""
 
     __tablename__ = "set_aside_codes"
 

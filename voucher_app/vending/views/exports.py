@@ -1,6 +1,7 @@
 """Staff lists to download. Long ones are read in chunks, so no query stays open on a slow link."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from flask import Response
@@ -13,7 +14,7 @@ from voucher_app.core.storage.database import db, release, transaction
 from voucher_app.core.web.downloads import download
 from voucher_app.vending.holdings import listing
 from voucher_app.vending.holdings.filters import Search
-from voucher_app.vending.models import Assignment, Claim, Customer, Product
+from voucher_app.vending.models import Assignment, Claim, Customer, Lot, PoolCode, Product
 from voucher_app.vending.stock import figures
 
 CHUNK = 2000
@@ -32,7 +33,8 @@ def assignments(actor: audit.Actor, search: Search) -> Response:
         )
     query = (
         listing.code_rows()
-        .add_columns(*_BUYER.values())
+        .add_columns(*_BUYER.values(), Claim.ordered_on, Lot.expires_on, Lot.last_exam_on)
+        .join(Lot, Lot.id == PoolCode.lot_id)
         .join(Customer, Customer.id == Assignment.customer_id)
         .where(listing.listed_assignments(search), search.fits_buyer())
     )
@@ -46,8 +48,15 @@ def assignments(actor: audit.Actor, search: Search) -> Response:
         "Sent on to": "forwarded_to",
     }
     if search.archived:
-        columns |= {"Archived": "archived_at", "Reason": "reason"}
-    rows = ([getattr(row, key) for key in columns.values()] for row in _all(query, Assignment.id))
+        columns |= {"Archived": "archived_at", "Reason": "reason", "Replaced": "replaced"}
+    columns |= {
+        "Ordered": "ordered_on",
+        "Expires": "expires_on",
+        "Last exam day": "last_exam_on",
+        "Used": "used",
+    }
+    cells = attrgetter(*columns.values())
+    rows = (list(map(_in_words, cells(row))) for row in _all(query, Assignment.id))
     return _download("archived-codes" if search.archived else "assignments", list(columns), rows)
 
 
@@ -92,6 +101,10 @@ def stock_figures() -> Response:
         for s in figures.of_all_products()
     ]
     return _download("stock", header, rows)
+
+
+def _in_words(value: object) -> object:
+    return ("yes" if value else "no") if isinstance(value, bool) else value
 
 
 def _download(name: str, header: list[str], rows: Iterable[Sequence[object]]) -> Response:

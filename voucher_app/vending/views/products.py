@@ -56,6 +56,11 @@ class ProductForm(Form):
         description="Earlier orders get no code, unless you fill them. AA lists all that a member "
         "has ever bought, so with no date, orders from years ago would drain the pool.",
     )
+    landing_id = IntegerField(
+        LABELS["landing_id"],
+        [Optional()],
+        description="Optional. The number in an earlier system's links, which then keep working.",
+    )
     active = BooleanField(
         LABELS["active"], default=True, description="Off hides the landing page, and orders wait."
     )

@@ -8,11 +8,11 @@ from flask.blueprints import BlueprintSetupState
 from voucher_app.aa import settings as aa_settings
 from voucher_app.accounts.access import current_user, public, signed_in
 from voucher_app.core.refusals import NotFound
-from voucher_app.core.storage.database import find
 from voucher_app.core.web.pages import render
 from voucher_app.vending.models import Product
 from voucher_app.vending.orders import dispensing, following
 from voucher_app.vending.products import rich_text
+from voucher_app.vending.products.landing import find_product
 from voucher_app.vending.settings import LANDING_PREFIX
 from voucher_app.vending.views import store_frame
 
@@ -63,7 +63,7 @@ def purchase(product_id: int) -> str:
 
 
 def _on_sale(product_id: int) -> Product:
-    product = find(Product, product_id)
+    product = find_product(product_id)
     if product is None or not product.active:
         raise NotFound()
     return product

@@ -1,0 +1,119 @@
+"""What an old record says has become of each code, by a status, a tick, a date or a stroke."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from voucher_app.sheets import states
+from voucher_app.sheets.cells import shown, words_of
+from voucher_app.sheets.dates import is_date
+from voucher_app.vending.holdings import old_columns as col
+from voucher_app.vending.lists.asking import Role
+from voucher_app.vending.lists.reading import AMS_ID, NOTHING, OfficeList
+
+MEANINGS = {
+    "free": "Nobody has the code",
+    "assigned": "It was given out",
+    "used": "It was given out and used",
+    "revoked": "It was taken back, or is void",
+}
+TICKS = {"yes": "Yes", "no": "No"}
+STRUCK = "struck through"
+
+_USED = {"used", "redeemed", "consumed", "spent", "registered", "scheduled", "booked"}
+_GIVEN = {"assigned", "allocated", "claimed", "given", "sold", "issued", "taken", *states.SENT}
+_REVOKED = {"void", "voided", "revoked", "cancelled", "canceled", "refunded", "replaced"}
+_REVOKED |= states.DEAD - {"expired"}
+
+
+class Mark(NamedTuple):
+    why: str = ""  # what keeps it off sale if it has no holder
+    revoked: bool = False
+    used: bool = False
+    replaced: bool = False
+    granted: bool = False
+
+
+def marks_of(file: OfficeList, held: Sequence[bool]) -> Iterator[Mark]:
+    statuses = file.texts(col.STATUS)
+    struck = [
+        STRUCK if line.struck and has else "" for line, has in zip(file.lines, held, strict=True)
+    ]
+    meaning = file.meanings(statuses + struck, _understand, MEANINGS)
+
+    @cache
+    def mark(
+        status: str, stroke: str, revoked: bool, used: bool, replaced: bool, source: str, sign: str
+    ) -> Mark:
+        said = (meaning[status], meaning[stroke])
+        replaced |= status.casefold() == "replaced"
+        revoked, used = revoked or replaced or "revoked" in said, used or "used" in said
+        why = "It is revoked" if revoked else "It is used" if used else sign
+        if "assigned" in said:
+            why = why or f"Its status is “{shown(status)}”"
+        granted = words_of(source)[:1] in (["grant"], ["granted"], ["activity"], ["shop"])
+        return Mark(why, revoked, used, replaced, granted)
+
+    ticks = [_ticks(file, role) for role in (col.REVOKED, col.USED, col.REPLACED)]
+    return map(mark, statuses, struck, *ticks, file.texts(col.SOURCE), _signs(file, held))
+
+
+def _understand(status: str) -> str | None:
+    words = words_of(status)
+    state = states.state_of(status)
+    if not status or words == ["expired"]:  # its date keeps it off sale
+        return ""
+    if state == states.State.FREE:
+        return "free"
+    if words == ["set", "aside"] or (state and words[0] in _GIVEN):
+        return "assigned"
+    return state and ("used" if words[0] in _USED else "revoked" if words[0] in _REVOKED else None)
+
+
+def _ticks(file: OfficeList, role: Role) -> list[bool]:
+    def understand(cell: str) -> str | None:
+        if states.says_no(cell) or states.state_of(cell) == states.State.FREE:
+            return "no"
+        dated = (cell.isdigit() and len(cell) > 4) or is_date(cell)
+        own_word = cell.casefold() in role.names or cell.casefold() in states.YES
+        return "yes" if dated or own_word else None
+
+    cells = file.texts(role)
+    meaning = file.meanings(cells, understand, TICKS)
+    return [meaning[cell] == "yes" for cell in cells]
+
+
+def _signs(file: OfficeList, held: Sequence[bool]) -> Iterator[str]:
+    """For each row with no holder, whatever else suggests that it has one."""
+    unheld = [line for line, has in zip(file.lines, held, strict=True) if not has]
+    roles = (AMS_ID, col.NAME, col.EMAIL, col.ASSIGNED, col.ORDER, col.ORDERED)
+    telling = [at for role in roles if (at := file.columns[role.name]) is not None]
+    # A column that is empty for some such rows sets the others apart, as a remark does.
+    telling += [at for at in file.unread if any(_is_blank(line.at(at)) for line in unheld)]
+    others = [at for at in file.unread if at not in telling]
+    expiry, status = file.columns["expiry"], file.columns[col.STATUS.name]
+    for line, has in zip(file.lines, held, strict=True):
+        if has:
+            yield ""
+        elif line.struck or line.hidden:
+            yield f"It is {STRUCK if line.struck else 'hidden'}"
+        elif line.at(status).casefold() == "expired" and not line.at(expiry):
+            yield "It has expired"
+        else:
+            found = [at for at in telling if not _is_blank(line.at(at))]
+            found += [at for at in others if _says_spent(line.at(at))]
+            yield (
+                f"It has “{shown(line.at(found[0]))}” in {file.table.describe(found[0])}"
+                if found
+                else ""
+            )
+
+
+def _is_blank(cell: str) -> bool:
+    if cell.casefold() in NOTHING or states.says_no(cell):
+        return True
+    return cell.casefold() == "spare" or states.state_of(cell) == states.State.FREE
+
+
+def _says_spent(cell: str) -> bool:
+    return states.state_of(cell) == states.State.SPENT

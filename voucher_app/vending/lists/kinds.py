@@ -1,0 +1,20 @@
+"""The lists that are taken for one product, all or nothing."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from voucher_app.vending.holdings import move_plan, moving_in, old_columns
+from voucher_app.vending.lists.asking import Role
+from voucher_app.vending.lists.report import Report
+from voucher_app.vending.stock import usage, usage_report
+
+
+class Kind(NamedTuple):
+    roles: Sequence[Role]
+    figures: Mapping[str, str]  # the report's counts, with their words
+    take: Callable[..., Report]
+
+
+HOLDINGS = Kind(old_columns.ROLES, move_plan.FIGURES, moving_in.import_holdings)
+USAGE = Kind(usage_report.ROLES, usage.FIGURES, usage.import_usage)
+KINDS = {"holdings": HOLDINGS, "usage": USAGE}
