@@ -48,5 +48,6 @@ def test_no_page_or_mail_does_without_the_foot_that_shows_it(site):
     footed = {name for name, text in pages.items() if "block footer" in text}
     assert footed == {"layout/base.html", "layout/staff.html"}
     twins = [name for name in pages if name.endswith(".html") and f"{name[:-4]}txt" in pages]
+    twins = [name for name in twins if "/_" not in name]  # parts of a mail
     assert twins
     assert [name for name in twins if "{% extends" not in pages[name]] == []

@@ -88,7 +88,8 @@ def recipients(term: str) -> Iterator[Found]:
     )
     for sending in db.session.scalars(sendings.order_by(Sending.id.desc())).all():
         given = sending.assignment
-        facts = [given.product.title, f"from {buyer_name(given.customer)}", day(sending.created_at)]
+        whence = "granted" if sending.cause == "grant" else f"from {buyer_name(given.customer)}"
+        facts = [given.product.title, whence, day(sending.created_at)]
         if sending.ended_at or not given.live:
             facts.append("no longer theirs")
         yield Found(

@@ -46,7 +46,7 @@ JOBS = {
     "vouchers.close": "Close the unused vouchers of {voucher_batch_id|a batch that has ended}",
     "vouchers.expire": "Look for voucher batches that have expired",
     "vouchers.forget_scans": "Forget old scans of the tills",
-    "vouchers.payout": "Pay {payout_id|a payout}",
+    "vouchers.payout": "Send {payout_id|a payout} through PayPal",
     "vouchers.payout_reminder": "Remind staff of payouts to settle",
     "vouchers.prepare": "Prepare the vouchers of {voucher_batch_id|a new batch}",
     "vouchers.sms": "Send {delivery_id|a notification} by SMS",

@@ -76,6 +76,21 @@ def test_every_form_that_posts_carries_the_token(site):
     assert [name for name, form in forms if "csrf()" not in form] == []
 
 
+def test_no_form_differs_in_a_hidden_value_when_back_fetches_it_again(site, samples):
+    """Such a value would make the same form a new sending."""
+    admin = site.client("admin")
+
+    def hidden(path):
+        fields = admin.get(path).page.css("form.form input[type=hidden]")
+        pairs = [(each.attributes["name"], each.attributes.get("value")) for each in fields]
+        return [pair for pair in pairs if pair[0] not in (once.FIELD, *once._NOT_TYPED)]
+
+    routes = [r for r in site.app.url_map.iter_rules() if {"GET", "POST"} <= r.methods]
+    paths = [re.sub("<[^>]+>", "1", r.rule) for r in routes if not r.rule.startswith("/api/")]
+    assert len(paths) > 40
+    assert [path for path in paths if hidden(path) != hidden(path)] == []
+
+
 @pytest.fixture
 def passes_form(site):
     staff = site.client("staff")

@@ -5,6 +5,8 @@ from voucher_app.accounts.models import Role
 from voucher_app.accounts.people.users import add_user
 from voucher_app.accounts.signing_in import aa_refusals
 from voucher_app.core.storage.audit import SYSTEM
+from voucher_app.core.storage.database import transaction
+from voucher_app.core.support import SUPPORT_CONTACT
 from voucher_app.demo.samples import PASSWORD, Sample
 
 MEMBER_ID = "100234"
@@ -15,6 +17,8 @@ GUEST = "guest@example.org"
 
 
 def add(sample: Sample) -> None:
+    with transaction():
+        SUPPORT_CONTACT.set("office@example.org or 555-0100 (sample)")
     for ams_id, username in ((MEMBER_ID, "member"), (NON_MEMBER_ID, "nonmember")):
         kind = "Member" if ams_id == MEMBER_ID else "Non-member"
         sample.store.add_customer(
