@@ -15,3 +15,6 @@ invitation_accepted: Hook[[User, str]] = Hook("invitation_accepted")
 
 # (user, key): any API key is about to be stored, and has no id yet. Its `scope` may be set.
 key_creating: Hook[[User, ApiKey]] = Hook("key_creating")
+
+# This locked user is about to be offered, or given, a staff or admin role.
+joining_staff: Hook[[User]] = Hook("joining_staff")

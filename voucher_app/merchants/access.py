@@ -9,6 +9,7 @@ from voucher_app.accounts.access import current_user, requires
 from voucher_app.core.refusals import Forbidden
 from voucher_app.core.storage.database import db
 from voucher_app.merchants.models import AT_WORK, Member, Merchant, Role
+from voucher_app.merchants.team import devices
 
 SUSPENDED = "This merchant is suspended. Ask the site's admins why."
 
@@ -65,6 +66,12 @@ def current_member() -> Membership:
     if membership.suspended:
         raise Forbidden(SUSPENDED)
     return membership
+
+
+def acts_as_staff() -> bool:
+    """A device never does, whatever else its user is."""
+    # In this order: it is asking who the user is that finds their key.
+    return current_user.is_staff and not ("api_key" in g and g.api_key.scope == devices.SCOPE)
 
 
 member_only = requires("merchant's user", lambda _: current_member())

@@ -10,6 +10,7 @@ from voucher_app.core.features import Attention
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
 from voucher_app.merchants.activation.models import Signup
+from voucher_app.merchants.team import two_roles
 
 COUNTED_UP_TO = 1000
 
@@ -21,7 +22,15 @@ def pending_signups() -> int:
 
 def attention() -> Iterator[Attention]:
     # Only admins can review, so staff are not asked to.
-    if has_request_context() and current_user.is_admin and (count := pending_signups()):
+    if not (has_request_context() and current_user.is_admin):
+        return
+    for user, merchant in two_roles.people_with_both():
+        yield Attention(
+            f"{user.display_name} is on the staff and also works for {merchant.name}",
+            "Their devices act for that merchant alone. Take one of the two roles away.",
+            url_for("merchant_admin.show", merchant_id=merchant.id),
+        )
+    if count := pending_signups():
         more = " or more" if count == COUNTED_UP_TO else ""
         title = f"{plural(count, 'merchant application')}{more} to review"
         yield Attention(title, url=url_for("signups.index"))

@@ -16,12 +16,13 @@ from voucher_app.merchants.api import codes as codes_api
 from voucher_app.merchants.api import plans as plans_api
 from voucher_app.merchants.api import signups as signups_api
 from voucher_app.merchants.api import vendor as vendor_api
-from voucher_app.merchants.team import devices, inviting
+from voucher_app.merchants.team import devices, inviting, two_roles
 from voucher_app.merchants.views import codes, merchants, plans, signup, signups, vendor
 
 
 def _connect() -> None:
     hooks.invitation_accepted.connect(inviting.on_accepted)
+    hooks.joining_staff.connect(two_roles.refuse_as_staff)
     hooks.key_creating.connect(devices.count_as_device)
 
 

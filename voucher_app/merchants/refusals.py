@@ -8,8 +8,9 @@ from voucher_app.core.web.language import Phrase
 class Bilingual(Refusal):
     phrase: Phrase
 
-    def __init__(self) -> None:
+    def __init__(self, **facts: str) -> None:
         super().__init__(message=self.phrase.en)
+        self.fields = {name: [fact] for name, fact in facts.items()}
 
 
 class Invalid(InvalidInput):

@@ -1,4 +1,4 @@
-"""The audit actions of merchants, in words."""
+"""The audit actions and jobs of merchants, in words."""
 
 from typing import Any
 
@@ -27,6 +27,7 @@ ACTIONS = {
     "merchant.suspended": "suspended {it|a merchant}",
     "plan.added": "added {it|a plan}",
     "plan.changed": "changed {it|a plan}",
+    "signup.code_attached": "attached an activation code to {it|an application}",
     "signup.promoted": "approved {it|an application}[, now the merchant {merchant_id}]",
     "signup.received": "received {it|an application}",
     "signup.rejected": "rejected {it|an application}",
@@ -73,4 +74,6 @@ NOUNS = [
     ),
 ]
 
-WORDING = Wording(ACTIONS, nouns=NOUNS)
+JOBS = {"merchants.tell_of_two_roles": "Look for staff who also work for a merchant"}
+
+WORDING = Wording(ACTIONS, JOBS, NOUNS)

@@ -7,14 +7,16 @@ from typing import Any
 from sqlalchemy import Text, cast, false, func, or_, select
 
 from voucher_app.accounts.models import User
+from voucher_app.accounts.people import staff
 from voucher_app.core import clock
 from voucher_app.core.features import Person, installed
 from voucher_app.core.mail.addresses import clean_address
 from voucher_app.core.mail.outgoing import Mail, deliver
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
-from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending import personal_data as buyers
+from voucher_app.vending.stock import pool
 
 LONGEST_NAME = 254
 
@@ -64,11 +66,20 @@ def erase_person(actor: audit.Actor, person: Person, reason: str | None = None) 
     """All or nothing: a feature refuses while it still owes the person something."""
     _gather(person)
     with transaction():
+        _lock_out(person)
         # Higher packages first, since they may look the person up in lower ones.
         for feature in reversed(list(installed())):
             for erase in feature.erase_person:
                 erase(person)
         audit.record(actor, "person.erased", _subject(person), reason=reason)
+
+
+def _lock_out(person: Person) -> None:
+    """The locks that others take first. Left to each feature's turn, they would deadlock."""
+    staff.lock_admins()
+    if person.user_id:
+        lock(User, person.user_id)
+    pool.lock_pools()
 
 
 def _gather(person: Person) -> dict[str, Any]:

@@ -19,6 +19,7 @@ def _connect() -> None:
 FEATURE = Feature(
     blueprints=[
         bundles.blueprint,
+        bundles.former,
         activities.blueprint,
         invite.blueprint,
         staff.blueprint,

@@ -2,24 +2,23 @@
 
 from typing import TypeVar
 
-from voucher_app.accounts.access import current_user
 from voucher_app.core.refusals import Forbidden, NotFound
 from voucher_app.core.storage.database import find, get
 from voucher_app.core.web.rules import Rule
-from voucher_app.merchants.access import current_member, vendor_admin_only
+from voucher_app.merchants.access import acts_as_staff, current_member, vendor_admin_only
 from voucher_app.merchants.models import Merchant
 from voucher_app.vouchers.models import Batch, Voucher, Wallet
 
 Owned = TypeVar("Owned", Batch, Voucher, Wallet)
 
 issuers_only = Rule(
-    "staff or a merchant's admin", lambda: current_user.is_staff or vendor_admin_only.check()
+    "staff or a merchant's admin", lambda: acts_as_staff() or vendor_admin_only.check()
 )
 
 
 def own_merchant_id() -> int | None:
     """None for staff, who work for every merchant."""
-    return None if current_user.is_staff else current_member().merchant_id
+    return None if acts_as_staff() else current_member().merchant_id
 
 
 def acting_for(merchant_id: int | None) -> Merchant | None:

@@ -30,6 +30,8 @@ def invite(
     """
     if not user.is_active or user.login_email is None:
         raise Refusal("account_disabled", "That address's account is disabled.", field="email")
+    if role in (Role.STAFF, Role.ADMIN):
+        hooks.joining_staff(user)
     withdraw(user, about)
     link = MailedLink(
         purpose=Purpose.INVITATION.value,
@@ -62,7 +64,7 @@ def accept(link: MailedLink, password: str | None) -> Proof:
         elif user.password_hash is None:
             raise Refusal("unfit_password", "Choose a password.", field="password")
         if link.role and not user.is_admin:
-            user.role = link.role
+            users.give_role(user, Role(link.role))
             # A sign-in made through AA must not become one with a role.
             sign_ins.end_sign_ins(user)
         audit.record(actor, "user.invitation_accepted", user, role=link.role, about=link.about)

@@ -2,6 +2,7 @@
 
 from sqlalchemy import delete, select
 
+from voucher_app.accounts import hooks
 from voucher_app.accounts.models import MailedLink, Purpose, Role, User
 from voucher_app.accounts.signing_in import api_keys, sign_ins
 from voucher_app.accounts.signing_in.passwords import hash_password
@@ -45,10 +46,16 @@ def insert_user(
     user = find_or_insert_user(actor, email, name)
     if user.email_confirmed_at:
         raise Refusal("address_taken", f"{user.email} already has an account.", field="email")
-    user.role, user.password_hash = role.value, password_hash
-    user.email_confirmed_at = clock.now()
+    give_role(user, role)
+    user.password_hash, user.email_confirmed_at = password_hash, clock.now()
     audit.record(actor, "user.confirmed", user, role=role)
     return user
+
+
+def give_role(locked: User, role: Role) -> None:
+    if role is not Role.GUEST:
+        hooks.joining_staff(locked)
+    locked.role = role.value
 
 
 def find_or_insert_user(actor: audit.Actor, email: str, name: str = "") -> User:

@@ -4,13 +4,23 @@ import io
 from typing import Literal
 
 import segno
+from flask import Response
 from markupsafe import Markup
 
+ImageKind = Literal["png", "svg"]
 
-def qr_image(content: str, kind: Literal["png", "svg"]) -> bytes:
+
+def qr_image(content: str, kind: ImageKind) -> bytes:
     image = io.BytesIO()
     segno.make_qr(content, error="m").save(image, kind=kind, scale=8, light="#fff")
     return image.getvalue()
+
+
+def qr_file(content: str, name: str, kind: ImageKind) -> Response:
+    mimetype = "image/png" if kind == "png" else "image/svg+xml"
+    response = Response(qr_image(content, kind), mimetype=mimetype)
+    response.headers.set("Content-Disposition", "attachment", filename=f"{name}.{kind}")
+    return response
 
 
 def qr_svg(content: str, label: str = "QR code") -> Markup:

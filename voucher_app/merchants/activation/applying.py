@@ -7,6 +7,7 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import after_commit, db, lock, transaction
 from voucher_app.merchants.activation import spelling
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Status, Usage
+from voucher_app.merchants.refusals import AlreadyDecided, Invalid
 
 Verdict = tuple[Outcome, str]
 
@@ -18,6 +19,7 @@ _TURNED_AWAY: dict[Status, Verdict] = {
     Status.USED: (Outcome.FAILED_EXHAUSTED, "The code's one use is spent."),
     Status.EXHAUSTED: (Outcome.FAILED_EXHAUSTED, "All of the code's uses are spent."),
 }
+LONGEST_SHOWN = 100
 _REPEAT: Verdict = (Outcome.REDEEMED, "A repeat of a pending application: no second use is held.")
 
 
@@ -37,11 +39,32 @@ def apply(
         if code and verdict[0] is Outcome.REDEEMED:
             code.held_count += 1
             signup.activation_code_id = code.id
+        elif typed:
+            signup.refused_code = typed[:LONGEST_SHOWN]
         db.session.add(signup)
         db.session.flush()
         if typed:
             _log(signup, code, verdict)
         audit.record(audit.SYSTEM, "signup.received", signup, code_id=signup.activation_code_id)
+    return signup
+
+
+def attach(signup_id: int, typed: str, actor: audit.Actor) -> Signup:
+    """An admin gives a pending application the code that it should have come with."""
+    with transaction():
+        code = _lock_code(typed)
+        signup = lock(Signup, signup_id)
+        if signup.decided_at:
+            raise AlreadyDecided
+        if signup.activation_code_id:
+            raise Invalid.at("activation_code", "This application holds a code already.")
+        outcome, reason = judge(code)
+        if code is None or outcome is not Outcome.REDEEMED:
+            raise Invalid.at("activation_code", reason)
+        code.held_count += 1
+        signup.activation_code_id, signup.dropped_code_id, signup.refused_code = code.id, None, None
+        _log(signup, code, (outcome, "An admin attached the code to the application."))
+        audit.record(actor, "signup.code_attached", signup, code_id=code.id)
     return signup
 
 

@@ -64,7 +64,7 @@ def revoke(code_id: int, actor: audit.Actor, reason: str | None = None) -> Activ
     with transaction():
         code = lock(ActivationCode, code_id)
         if code.status in PAST_REVOKING:
-            raise refusals.CodeNotActive
+            raise refusals.CodeNotActive(status=code.status.value)
         db.session.execute(
             update(Signup)
             .where(Signup.activation_code_id == code.id, Signup.decided_at.is_(None))

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from voucher_app.core import clock
 from voucher_app.core.storage import guards
 from voucher_app.core.storage.database import Model, Sealed
+from voucher_app.core.web.pages import absolute_url
 from voucher_app.merchants.models import Merchant
 
 
@@ -94,6 +95,10 @@ class ActivationCode(Model):
     last_used_at: Mapped[datetime | None]
 
     @property
+    def signup_url(self) -> str:
+        return absolute_url("signup.form", code=self.code)
+
+    @property
     def promised(self) -> int:
         return self.used_count + self.held_count
 
@@ -148,6 +153,8 @@ class Signup(Model):
     )
     # The code that it held until an admin revoked that code.
     dropped_code_id: Mapped[int | None] = mapped_column(ForeignKey("activation_codes.id"))
+    # What was typed, if it was refused. Kept only until the decision.
+    refused_code: Mapped[str | None] = mapped_column(Sealed)
     decided_at: Mapped[datetime | None]
     merchant_id: Mapped[int | None] = mapped_column(ForeignKey("merchants.id"), unique=True)
 
@@ -162,7 +169,7 @@ class Signup(Model):
 
 
 class Usage(Model):
-    """One attempt with a code. What was typed is not kept: it may be a near miss of a real one."""
+    """One attempt with a code. It is kept for good, so what was typed is no part of it."""
 
     __tablename__ = "activation_code_usages"
     __table_args__ = (Index("ix_activation_code_usages_code", "activation_code_id", "id"),)
@@ -175,6 +182,10 @@ class Usage(Model):
     reason: Mapped[str]
     email: Mapped[str] = mapped_column(index=True)
     created_at: Mapped[datetime] = mapped_column(default=clock.now)
+
+    @property
+    def failure_reason(self) -> str | None:
+        return self.reason if self.outcome.startswith("failed") else None
 
 
 guards.append_only(Usage, blankable=["email"])

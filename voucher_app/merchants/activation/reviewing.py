@@ -4,9 +4,12 @@ from typing import Any
 
 from sqlalchemy import select
 
+from voucher_app.accounts.people import users
 from voucher_app.core import clock
+from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
-from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.core.storage.database import db, get, lock, transaction
+from voucher_app.merchants.activation import listing
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Usage
 from voucher_app.merchants.businesses import lifecycle, plans
 from voucher_app.merchants.models import LIMITS, Merchant, Role
@@ -25,19 +28,34 @@ def promise_of(code: ActivationCode) -> dict[str, Any]:
     return promise | {limit: value for limit, value in own_limits.items() if value is not None}
 
 
-def promote(signup_id: int, actor: audit.Actor, plan_key: str | None = None) -> Merchant:
-    """A held use is honoured whatever the code's status is by now. Only revoking takes it back."""
+def promote(
+    signup_id: int, actor: audit.Actor, plan_key: str | None = None, *, must_choose: bool = False
+) -> Merchant:
+    """A held use is honoured whatever the code's status is by now. Only revoking takes it back.
+
+    With `must_choose`, the trial does not stand in for a code that was refused or dropped.
+    """
     with transaction():
+        if not (seen := get(Signup, signup_id)).decided_at:
+            # The account comes first, as it does in erasing its person.
+            users.find_or_insert_user(actor, seen.email, seen.contact_name)
         signup, code = _lock_pending(signup_id)
+        if must_choose and not (code or plan_key) and _lost_its_code(signup):
+            message = "This application's code was not accepted. Choose a plan, or attach a code."
+            raise Refusal("plan_required", message)
         granted = promise_of(code) if code else plans.entitlements_of(plans.chosen_plan(plan_key))
         merchant = lifecycle.found(signup.company_name, granted, actor)
         owner = members.Person(signup.email, Role.VENDOR_ADMIN, name=signup.contact_name)
         inviting.invite(merchant.id, owner, actor)
-        signup.merchant_id, signup.decided_at = merchant.id, clock.now()
+        signup.merchant_id, signup.decided_at, signup.refused_code = merchant.id, clock.now(), None
         if code:
             _spend(code, signup)
         audit.record(actor, "signup.promoted", signup, merchant_id=merchant.id)
     return merchant
+
+
+def _lost_its_code(signup: Signup) -> bool:
+    return bool(signup.dropped_code_id or listing.failed_attempts([signup]))
 
 
 def reject(signup_id: int, actor: audit.Actor, reason: str | None = None) -> Signup:
@@ -49,7 +67,7 @@ def reject(signup_id: int, actor: audit.Actor, reason: str | None = None) -> Sig
 
 
 def turn_down(signup: Signup, code: ActivationCode | None) -> None:
-    signup.decided_at = clock.now()
+    signup.decided_at, signup.refused_code = clock.now(), None
     if code:
         code.held_count -= 1
 
@@ -59,6 +77,9 @@ def lock_with_code(signup_id: int) -> tuple[Signup, ActivationCode | None]:
     code_id = db.session.scalar(select(Signup.activation_code_id).where(Signup.id == signup_id))
     code = lock(ActivationCode, code_id) if code_id else None
     signup = lock(Signup, signup_id)
+    if signup.activation_code_id not in (None, code_id):
+        message = "A code has just been attached to this application. Look at it again."
+        raise Refusal("signup_changed", message)
     # A revocation that we waited for has taken the code away meanwhile.
     return signup, code if signup.activation_code_id else None
 

@@ -72,7 +72,7 @@ def _answer(refusal: Refusal) -> ResponseReturnValue:
         "message_en": words.en,
         "message_ar": words.ar,
         "http_status": refusal.status,
-        "fields": problems,
+        "fields": refusal.fields if isinstance(refusal, Bilingual) else problems,
     }
     return {"error": error}, refusal.status
 

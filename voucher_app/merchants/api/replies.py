@@ -24,6 +24,7 @@ class MerchantSchema(EntitlementsSchema):
 class ActivationCodeSchema(LimitsSchema):
     id = fields.Integer(required=True)
     code = fields.String(required=True)
+    signup_url = fields.String(metadata={"description": "The form, with this code filled in."})
     status = fields.Enum(Status, by_value=True, required=True)
     name = fields.String(allow_none=True)
     description = fields.String(allow_none=True)
@@ -58,6 +59,13 @@ class UsageSchema(Schema):
     merchant_id = fields.Integer(allow_none=True)
     created_at = fields.DateTime(required=True)
 
+    # The same facts, as clients of earlier systems name them.
+    status = fields.String(attribute="outcome", dump_only=True)
+    used_by_email = fields.String(attribute="email", dump_only=True)
+    failure_reason = fields.String(allow_none=True, dump_only=True)
+    used_at = fields.DateTime(attribute="created_at", dump_only=True)
+    company_id = fields.Integer(attribute="merchant_id", allow_none=True, dump_only=True)
+
 
 class UsageSummarySchema(Schema):
     redeemed = fields.Integer(required=True)
@@ -74,6 +82,9 @@ class SignupSchema(Schema):
     activation_code_id = fields.Integer(required=True, allow_none=True)
     dropped_code_id = fields.Integer(
         allow_none=True, metadata={"description": "The code it held until that was revoked."}
+    )
+    refused_code = fields.String(
+        allow_none=True, metadata={"description": "What was typed, while it is pending."}
     )
     merchant_id = fields.Integer(allow_none=True)
     created_at = fields.DateTime(required=True)

@@ -4,12 +4,12 @@ from marshmallow import fields
 
 from voucher_app.accounts.access import admin_only, current_actor
 from voucher_app.core.storage.database import get
-from voucher_app.merchants.activation import listing, reviewing
+from voucher_app.merchants.activation import applying, listing, reviewing
 from voucher_app.merchants.activation.models import Decision, Signup
 from voucher_app.merchants.api import envelope
 from voucher_app.merchants.api.envelope import refuses
 from voucher_app.merchants.api.replies import MerchantSchema, SignupSchema
-from voucher_app.merchants.inputs.schemas import PromotionSchema, ReasonSchema
+from voucher_app.merchants.inputs.schemas import AttachmentSchema, PromotionSchema, ReasonSchema
 from voucher_app.merchants.inputs.values import Address
 
 api = envelope.api_blueprint(
@@ -53,6 +53,16 @@ def show(signup_id: int) -> dict[str, Any]:
 def promote(body: dict[str, Any], signup_id: int) -> dict[str, Any]:
     """Turn an application into a merchant, and mail its owner a link to set a password"""
     return {"data": reviewing.promote(signup_id, current_actor(), body.get("plan_id"))}
+
+
+@api.post("/<int:signup_id>/code")
+@admin_only
+@refuses(api, 400, 401, 403, 404, 413)
+@api.arguments(AttachmentSchema)
+@api.response(200, OneSignup)
+def attach_code(body: dict[str, Any], signup_id: int) -> dict[str, Any]:
+    """Give a pending application that holds no code the one that it should have"""
+    return {"data": applying.attach(signup_id, body["activation_code"], current_actor())}
 
 
 @api.post("/<int:signup_id>/reject")

@@ -91,6 +91,10 @@ class PromotionSchema(Schema):
     )
 
 
+class AttachmentSchema(Schema):
+    activation_code = Text(required=True)
+
+
 class ReasonSchema(Schema):
     reason = Text(LONGEST_REASON, prose=True, allow_none=True)
 

@@ -15,6 +15,7 @@ from voucher_app.core.web.filters import plural
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.pages import is_htmx, render
 from voucher_app.core.web.paging import paginate
+from voucher_app.core.web.qr import ImageKind, qr_file
 from voucher_app.merchants.activation import creating, editing, exports, importing, listing
 from voucher_app.merchants.activation.models import ActivationCode
 from voucher_app.merchants.activation.reviewing import promise_of
@@ -130,6 +131,12 @@ def show(code_id: int) -> str:
         revoker=find(User, code.revoked_by or 0),
         revocable=code.status not in editing.PAST_REVOKING,
     )
+
+
+@pages.get("/<int:code_id>/qr.<any(png, svg):kind>")
+@admin_only
+def qr(code_id: int, kind: ImageKind) -> Response:
+    return qr_file(get(ActivationCode, code_id).signup_url, f"sign-up-{code_id}", kind)
 
 
 @pages.route("/<int:code_id>/edit", methods=["GET", "POST"])

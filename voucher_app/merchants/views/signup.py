@@ -11,6 +11,7 @@ from voucher_app.core.web.language import Phrase, request_language
 from voucher_app.core.web.pages import render
 from voucher_app.core.web.requests import client_address
 from voucher_app.core.web.rules import public
+from voucher_app.merchants.activation import spelling
 from voucher_app.merchants.activation.applying import apply
 from voucher_app.merchants.activation.attempts import ATTEMPTS, RECEIVED
 from voucher_app.merchants.api.envelope import in_both_languages
@@ -67,7 +68,9 @@ PROBLEMS = {
 def _page(name: str, **context: Any) -> str:
     lang = request_language()
     words = {key: phrase[lang] for key, phrase in WORDS.items()}
-    return render(f"merchants/signup/{name}.html", lang=lang, words=words, **context)
+    # Only put in the field: judging it here would let codes be tried out.
+    linked = request.args.get("code", "")[: spelling.LONGEST] or None
+    return render(f"merchants/signup/{name}.html", lang=lang, words=words, linked=linked, **context)
 
 
 @pages.route("", methods=["GET", "POST"])

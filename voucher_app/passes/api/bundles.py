@@ -1,13 +1,30 @@
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from voucher_app.accounts.access import current_actor, current_user, signed_in
+from voucher_app.accounts.access import current_actor, current_user, public, signed_in
 from voucher_app.core import clock
 from voucher_app.passes.api import schemas
 from voucher_app.passes.api.answers import api, may_refuse
 from voucher_app.passes.bundles import asking, holders
 from voucher_app.passes.bundles.models import Balance, Holding
 from voucher_app.passes.catalogue import catalogue
+
+
+@api.get("/catalogue")
+@public
+@api.doc(security=[])
+@api.response(200, schemas.PublicCatalogue)
+@may_refuse()
+def show_catalogue() -> dict[str, Any]:
+    """List the bundles and activities that anybody may see, with their tokens and costs"""
+    listed = {bundle.id: bundle for bundle in catalogue().bundles.values() if bundle.listed}
+    activities = [
+        replace(activity, bundles=allowing)
+        for activity in catalogue().activities.values()
+        if (allowing := [each for each in activity.bundles if each in listed])
+    ]
+    return {"bundles": listed.values(), "activities": activities}
 
 
 @api.get("/bundle")

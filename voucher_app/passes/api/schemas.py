@@ -92,6 +92,29 @@ class BundleList(_CamelCase):
     tokens_remaining = fields.Integer(required=True)
 
 
+class BundleEntry(_CamelCase):
+    id = fields.String(required=True, data_key="bundleId")
+    name = fields.String(required=True)
+    description = fields.String(required=True)
+    obtained = fields.List(fields.String(), required=True)
+    tokens = fields.Integer(required=True)
+    lasts = fields.String(attribute="lasts.text", dump_default=None, allow_none=True)
+    refresh = fields.String(attribute="refresh.text", dump_default=None, allow_none=True)
+
+
+class ActivityEntry(_CamelCase):
+    id = fields.String(required=True, data_key="activityId")
+    name = fields.String(required=True)
+    description = fields.String(required=True)
+    cost = fields.Integer(required=True, metadata={"description": "In tokens."})
+    bundles = fields.List(fields.String(), required=True, data_key="bundleIds")
+
+
+class PublicCatalogue(_CamelCase):
+    bundles = fields.List(fields.Nested(BundleEntry), required=True)
+    activities = fields.List(fields.Nested(ActivityEntry), required=True)
+
+
 class BundleChoice(_CamelCase):
     bundle_id = _text(LONGEST_ID, required=True)
 

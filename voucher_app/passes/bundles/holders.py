@@ -33,6 +33,14 @@ def tokens_in(holdings: Sequence[Holding], now: datetime) -> int:
     return sum(holding.balance(now).remaining for holding in holdings)
 
 
+def enough_at(cost: int, holdings: Sequence[Holding], now: datetime) -> datetime | None:
+    """The first refresh after which these could pay `cost`. None: waiting would not help."""
+    for moment in sorted(filter(None, (holding.next_refresh(now) for holding in holdings))):
+        if tokens_in([each for each in holdings if each.held_until > moment], moment) >= cost:
+            return moment
+    return None
+
+
 def allowing(activity: Activity, holdings: Sequence[Holding]) -> list[Holding]:
     """A bundle that has left the catalogue still allows what it did when it was granted."""
     bundles = catalogue().bundles

@@ -18,6 +18,7 @@ class Prospect:
     refresh_at: datetime | None
     # Bundles on offer that allow it, and that they do not hold.
     upgrades: list[Bundle]
+    enough_at: datetime | None = None
 
     @property
     def affordable(self) -> bool:
@@ -40,6 +41,9 @@ class Wallet:
     def has_room(self, bundle: Bundle) -> bool:
         return holders.has_room(bundle, self.now)
 
+    def enough_at(self, cost: int) -> datetime | None:
+        return holders.enough_at(cost, self.holdings, self.now)
+
     def prospect(self, activity: Activity) -> Prospect:
         paying = holders.allowing(activity, self.holdings)
         refreshes = (holding.next_refresh(self.now) for holding in paying)
@@ -48,6 +52,7 @@ class Wallet:
             entitled=holders.is_entitled(activity, self.holdings),
             tokens=holders.tokens_in(paying, self.now),
             refresh_at=min(filter(None, refreshes), default=None),
+            enough_at=holders.enough_at(activity.cost, paying, self.now),
             upgrades=[bundle for bundle in self.offers if bundle.id in activity.bundles],
         )
 

@@ -55,6 +55,15 @@ def redeem(actor: audit.Actor, user: User, typed: str, client: str) -> Holding:
         raise PassRefused(full.reason) from None
 
 
+def preview(typed: str, client: str) -> Pass:
+    """The pass, unless it would be refused to everybody. Nothing is used."""
+    found = lookup.find_pass(typed, client)
+    if found is None:
+        raise PassRefused("not_found")
+    _check_standing(found)
+    return found
+
+
 def _redeem(actor: audit.Actor, user: User, found: Pass) -> Holding:
     campaign = found.referrer_id is not None or catalogue().is_campaign(found.type_id)
     _check_standing(found)

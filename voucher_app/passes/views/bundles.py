@@ -18,6 +18,7 @@ from voucher_app.passes.invitations import redeeming, words
 from voucher_app.passes.views.forms import PassForm
 
 blueprint = Blueprint("bundles", __name__, url_prefix="/bundles")
+former = Blueprint("former_bundles", __name__)
 
 
 @blueprint.get("")
@@ -25,7 +26,19 @@ blueprint = Blueprint("bundles", __name__, url_prefix="/bundles")
 def home() -> ResponseReturnValue:
     """Mail scanners follow a pass link, so this only fills the field. The page then posts it."""
     code = request.args.get("pass", "")[: words.LONGEST_INPUT]
-    return _page(PassForm(code=code), arriving=bool(code))
+    invitation = obstacle = None
+    try:
+        invitation = redeeming.preview(code, client_address()) if code else None
+    except Refusal as refusal:
+        obstacle = refusal
+    return _page(PassForm(code=code), arriving=bool(code), invitation=invitation, obstacle=obstacle)
+
+
+@former.get("/bundles.html")
+@public
+def former_home() -> ResponseReturnValue:
+    """Where the links of an earlier system lead, and its printed cards."""
+    return redirect(_home_with(request.args.get("pass", "")[: words.LONGEST_INPUT]))
 
 
 @blueprint.post("")
@@ -88,4 +101,4 @@ def help_page() -> str:
 
 def _home_with(code: str | None) -> str:
     query: dict[str, Any] = {"pass": code or None}
-    return url_for(".home", **query)
+    return url_for("bundles.home", **query)

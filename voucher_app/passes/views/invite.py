@@ -10,6 +10,7 @@ from voucher_app.core.refusals import NotFound
 from voucher_app.core.storage.database import db, find
 from voucher_app.core.web.paging import paginate
 from voucher_app.passes.bundles import holders
+from voucher_app.passes.bundles.overview import Wallet
 from voucher_app.passes.campaigns import issuing, rewards
 from voucher_app.passes.catalogue import catalogue
 from voucher_app.passes.invitations.models import Pass, Redemption
@@ -44,6 +45,7 @@ def home() -> ResponseReturnValue:
         form=form,
         catalogue=catalogue(),
         standing=issuing.standing_of(user_id, campaign, clock.now()),
+        wallet=Wallet(user_id),
         earned_tokens=rewards.tokens_earned_by(user_id),
         earned_periods=rewards.free_periods_of(user_id),
         page=page,
