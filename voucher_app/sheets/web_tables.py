@@ -96,7 +96,7 @@ class _Parser(HTMLParser):
     def end_row(self) -> None:
         if not (self._cells or self._in_row):
             return
-        number, laid = len(self.rows) + 1, []
+        number, laid = len(self.rows) + 1, list[_Cell]()
         waiting = self._cells[::-1]
         self._spanning = {at: span for at, span in self._spanning.items() if span[1] >= number}
         while (waiting or len(laid) <= max(self._spanning, default=-1)) and len(laid) < MAX_WIDTH:

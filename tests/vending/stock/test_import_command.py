@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 import time_machine
 
-from tests.vending.stock.files import CODES, xlsx
+from tests.vending.stock.files import CODES, locked, xlsx
 from voucher_app.core import clock
 from voucher_app.core.storage.database import transaction
 from voucher_app.vending.preferences import DAY_FIRST
@@ -93,3 +93,59 @@ def test_an_import_says_who_is_served_only_once_aa_has_confirmed_their_order(sho
         form = staff.get("/admin/voucher-vending-machine/upload")
         result = staff.submit(staff.submit(form, "Preview", codes="B2"), "Confirm")
         assert "Codes are kept for 1 more buyer." in result.words
+
+
+EXAMS = "Exam,Code\nASCS,{}\nCVI,W4J6F9S3HM"
+
+
+def test_the_rows_that_belong_to_a_product_are_asked_for_once(shop, run, pooled):
+    asked = run(EXAMS.format(CODES[0]))
+    assert "--where Exam=ASCS  ASCS: 1 row  (likely)" in asked.stderr
+    run(EXAMS.format(CODES[0]), "--where", "Exam=CVI", "--dry-run")
+    assert (run(EXAMS.format(CODES[0])).exit_code, pooled()) == (1, [])
+
+    run(EXAMS.format(CODES[0]), "--where", "Exam=ASCS")
+    assert run(EXAMS.format(CODES[1]), "--ask-again").exit_code == 1
+    assert "As answered before" in run(EXAMS.format(CODES[1])).stdout
+    assert pooled() == CODES[:2]
+    shop.add_product("5002", "CVI exam")
+    other = shop.site.run("codes", "import", "-", "--product", "5002", input=EXAMS.format(CODES[2]))
+    assert "--where Exam=CVI  CVI: 1 row  (likely)" in other.stderr
+
+
+def test_taking_used_codes_once_is_not_remembered(run, pooled):
+    statuses = "Code,Status\n{},Parked\n{},Used"
+    run(statuses.format(*CODES), "--where", "Status=*")
+    run(statuses.format(CODES[2], "W4J6F9S3HM"))
+    assert pooled() == CODES
+
+
+@pytest.mark.parametrize(
+    ("condition", "cause"),
+    [("Exam", "HEADING=VALUE"), ("Test=ASCS", "column 1, “Exam”"), ("Exam=A", "Exam is “ASCS”")],
+)
+def test_a_condition_that_fits_nothing_is_refused_with_the_cause(run, pooled, condition, cause):
+    assert cause in run(EXAMS.format(CODES[0]), "--where", condition).stderr
+    assert pooled() == []
+
+
+@pytest.mark.parametrize(
+    ("content", "flags"),
+    [
+        (f"{LINES}\nM4XC7TQ9WA\nQ8N2C7L5TB\nPO-88123", "--as-typed"),
+        ("CAFÉ-0001\nCAFE-0002".encode("cp1252"), "--unlike keep"),
+        ("Code,Expiry,New expiry\nA11111,2027-01-31,2037-06-30", "--expiry-column 3"),
+    ],
+)
+def test_a_doubt_adds_nothing_and_names_the_option_that_answers(run, pooled, content, flags):
+    refused = run(content)
+    assert (refused.exit_code, flags in refused.stderr, pooled()) == (1, True, [])
+    assert run(content, *flags.split()).exit_code == 0
+
+
+def test_a_locked_workbook_takes_its_password_from_standard_input(shop, run, pooled, tmp_path):
+    assert "--password-stdin" in run(locked(xlsx(Order=[[c] for c in CODES]), "sesame")).stderr
+    command = ["codes", "import", tmp_path / "codes.csv", "--product", shop.serno]
+    assert "does not open" in shop.site.run(*command, "--password-stdin", input="barley\n").stderr
+    shop.site.run(*command, "--password-stdin", input="sesame\n")
+    assert pooled() == CODES

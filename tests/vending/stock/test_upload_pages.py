@@ -7,7 +7,7 @@ import pytest
 import time_machine
 
 from tests.support import fork, meeting_point, on_both_databases, race, wait_until
-from tests.vending.stock.files import CODES, xlsx
+from tests.vending.stock.files import CODES, locked, xlsx
 from voucher_app.core import clock
 from voucher_app.core.jobs import outbox
 from voucher_app.core.storage.audit import COMMAND
@@ -209,3 +209,53 @@ def test_an_upload_whose_process_is_killed_is_finished_once(
     wait_until(lambda: db.session.expire_all() or pending.get_upload(1).finished_at, "the upload")
     assert "Added 3 codes" in staff.get(f"{URL}/1").words
     assert (pooled(), shop.site.violations()) == (CODES, [])
+
+
+EXAMS = f"Exam,Code,Status\nASCS,{CODES[0]},New\nCVI,{CODES[1]},New\nASCS,{CODES[2]},Parked"
+
+
+@on_both_databases
+def test_questions_come_one_at_a_time_and_the_next_file_asks_none(staff, upload, pooled):
+    first = upload(EXAMS)
+    assert "Which belong to this product?" in first.words
+    assert "not understood" not in first.words
+    second = staff.submit(first, "Continue")
+    assert "“Parked” in column 3, “Status” is not understood" in second.words
+    preview = staff.submit(second, "Continue")
+    assert "Exam Which rows count Code Code" in preview.words
+    assert f"3 Left out CVI {CODES[1]}" in preview.words
+    staff.submit(staff.submit(preview, "Read again"), "Confirm and add 1 code")
+    assert pooled() == CODES[:1]
+
+    remembered = upload(EXAMS.replace(CODES[0], "W4J6F9S3HM"))
+    assert "Confirm and add 1 code" in remembered.words
+    assert "Which belong" in staff.submit(remembered, "Answer the questions again").words
+
+
+def test_an_answer_that_changes_after_the_preview_adds_nothing_unseen(shop, staff, upload, pooled):
+    def answer(exam, code):
+        flags = ["--product", shop.serno, "--where", f"Exam={exam}"]
+        shop.site.run("codes", "import", "-", *flags, input=f"Exam,Code\nASCS,A{code}\nCVI,C{code}")
+
+    answer("ASCS", 11111)
+    preview = upload(f"Exam,Code\nASCS,{CODES[0]}\nCVI,{CODES[1]}")
+    answer("CVI", 22222)
+    assert "now reads differently" in staff.submit(preview, "Confirm").words
+    assert pooled() == ["A11111", "C22222"]
+
+
+def test_a_locked_workbook_asks_for_its_password_and_does_not_keep_it(staff, upload, pooled):
+    asked = upload(locked(xlsx(Order=[[code] for code in CODES]), "sesame"))
+    again = staff.submit(asked, "Open the file", password="barley")
+    assert "That password does not open this file." in again.words
+    preview = staff.submit(again, "Open the file", password="sesame")
+    kept = db.session.get(Upload, 1)
+    assert "sesame" not in f"{kept.choices}{kept.preview}"
+    staff.submit(preview, "Confirm")
+    assert pooled() == CODES
+
+
+def test_staff_can_choose_the_column_of_dates(staff, upload):
+    preview = upload(f"Code,Shipped,Expires\n{CODES[0]},2037-03-04,2037-06-30")
+    chosen = staff.submit(preview, "Read again", expiry_column="2", last_exam_column="3")
+    assert "March 4, 2037 June 30, 2037 1" in chosen.words

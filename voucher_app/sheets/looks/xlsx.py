@@ -13,8 +13,8 @@ from voucher_app.sheets.looks import Looks
 from voucher_app.sheets.number_formats import Mask, mask_of
 
 STYLES, STRINGS = "xl/styles.xml", "xl/sharedStrings.xml"
-SIGNS = (b'hidden="1', b'hidden="t', b' ht="0"', b't="e"', b"strike", b"f><v/", b"f><v /")
-SIGNS += (b"f><v></", b"f></c>")
+NO_RESULT = (b"f><v/", b"f><v /", b"f><v></", b"f></c>")
+SIGNS = (b'hidden="1', b'hidden="t', b' ht="0"', b't="e"', b"strike", *NO_RESULT)
 
 
 class XlsxLooks:

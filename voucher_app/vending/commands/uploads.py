@@ -2,15 +2,25 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from shlex import quote
 from typing import Any, BinaryIO
 
 import click
 
-from voucher_app.core.commands import DAY, json_option, print_json, report
+from voucher_app.core.commands import (
+    DAY,
+    json_option,
+    password_option,
+    print_json,
+    read_password,
+    report,
+)
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.web.filters import plural
 from voucher_app.sheets.limits import MAX_BYTES
+from voucher_app.sheets.opening import unwrapped
+from voucher_app.sheets.text import PasswordNeeded
 from voucher_app.vending.commands.products import product_option
 from voucher_app.vending.models import Product
 from voucher_app.vending.preferences import DAY_FIRST
@@ -23,14 +33,40 @@ from voucher_app.vending.stock.duplicates import (
     find_duplicates,
 )
 from voucher_app.vending.stock.preview import Preview, preview_of
-from voucher_app.vending.stock.reader.results import Choices, Findings, Question, Reading
+from voucher_app.vending.stock.reader.results import (
+    AllLeftOut,
+    Choices,
+    Findings,
+    Known,
+    Question,
+    Reading,
+)
 from voucher_app.vending.stock.reader.upload import read
-from voucher_app.vending.stock.stocking import Stocked, stock
+from voucher_app.vending.stock.remembered import known_about, remember
+from voucher_app.vending.stock.stocking import Stocked, Watcher, stock
 
+KNOWING_BETTER = (
+    "If you know better: --where 'HEADING=*' takes rows whatever that column says, --take-hidden "
+    "those that are hidden or struck through, and --as-typed values that do not look like codes."
+)
 REMEDIES = {
     "already_in_pool": "To add only the others, use --skip-duplicates.",
     "in_another_pool": "If they are different codes that look alike, use --allow-lookalikes.",
 }
+
+
+class _Remembering(Watcher):
+    def __init__(self, product: Product, reading: Reading) -> None:
+        self.product, self.learnt = product, reading.learnt
+
+    def stocked(self, result: Stocked) -> None:
+        remember(self.product, self.learnt)
+
+
+def _conditions(_context: click.Context, _option: click.Parameter, given: list[str]) -> list[str]:
+    if not all("=" in condition for condition in given):
+        raise click.BadParameter("Write it as 'HEADING=VALUE', such as 'Exam=ASCS'.")
+    return given
 
 
 @click.command("import")
@@ -44,6 +80,23 @@ REMEDIES = {
 )
 @click.option("--sheet", default="", metavar="NAME_OR_NUMBER", help="The sheet, or 'all'.")
 @click.option("--first-row", type=click.Choice(["heading", "code"]), help="What the top row is.")
+@click.option("--expiry-column", default="", metavar="NAME_OR_NUMBER", help="Or 'none'.")
+@click.option("--last-exam-column", default="", metavar="NAME_OR_NUMBER", help="Or 'none'.")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="'HEADING=VALUE'",
+    callback=_conditions,
+    help="Take only such rows. Repeat it for more values; '*' is any. Remembered for the product.",
+)
+@click.option("--ask-again", is_flag=True, help="Pay no heed to remembered answers.")
+@click.option("--take-hidden", is_flag=True, help="Take hidden and struck-through rows too.")
+@click.option("--as-typed", is_flag=True, help="Take every value in the column just as it stands.")
+@click.option("--unlike", type=click.Choice(["keep", "leave"]), help="Values unlike the others.")
+@click.option("--wrapped", type=click.Choice(["join", "apart"]), help="Codes over two lines.")
+@click.option("--date-order", type=click.Choice(["day", "month"]), help="Which was typed first.")
+@click.option("--blank-dates", type=click.Choice(["above", "none"]), help="What a blank means.")
+@password_option
 @click.option("--expires-on", type=DAY, help="Last day to register, where the file gives none.")
 @click.option("--last-exam-on", type=DAY, help="Last exam day, where the file gives none.")
 @click.option("--ignore-file-dates", is_flag=True, help="Read no dates from the file.")
@@ -54,7 +107,7 @@ REMEDIES = {
 def import_codes(
     file: BinaryIO,
     serno: str,
-    first_row: str | None,
+    password_stdin: bool,
     skip_duplicates: bool,
     allow_lookalikes: bool,
     dry_run: bool,
@@ -63,18 +116,26 @@ def import_codes(
 ) -> None:
     """Add the codes in FILE to a pool: all of them, or none.
 
-    FILE is CSV, TSV, TXT, XLSX, XLS or ODS, or - for standard input.
+    FILE is CSV, TSV, TXT, XLSX, XLS or ODS, a ZIP of one of them, or - for standard input.
     """
     product = editing.by_serno(serno)
     consent = Consent(skip_duplicates, allow_lookalikes)
-    reading = _read(file, Choices(first_row=first_row or "", day_first=DAY_FIRST.get(), **answers))
+    given = {name: answer for name, answer in answers.items() if answer}
+    choices = Choices(day_first=DAY_FIRST.get(), **given)
+    reading = _read(_content(file, password_stdin), choices, known_about(product))
     try:
         if dry_run:
             _rehearse(reading, product, consent, as_json)
             return
         source = Path(getattr(file, "name", "<stdin>")).name
         result = stock(
-            COMMAND, product.id, reading.codes, reading.dates, source=source, consent=consent
+            COMMAND,
+            product.id,
+            reading.codes,
+            reading.dates,
+            source=source,
+            consent=consent,
+            watcher=_Remembering(product, reading),
         )
     except AlreadyPooled as refusal:
         preview = preview_of(reading, product, refusal.duplicates)
@@ -84,20 +145,42 @@ def import_codes(
     report(as_json, asdict(result), "\n".join(lines))
 
 
-def _read(file: BinaryIO, choices: Choices) -> Reading:
+def _content(file: BinaryIO, password_stdin: bool) -> bytes:
+    if not password_stdin:
+        return file.read(MAX_BYTES + 1)
+    if getattr(file, "name", "<stdin>") == "<stdin>":
+        raise click.UsageError("Standard input cannot hold both the file and its password.")
+    return unwrapped(file.read(MAX_BYTES + 1), read_password(from_stdin=True) or "")
+
+
+def _read(data: bytes, choices: Choices, known: Known) -> Reading:
     try:
-        reading = read(file.read(MAX_BYTES + 1), choices)
+        reading = read(data, choices, known)
     except Question as question:
-        flag = f"--{question.about.replace('_', '-')}"
-        answers = [
-            f"  {flag} {value}  {label}" + (f": {examples}" if examples else "")
-            for value, label, examples in question.options
-        ]
-        raise _failure(f"{question} Nothing was added. Answer with one of:", answers) from None
+        raise _failure(f"{question} Nothing was added.", _ways_to_answer(question)) from None
+    except PasswordNeeded as refusal:
+        raise _failure(f"{refusal} Give it with --password-stdin.", []) from None
+    except AllLeftOut as refusal:
+        raise _failure(str(refusal), [KNOWING_BETTER]) from None
     if problems := reading.problems.count:
         lead = f"Nothing was added: the file has {plural(problems, 'problem')}."
         raise _failure(lead, _listed(reading.problems))
+    if reading.guessed_letters.count and not (choices.as_typed or choices.unlike == "keep"):
+        lead = "Nothing was added. If these codes are right, use --unlike keep."
+        raise _failure(lead, _listed(reading.guessed_letters))
     return reading
+
+
+def _ways_to_answer(question: Question) -> list[str]:
+    flag = f"--{question.about.replace('_', '-')}"
+    lines = _listed(question.findings)
+    lines.append(f"Answer with {'one or more' if question.several else 'one'} of:")
+    for value, label, examples in question.options:
+        likely = "  (likely)" * (value in question.likely)
+        lines.append(f"  {flag} {quote(value)}  {label}{': ' * bool(examples)}{examples}{likely}")
+    if question.about in ("unlike", "wrapped"):
+        lines.append("  --as-typed  Take every value in the column just as it stands")
+    return lines
 
 
 def _rehearse(reading: Reading, product: Product, consent: Consent, as_json: bool) -> None:
@@ -139,7 +222,7 @@ def _described(preview: Preview) -> list[str]:
         )
     lines += [f"Warning: {caution}" for caution in preview.cautions]
     if preview.warnings.count:
-        lines += ["Warning: check these rows.", *_listed(preview.warnings)]
+        lines += ["Rows left out or changed:", *_listed(preview.warnings)]
     return lines
 
 

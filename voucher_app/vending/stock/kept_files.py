@@ -23,9 +23,20 @@ def keep_file(upload_id: int, data: bytes) -> None:
     for start in range(0, len(data), PART_BYTES):
         if start:
             staging.make_room()
-        content = b64encode(data[start : start + PART_BYTES]).decode()
+        part = _part(upload_id, data, start)
         with transaction():
-            db.session.add(UploadPart(upload_id=upload_id, content=content))
+            db.session.add(part)
+
+
+def replace_file(upload: Upload, data: bytes) -> None:
+    drop_file(upload.id)
+    db.session.add_all(_part(upload.id, data, start) for start in range(0, len(data), PART_BYTES))
+    upload.size = len(data)
+
+
+def _part(upload_id: int, data: bytes, start: int) -> UploadPart:
+    content = b64encode(data[start : start + PART_BYTES]).decode()
+    return UploadPart(upload_id=upload_id, content=content)
 
 
 def file_of(upload: Upload) -> bytes:

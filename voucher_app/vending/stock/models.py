@@ -58,6 +58,15 @@ class Upload(Model):
         return not self.finished_at and (self.preview is None or self.confirmed_at is not None)
 
 
+class RememberedAnswers(Model):
+    """Which rows of a product's files staff have said to take. Sealed, as it quotes the files."""
+
+    __tablename__ = "remembered_answers"
+
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"), primary_key=True)
+    answers: Mapped[str] = mapped_column(Sealed)  # JSON: by heading, the values taken and refused
+
+
 class UploadPart(Model):
     """A piece of the uploaded file, kept only until its codes are in the pool."""
 

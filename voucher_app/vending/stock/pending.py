@@ -13,9 +13,10 @@ from voucher_app.core import clock
 from voucher_app.core.jobs.running import periodic
 from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.storage import audit
-from voucher_app.core.storage.database import db, find, get, lock, transaction
+from voucher_app.core.storage.database import db, find, get, lock, release, transaction
 from voucher_app.sheets.cells import shown
 from voucher_app.sheets.limits import check_size
+from voucher_app.sheets.opening import unwrapped
 from voucher_app.vending.models import Product
 from voucher_app.vending.stock import kept_files
 from voucher_app.vending.stock.duplicates import Consent
@@ -36,7 +37,7 @@ def get_upload(upload_id: int) -> Upload:
 
 
 def outcome_of(upload: Upload) -> dict[str, Any]:
-    """What reading the file came to: a "preview", a "question" or a "refusal". Empty until then."""
+    """What reading the file came to: a "preview", "question", "refusal" or "locked", if any."""
     outcome: dict[str, Any] = json.loads(upload.preview or "{}")
     return outcome
 
@@ -72,6 +73,20 @@ def read_again(upload_id: int, choices: Choices) -> None:
             raise _confirmed()
         upload.choices, upload.revision = kept_files.as_json(choices), secrets.token_hex(8)
         upload.preview = upload.failure = None
+
+
+def unlock(upload_id: int, password: str) -> None:
+    """The unlocked file takes the locked one's place, so that the password is never kept."""
+    upload = get_upload(upload_id)
+    if not outcome_of(upload).get("locked"):
+        return
+    locked = kept_files.file_of(upload)
+    release()
+    data = unwrapped(locked, password)
+    with _then_processed(upload_id) as upload:
+        if outcome_of(upload).get("locked"):
+            kept_files.replace_file(upload, data)
+            upload.preview, upload.revision = None, secrets.token_hex(8)
 
 
 def confirm(actor: audit.Actor, upload_id: int, revision: str, consent: Consent) -> None:

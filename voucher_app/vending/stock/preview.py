@@ -15,7 +15,14 @@ from voucher_app.sheets.dates import Dates, spell
 from voucher_app.vending.models import Product, earlier_of
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.duplicates import Duplicates
-from voucher_app.vending.stock.reader.results import MAX_LISTED, Finding, Findings, Option, Reading
+from voucher_app.vending.stock.reader.results import (
+    MAX_LISTED,
+    Excerpt,
+    Finding,
+    Findings,
+    Option,
+    Reading,
+)
 
 SHOWN_AT_EACH_END = 3
 DATES_SHOWN = 12
@@ -39,6 +46,11 @@ class Preview:
     warnings: Findings
     in_pool: Findings
     elsewhere: Findings
+    left_out: int
+    excerpt: Excerpt | None
+    date_options: list[Option]
+    has_hidden: bool
+    remembered: bool
 
 
 def preview_of(reading: Reading, product: Product, duplicates: Duplicates) -> Preview:
@@ -66,6 +78,11 @@ def preview_of(reading: Reading, product: Product, duplicates: Duplicates) -> Pr
         warnings=reading.warnings,
         in_pool=_findings(reading, in_pool, titles),
         elsewhere=_findings(reading, duplicates.elsewhere, titles),
+        left_out=reading.left_out,
+        excerpt=reading.excerpt,
+        date_options=reading.date_options,
+        has_hidden=reading.has_hidden,
+        remembered=reading.remembered,
     )
 
 

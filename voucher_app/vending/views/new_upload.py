@@ -19,7 +19,12 @@ from voucher_app.vending.stock import kept_files, pending
 from voucher_app.vending.stock.duplicates import Consent
 from voucher_app.vending.stock.models import Upload
 from voucher_app.vending.stock.processing import process
-from voucher_app.vending.views.upload_forms import ChoicesForm, ConfirmForm, UploadForm
+from voucher_app.vending.views.upload_forms import (
+    ChoicesForm,
+    ConfirmForm,
+    PasswordForm,
+    UploadForm,
+)
 
 blueprint = Blueprint("uploads", __name__, url_prefix=f"{STAFF_PREFIX}/upload")
 
@@ -40,9 +45,10 @@ def new() -> ResponseReturnValue:
             actor, (data, source) = current_actor(), form.content()
             choices = form.choices(DAY_FIRST.get())
             upload = pending.begin(actor, int(form.product.data), data, source, choices)
-            if refusal := pending.outcome_of(upload).get("refusal"):
+            outcome = pending.outcome_of(upload)
+            if "refusal" in outcome and not outcome["rows_left_out"]:
                 pending.discard(actor, upload.id)
-                raise Unreadable(refusal)
+                raise Unreadable(outcome["refusal"])
             return redirect(url_for(".show", upload_id=upload.id))
     unfinished = select(Upload).where(Upload.finished_at.is_(None)).order_by(Upload.id.desc())
     page = render(
@@ -80,6 +86,17 @@ def read_again(upload_id: int) -> ResponseReturnValue:
     return redirect(url_for(".show", upload_id=upload_id))
 
 
+@blueprint.post("/<int:upload_id>/unlock")
+@staff_only
+def unlock(upload_id: int) -> ResponseReturnValue:
+    form = PasswordForm()
+    with flashing_refusals():
+        if not form.validate():
+            raise Unreadable(form.password.errors[0])
+        pending.unlock(upload_id, form.password.data or "")
+    return redirect(url_for(".show", upload_id=upload_id))
+
+
 @blueprint.post("/<int:upload_id>/confirm")
 @staff_only
 def confirm(upload_id: int) -> ResponseReturnValue:
@@ -105,6 +122,7 @@ def _preview(upload: Upload, choices: ChoicesForm) -> ResponseReturnValue:
         "vending/stock/preview.html",
         upload=upload,
         choices=choices,
+        unlocking=PasswordForm(formdata=None),
         confirmation=ConfirmForm(formdata=None, revision=upload.revision),
         **pending.outcome_of(upload),
     )

@@ -10,8 +10,10 @@ from wtforms import (
     Field,
     FileField,
     HiddenField,
+    PasswordField,
     SelectChoice,
     SelectField,
+    SelectMultipleField,
     StringField,
     TextAreaField,
     ValidationError,
@@ -43,9 +45,12 @@ class DatesForm(Form):
 class UploadForm(DatesForm):
     product = SelectField("Product", [InputRequired("Choose the product that the codes are for.")])
     file = FileField(
-        "File", description="CSV, TSV, TXT, XLSX, XLS or ODS; up to 50 MB and 1,000,000 codes."
+        "File",
+        description="CSV, TXT, XLSX, XLS or ODS, or a ZIP of one; up to 50 MB and 1,000,000 codes.",
     )
-    codes = TextAreaField("Or paste codes", description="One on each line, or between commas.")
+    codes = TextAreaField(
+        "Or paste codes", description="A list, or the whole of the supplier's mail."
+    )
 
     def content(self) -> tuple[bytes, str]:
         """What was uploaded or pasted, and what to call it."""
@@ -68,9 +73,27 @@ class UploadForm(DatesForm):
         )
 
 
+def _answer(label: str = "") -> StringField:
+    return StringField(label, [Length(max=200)], default="")
+
+
 class ChoicesForm(DatesForm):
-    column = StringField("Codes are in", [Length(max=200)], default="")
-    sheet = StringField("Sheet", [Length(max=200)], default="")
+    # Set only by answering a question, and carried from one reading to the next.
+    ANSWERS = ("where", "unlike", "wrapped", "date_order", "blank_dates", "ask_again")
+
+    where = SelectMultipleField(validators=[Length(max=200)], validate_choice=False, default=())
+    unlike = _answer()
+    wrapped = _answer()
+    date_order = _answer()
+    blank_dates = _answer()
+    ask_again = BooleanField()
+
+    expiry_column = _answer("The last day to register is in")
+    last_exam_column = _answer("The last exam day is in")
+    take_hidden = BooleanField("Take rows that are hidden or struck through too")
+    as_typed = BooleanField("Take every value in the column as a code, just as it is typed")
+    column = _answer("Codes are in")
+    sheet = _answer("Sheet")
     first_row = SelectField(
         "The top row is",
         choices=[
@@ -81,10 +104,18 @@ class ChoicesForm(DatesForm):
         default="",
     )
     ignore_file_dates = BooleanField("Read no dates from the file")
-    day_first = BooleanField("Read 04/03/2037 as 4 March, unless the column proves otherwise")
+    day_first = BooleanField("Read 04/03/2037 as 4 March, unless the file proves otherwise")
 
     def applied_to(self, choices: Choices) -> Choices:
         return replace(choices, **{f.name: f.data for f in self if hasattr(choices, f.name)})
+
+
+class PasswordForm(Form):
+    password = PasswordField(
+        "The file's password",
+        [InputRequired("Type the password that came with the file."), Length(max=255)],
+        description="It opens this file once, and is not kept.",
+    )
 
 
 class ConfirmForm(Form):

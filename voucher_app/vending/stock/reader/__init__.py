@@ -1,1 +1,1 @@
-"""From the bytes of a file to its codes and dates, with no database. Start at `read.py`."""
+"""From the bytes of a file to its codes and dates, with no database. Start at `upload.py`."""

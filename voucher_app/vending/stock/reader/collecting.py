@@ -1,139 +1,202 @@
-"""The one pass over every row, which gathers the codes and what is wrong with them."""
+"""The pass over every row that gathers the codes, and says what it leaves out and why."""
 
-import re
 from collections.abc import Iterator
-from itertools import dropwhile
 
-from voucher_app.sheets import limits as file_limits
-from voucher_app.sheets.cells import (
-    RULE,
-    TOTAL,
-    clean,
-    is_plain,
-    is_prose,
-    is_token,
-    shown,
-)
+from voucher_app.sheets.cells import TOTAL, cell_at, clean, has_digit, is_token, plain, shown
 from voucher_app.sheets.dates import without_time
-from voucher_app.sheets.text import SPLIT_IT, Row, TooLarge
-from voucher_app.vending.stock.reader import headings, limits
-from voucher_app.vending.stock.reader.columns import Columns
-from voucher_app.vending.stock.reader.results import MAX_LISTED, Reading, place
-from voucher_app.vending.stock.reader.table import Table, cell_at
+from voucher_app.sheets.limits import MAX_DIFFERENT_DATES
+from voucher_app.sheets.text import SPLIT_IT, TooLarge
+from voucher_app.vending.stock.reader import limits, strays
+from voucher_app.vending.stock.reader.results import MAX_LISTED, Choices, Reading, place
+from voucher_app.vending.stock.reader.sections import Sections
+from voucher_app.vending.stock.reader.selection import Selection
+from voucher_app.vending.stock.reader.shapes import DASHES
+from voucher_app.vending.stock.reader.strays import Verdict
 
 # The expiry and the last exam day as the file spells them.
 Spelt = tuple[str, str]
 
-UNUSUAL = re.compile(r"[ ,;<>*\"'`]|\.0$|^[^\w]+$|^n/a$", re.I)
-# The one way in which a code ordinarily has spaces: ABCD EFGH 1234.
-GROUPED = re.compile(r"\w{2,5}( \w{2,5})+")
 # A file this broken will not be mended row by row, so the rest is not worth the wait.
 ENOUGH_PROBLEMS = 50 * MAX_LISTED
+PARTLY_STRUCK = "Another cell of this row is struck through."
 
 
 class Collector:
-    def __init__(self, reading: Reading, code_page: str | None) -> None:
-        self.reading = reading
-        self.code_page = code_page
-        self.seen: set[str] = set()
-        self.sheet_name = ""
+    """Adds one table's codes to the reading. `seen` has those of the tables before it."""
 
-    def collect(self, table: Table, columns: Columns, chosen: bool) -> list[Spelt]:
-        """Add a table's codes to the reading, and return their dates, still to be parsed."""
-        reading, seen = self.reading, self.seen
-        header = {cell.casefold() for cell in table.header if cell}
-        not_codes = (headings.USUAL | header | {"total"}) if columns.code is not None else header
+    def __init__(
+        self, reading: Reading, seen: set[str], selection: Selection, choices: Choices
+    ) -> None:
+        self.reading, self.seen, self.selection, self.choices = reading, seen, selection, choices
+        self.table, self.columns, self.judge = selection.table, selection.columns, selection.judge
+        self.sheet_name = reading.sheets[-1][1] if reading.sheets else ""
+        self.sections = Sections(self.table, choices, selection.known.title)
+        # The first rows that are left out, with the reason, and the first remarks in full.
+        self.left_out: dict[int, str] = {}
+        self.remarks: list[list[str]] = []
+        self._dates_above: Spelt = ("", "")
+
+    def collect(self) -> list[Spelt]:
+        """Returns the dates of the codes, still to be parsed."""
+        reading, seen, columns, sections = self.reading, self.seen, self.columns, self.sections
+        header = {cell.casefold() for cell in self.table.header if cell}
+        not_codes, spent = self.judge.not_codes | header, self._spent()
         dated = columns.expiry is not None or columns.last_exam is not None
         spellings: dict[Spelt, Spelt] = {}
         spelt: list[Spelt] = []
-        for number, cells, code in self._candidates(table, columns.code, chosen):
+        for number, cells, code in self._candidates():
             key = code.casefold()  # As the pool compares them.
-            if key in seen:
-                self._repeated()
-            elif key in not_codes:
-                self._warn(number, code, "Left out: this is a heading or a total, not a code.")
+            if key in not_codes:
+                self._leave(number, code, "this is a heading, a total or a placeholder")
+                continue
+            if sections.fresh:
+                sections.meet_code(code)
+            if sections.is_left_out:
+                self._leave(number, code, "it is in another part of the list")
+            elif key in seen:
+                self._repeated(number)
+            elif key in spent:
+                self._leave(number, code, f"it is in row {spent[key]} too, which is left out")
             else:
                 seen.add(key)
                 reading.codes.append(code)
                 reading.rows.append(number)
                 if dated:
-                    pair = (_date_cell(cells, columns.expiry), _date_cell(cells, columns.last_exam))
+                    pair = self._dates(cells)
                     spelt.append(spellings.get(pair) or _remember(spellings, pair))
                 if len(seen) > limits.MAX_CODES:
                     raise TooLarge(f"The file has more than {limits.MAX_CODES:,} codes. {SPLIT_IT}")
         return spelt
 
-    def _candidates(
-        self, table: Table, column: int | None, chosen: bool
-    ) -> Iterator[tuple[int, list[str], str]]:
-        values = table.values(column or 0)
-        codes_have_spaces = sum(" " in value for value in values) * 2 > len(values)
-        lone_column = table.width == 1 and not chosen
-        for number, cells in _data_rows(table):
-            if column is None:
-                found = cells
-            elif column < len(cells) and cells[column]:
-                found = [cells[column]]
-            else:
-                found = [""] if any(cells) else []
-            for cell in found:
-                code = cell if is_plain(cell) else self._examine(number, cell, codes_have_spaces)
-                if code is None:
+    def _spent(self) -> dict[str, int]:
+        """A log has a row for each thing that happened to a code."""
+        selection, column = self.selection, self.columns.code
+        if column is None or not (selection.rules or selection.struck):
+            return {}
+        return {
+            clean(cell_at(cells, column)).translate(DASHES).casefold(): number
+            for number, cells in self.table.data_rows()
+            if (against := selection.against(number, cells)) and against[1]
+        }
+
+    def _candidates(self) -> Iterator[tuple[int, list[str], str]]:
+        column, selection, is_sound = self.columns.code, self.selection, self.judge.is_sound
+        selective, width = selection.leaves_out_any, self.table.width
+        last = 0
+        fill_down = self.choices.blank_dates == "above"
+        for number, cells in self.table.data_rows():
+            if not any(cells):
+                continue
+            if fill_down:
+                self._dates_above = self._dates(cells)
+            after_gap, last = number > last + 1, number
+            for at, cell in (
+                enumerate(cells) if column is None else [(column, cell_at(cells, column))]
+            ):
+                verdict = None if is_sound(cell) else self.judge.of(cell)
+                if verdict and self._is_no_code(number, cells, verdict, after_gap):
                     continue
-                if not code:
-                    if column is not None and clean("".join(cells)):
-                        self._warn(number, "", "Left out: this row has no code.")
-                elif len(cells) == 1 or column is None or self._fits(number, cells, lone_column):
+                if selective and (why := self._against(number, cells, at)):
+                    self._leave(number, clean(cell), why)
+                    continue
+                if len(cells) > 1 and not self._fits(number, cells, width):
+                    continue
+                if column is not None and number in selection.struck:
+                    verdict = verdict or Verdict("doubt", cell, PARTLY_STRUCK)
+                if code := self._admitted(number, verdict) if verdict else cell:
                     yield number, cells, code
             if self.reading.problems.count > ENOUGH_PROBLEMS:
                 self.reading.notes.append(f"Reading stopped at row {number}: too many problems.")
                 return
 
-    def _examine(self, number: int, cell: str, codes_have_spaces: bool) -> str | None:
-        """The cleaned code, "" for a blank, or None for a cell that has been reported."""
-        code = clean(cell)
-        if not code or is_plain(code):
+    def _against(self, number: int, cells: list[str], column: int) -> str:
+        if column in self.selection.struck.get(number, ()):
+            return "it is struck through"
+        against = self.selection.against(number, cells)
+        return against[0] if against else ""
+
+    def _is_no_code(self, number: int, cells: list[str], verdict: Verdict, after_gap: bool) -> bool:
+        kind, value, why = verdict
+        if self.choices.first_row == "code" and number == self.table.sample[0][0] and value:
+            return False
+        filled = [cell for cell in map(clean, cells[:50]) if cell]
+        if kind == "doubt" and not has_digit(value) and len(filled) == 1:
+            # Perhaps an exam's name in capitals, which is a title once a person has said so.
+            self.sections.meet_title(value, after_gap)
+            if not self.sections.wanted:
+                return False
+            kind, why = "stray", "a title"
+        elif kind == "stray" or (kind == "nothing" and self.columns.code is not None):
+            if len(filled) == 1 and (why in (strays.WORD, strays.REMARK) or not value):
+                self.sections.meet_title(filled[0], after_gap)
+            elif len(filled) == 1 and why == "a placeholder" and (after_gap or ":" in value):
+                self.sections.meet_title(value, after_gap)
+        if kind == "stray":
+            self._leave(number, value, f"this reads as {why}, not a code")
+        elif kind == "nothing" and self.columns.code is not None and filled and not value:
+            self._leave(number, "", "this row has no code")
+        if kind in ("stray", "nothing") and len(self.remarks) < MAX_LISTED:
+            alone = len(filled) <= 2 or self.table.from_lines
+            self.remarks += [list(map(plain, filled))] * alone
+        return kind in ("stray", "nothing")
+
+    def _admitted(self, number: int, verdict: Verdict) -> str:
+        kind, code, why = verdict
+        reading, choices, where = self.reading, self.choices, place(number, self.sheet_name)
+        if kind == "problem":
+            reading.problems.add(where, shown(code), why)
+            return ""
+        if choices.first_row == "code" and number == self.table.sample[0][0]:
             return code
-        if RULE.fullmatch(code):
-            return None
-        if TOTAL.fullmatch(code) or (is_prose(code, words=3) and not codes_have_spaces):
-            self._warn(number, code, "Left out: this reads as a remark or a total, not a code.")
-            return None
-        if fault := limits.fault_of(code):
-            self.reading.problems.add(place(number, self.sheet_name), shown(code), fault)
-            return None
-        if self.code_page and not code.isascii():
-            message = f"The file does not name its encoding and was read as {self.code_page}."
-            self._warn(number, code, f"{message} Check these letters, or save it as CSV UTF-8.")
-        elif UNUSUAL.search(code) and not (codes_have_spaces and GROUPED.fullmatch(code)):
-            self._warn(number, code, "Unusual for a code. It is taken exactly as it stands.")
+        if (code_page := self.table.sheet.code_page) and not code.isascii():
+            why = f"The file does not name its encoding and was read as {code_page}."
+            why += " Check these letters, or save it as CSV UTF-8."
+            reading.guessed_letters.add(where, shown(code), why)
+        elif kind == "doubt" and choices.unlike != "keep" and not choices.as_typed:
+            if code.casefold() in self.seen:
+                return code
+            if not choices.unlike:
+                reading.doubts.add(where, shown(code), why)
+            self._leave(number, code, why[0].lower() + why[1:-1])
+            return ""
+        if why:
+            kept = " It is taken as it stands." * (kind == "doubt")
+            reading.warnings.add(where, shown(code), why + kept)
         return code
 
-    def _fits(self, number: int, cells: list[str], lone_column: bool) -> bool:
-        if lone_column and any(is_token(clean(cell)) for cell in cells[1:]):
+    def _fits(self, number: int, cells: list[str], width: int) -> bool:
+        if self.columns.code is None:
+            return True
+        if cells[0][:5].casefold() == "total" and TOTAL.fullmatch(clean(cells[0])):
+            self._leave(number, cells[0], "this is a heading or a total, not a code")
+            return False
+        if width == 1 and not self.choices.column and any(is_token(clean(c)) for c in cells[1:]):
             self.reading.problems.add(
                 place(number, self.sheet_name),
                 shown(", ".join(cells[:5])),
                 "This row has several values, unlike those above. Choose a column, or every cell.",
             )
             return False
-        if cells[0][:5].casefold() == "total" and TOTAL.fullmatch(clean(cells[0])):
-            self._warn(number, cells[0], "Left out: this is a heading or a total, not a code.")
-            return False
         return True
 
-    def _repeated(self) -> None:
+    def _dates(self, cells: list[str]) -> Spelt:
+        columns = self.columns
+        expiry = _date_cell(cells, columns.expiry) or _date_cell(cells, columns.earlier_expiry)
+        exam = _date_cell(cells, columns.last_exam)
+        return (expiry, exam) if expiry else (self._dates_above[0], exam or self._dates_above[1])
+
+    def _repeated(self, number: int) -> None:
         self.reading.repeats += 1
+        if len(self.left_out) < MAX_LISTED:
+            self.left_out[number] = "it is a repeat"
         if self.reading.repeats > limits.MAX_CODES:
             raise TooLarge(f"The file has more than {limits.MAX_CODES:,} repeats. {SPLIT_IT}")
 
-    def _warn(self, number: int, value: str, message: str) -> None:
-        self.reading.warnings.add(place(number, self.sheet_name), shown(value), message)
-
-
-def _data_rows(table: Table) -> Iterator[Row]:
-    last_above = table.above[-1][0] if table.above else 0
-    return dropwhile(lambda row: row[0] <= last_above, table.sheet.rows())
+    def _leave(self, number: int, value: str, why: str) -> None:
+        self.reading.left_out += 1
+        self.reading.warnings.add(place(number, self.sheet_name), shown(value), f"Left out: {why}.")
+        if len(self.left_out) < MAX_LISTED:
+            self.left_out[number] = why
 
 
 def _date_cell(cells: list[str], column: int | None) -> str:
@@ -141,7 +204,7 @@ def _date_cell(cells: list[str], column: int | None) -> str:
 
 
 def _remember(spellings: dict[Spelt, Spelt], pair: Spelt) -> Spelt:
-    if len(spellings) == file_limits.MAX_DIFFERENT_DATES:
+    if len(spellings) == MAX_DIFFERENT_DATES:
         raise TooLarge(f"The file has over {len(spellings):,} different dates. {SPLIT_IT}")
     spellings[pair] = pair
     return pair

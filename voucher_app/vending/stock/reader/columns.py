@@ -1,19 +1,25 @@
-"""Which column holds the codes, and which the dates."""
+"""Which column holds the codes."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from string import ascii_uppercase
 
 from voucher_app.sheets.cells import SCIENTIFIC, is_prose, is_token, shown
 from voucher_app.sheets.dates import is_date
+from voucher_app.sheets.states import state_of
+from voucher_app.sheets.tables import named_column
 from voucher_app.vending.stock.reader import headings
+from voucher_app.vending.stock.reader.date_columns import choose_dates, dated_columns
 from voucher_app.vending.stock.reader.results import EVERY, Choices, Option, Question
+from voucher_app.vending.stock.reader.shapes import skeleton
+from voucher_app.vending.stock.reader.strays import is_word
 from voucher_app.vending.stock.reader.table import Table
 
 MAX_OFFERED = 30
 # Row numbers, prices and e-mail addresses.
-NEVER_A_CODE = re.compile(r"[1-9]\d{0,2}|[$€£]? ?\d{1,5}[.,]\d\d? ?[$€£]?|[$€£]\d+|\S+@\S+\.\w+")
+NEVER_A_CODE = re.compile(
+    r"[1-9]\d{0,2}[.)]?|[$€£]? ?\d{1,5}[.,]\d\d? ?[$€£]?|[$€£]\d+|\S+@\S+\.\w+"
+)
 
 
 @dataclass(frozen=True)
@@ -22,13 +28,28 @@ class Columns:
     code: int | None
     expiry: int | None = None
     last_exam: int | None = None
+    # Counts where the expiry is blank, as the original date does beside an extension.
+    earlier_expiry: int | None = None
+    # The above and the other columns of expiries, which say nothing about which rows count.
+    taken: frozenset[int] = frozenset()
+
+    def date_roles(self) -> dict[int, str]:
+        roles = (
+            (self.expiry, "Last day to register"),
+            (self.last_exam, "Last exam day"),
+            (self.earlier_expiry, "Last day to register, if no other"),
+        )
+        return {column: role for column, role in roles if column is not None}
 
 
 def choose_columns(table: Table, choices: Choices) -> Columns:
     code = _chosen(table, choices.column) if choices.column else _guess(table, choices.pasted)
-    if code is None or choices.ignore_file_dates:
+    if code is None:
         return Columns(code)
-    return Columns(code, *_date_columns(table, code))
+    dates = (None,) * 3 if choices.ignore_file_dates else choose_dates(table, code, choices)
+    named = [c for c, name in enumerate(table.header) if headings.role_of_heading(name)]
+    taken = frozenset(column for column in (code, *dates, *named) if column is not None)
+    return Columns(code, dates[0], dates[1], dates[2], taken)
 
 
 def likely_columns(table: Table) -> list[int]:
@@ -42,26 +63,9 @@ def named_columns(table: Table) -> list[int]:
     return [column for column, rank in enumerate(ranks) if rank and rank == max(ranks)]
 
 
-def dated_columns(table: Table) -> list[int]:
-    return [column for column in range(table.width) if _most(table.values(column), is_date)]
-
-
-def describe(table: Table, column: int) -> str:
-    heading = table.heading(column)
-    return f"column {column + 1}" + (f", “{shown(heading)}”" if heading else "")
-
-
 def options(table: Table) -> list[Option]:
     filled = [column for column in range(table.width) if table.values(column)][:MAX_OFFERED]
-    offered = [
-        Option(
-            str(column + 1),
-            "C" + describe(table, column)[1:],
-            ", ".join(map(shown, table.values(column)[:3])),
-        )
-        for column in filled
-    ]
-    return [*offered, Option(EVERY, "Every cell is a code")]
+    return [*map(table.option, filled), Option(EVERY, "Every cell is a code")]
 
 
 def _guess(table: Table, pasted: bool) -> int | None:
@@ -73,18 +77,19 @@ def _guess(table: Table, pasted: bool) -> int | None:
         rivals = [other for other in likely if other != column]
         unnamed = len(table.header) == 1 and any(_most(table.values(r), is_token) for r in rivals)
         outdone = table.values(column) and column not in likely and rivals
-        if not unnamed and not (outdone and len(set(table.values(column))) < len(table.sample)):
+        repeats = len(set(table.values(column))) < len(table.sample)
+        if table.from_lines or not (unnamed or (outdone and repeats) or _has_rival(table, column)):
             return column
     elif len(filled) <= 1:
         return filled[0] if filled else 0
     elif not table.header and _is_list(table, filled, likely, pasted):
         return None
-    elif len(likely) == 1 and (not named or likely[0] in named):
+    elif len(likely) == 1 and (not named or likely[0] in named) and not table.from_lines:
         # Among pasted codes, whatever stands beyond a comma may be a code too, unless it is a date.
         between_commas = pasted and not table.header and table.sheet.separator != "\t"
         if not between_commas or set(filled) <= {*likely, *dated_columns(table)}:
             return likely[0]
-    raise Question("column", "Which column holds the codes?", options(table))
+    raise _question(table, "Which column holds the codes?")
 
 
 def _is_list(table: Table, filled: list[int], likely: list[int], pasted: bool) -> bool:
@@ -108,6 +113,8 @@ def _could_be_codes(values: list[str]) -> bool:
         return False
     if different < len(values) and not any(map(is_token, values)):
         return False  # A category, such as the exam's name.
+    if _most(values, lambda value: bool(state_of(value)) or (value.istitle() and is_word(value))):
+        return False
     return not _most(
         values,
         lambda value: bool(NEVER_A_CODE.fullmatch(value)) or is_date(value) or is_prose(value),
@@ -119,25 +126,48 @@ def _most(values: list[str], test: Callable[[str], bool]) -> bool:
 
 
 def _chosen(table: Table, answer: str) -> int | None:
-    wanted = answer.strip().casefold()
-    names = [heading.casefold() for heading in table.header]
-    numbers = [str(column + 1) for column in range(table.width)]
-    for spellings in (numbers, names, list(ascii_uppercase[: table.width].casefold())):
-        if spellings.count(wanted) == 1:
-            return spellings.index(wanted)
-    if wanted == EVERY:
-        return None
-    message = f"“{shown(answer)}” does not name one column of this file. Which holds the codes?"
-    raise Question("column", message, options(table))
+    column = named_column(table.header, table.width, answer)
+    if column is None and answer.strip().casefold() != EVERY:
+        lead = f"“{shown(answer)}” does not name one column of this file."
+        raise _question(table, f"{lead} Which holds the codes?")
+    return column
 
 
-def _date_columns(table: Table, code: int) -> tuple[int | None, int | None]:
-    if not table.header:
-        dated = (column for column in dated_columns(table) if column != code)
-        return next(dated, None), next(dated, None)
-    others = [(column, name) for column, name in enumerate(table.header) if column != code]
-    expiries = [column for column, name in others if headings.names_expiry(name)]
-    exams = [column for column, name in others if headings.names_last_exam(name)]
-    # "Exam expiry" is the expiry, unless another column is.
-    expiry = next(iter([column for column in expiries if column not in exams] + expiries), None)
-    return expiry, next((column for column in exams if column != expiry), None)
+def _question(table: Table, text: str) -> Question:
+    def promise(column: int) -> tuple[bool, bool, int]:
+        values = table.values(column)
+        return len(set(values)) == len(values), _most(values, _is_mixed), _length(values)
+
+    rivals = likely_columns(table)
+    named = [column for column in rivals if headings.code_rank(table.heading(column)) > 1]
+    likely = sorted(named or rivals, key=promise, reverse=True)
+    return Question("column", text, options(table), [str(column + 1) for column in likely[:1]])
+
+
+def _has_rival(table: Table, column: int) -> bool:
+    """Whether another column's heading or values make it as good a guess as the best named."""
+    own, rank = table.values(column), headings.code_rank(table.heading(column))
+    in_full = headings.names_voucher_codes(table.heading(column))
+    for other in set(likely_columns(table)) - {column}:
+        values, other_rank = table.values(other), headings.code_rank(table.heading(other))
+        if not own or not _most(values, is_token):
+            continue
+        longer = _length(values) > _length(own)
+        alike = set(map(skeleton, values)) == set(map(skeleton, own)) and values != own
+        if alike and other_rank > headings.names_serial(table.heading(other)):
+            return True
+        if in_full:
+            continue
+        repeats = len(set(own)) < len(own) and len(set(values)) == len(values)
+        plainer = rank < 3 and _most(own, str.isdigit) and _most(values, _is_mixed)
+        if (other_rank > 1 and (longer or repeats)) or (longer and (repeats or plainer)):
+            return True
+    return False
+
+
+def _is_mixed(value: str) -> bool:
+    return is_token(value) and any(map(str.isalpha, value))
+
+
+def _length(values: list[str]) -> int:
+    return sorted(map(len, values))[len(values) // 2] if values else 0

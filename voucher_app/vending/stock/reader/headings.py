@@ -1,7 +1,9 @@
 """What a column's heading says that it holds."""
 
-import re
-import unicodedata
+from collections.abc import Iterable
+
+from voucher_app.sheets import states
+from voucher_app.sheets.cells import words_of
 
 
 def _set(words: str) -> frozenset[str]:
@@ -26,7 +28,8 @@ EXAM = _set("exam exams examination test testing sit take prufung examen")
 REGISTER = _set("register registration redeem redemption schedule book use anmeldung")
 EXPIRY = _set(
     "expiry expires expire expiration expiring exp expirydate expirationdate expdate validuntil "
-    "ablauf ablaufdatum verfall verfallsdatum vencimiento caducidad expiracion scadenza validade"
+    "ablauf ablaufdatum verfall verfallsdatum vencimiento caducidad expiracion scadenza validade "
+    "extended extension"
 )
 LIMIT = _set("by until till through thru to before last latest deadline end ends bis hasta")
 VALID = _set("valid validity good gultig valido date day")
@@ -38,17 +41,31 @@ OTHER = _set(
 )
 KNOWN = CODE | VOUCHER | SERIAL | HARMLESS | EXAM | REGISTER | EXPIRY | LIMIT | VALID | OTHER
 
+PRODUCT = _set(
+    "exam exams examination test product products item sku program programme course certification "
+    "credential description title type category level prufung produkt examen produit producto"
+)
+STATUS = _set("status state zustand statut etat estado")
+# A heading with one of these says that something has happened to the code.
+MARKS = states.SPENT | _set("issued redemption usage uses registration appointment")
+HOLDERS = _set("candidate holder recipient student attendee learner participant assignee")
+PEOPLE = HOLDERS | _set("name email mail member employee user owner customer person who ams")
+# About the delivery's papers: such a column may split the rows and mean nothing.
+PAPERWORK = _set("order po invoice batch lot line row no nr serial ref reference qty quantity")
+NOT_THE_CODE = PAPERWORK - {"serial", "no", "nr"} | PRODUCT - {"type", "title"}
+NOT_THE_CODE |= _set("account customer phone tel fax case suite box zip transaction confirmation")
+LABELS = CODE | VOUCHER | SERIAL | HARMLESS
+FILLER = LABELS | _set(
+    "is are here these this below following a an and or for it they them which that will be hi "
+    "hello please find on s"
+)
+DATE_LABELS = EXPIRY | LIMIT | VALID | REGISTER | _set("exam on must be used redeemed and is are")
+
 # Never a code, wherever in the column they stand: a sorted or joined file has them in the middle.
 USUAL = frozenset(
     ["code", "codes", "voucher", "vouchers"]
     + [f"voucher{gap}{word}" for gap in ("", " ", "_") for word in ("code", "codes", "number")]
 )
-
-
-def words_of(cell: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", cell[:100])
-    bare = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
-    return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare).casefold())
 
 
 def is_heading(cell: str) -> bool:
@@ -60,6 +77,8 @@ def is_heading(cell: str) -> bool:
 def code_rank(heading: str) -> int:
     """How surely a heading names the codes, from 0 (not) to 3."""
     words = {word.rstrip("0123456789") for word in words_of(heading)} - {""}
+    if words & {"key", "keys"}:
+        words -= {"product"}
     if not words & (CODE | VOUCHER | SERIAL) or words & (OTHER | EXPIRY | LIMIT | VALID):
         return 0
     if words & CODE and (words & VOUCHER or words <= CODE | HARMLESS):
@@ -75,9 +94,72 @@ def names_expiry(heading: str) -> bool:
         return True
     if words & EXAM and not words & REGISTER:
         return False
-    return "deadline" in words or bool(words & LIMIT and words & (VALID | REGISTER))
+    # "Last day to register" and "End date", but not "Last modified date".
+    only_limits = words <= (DATE_LABELS | LABELS | EXAM | {"for"}) - states.SPENT
+    return "deadline" in words or bool(only_limits and words & LIMIT and words & (VALID | REGISTER))
 
 
 def names_last_exam(heading: str) -> bool:
     words = set(words_of(heading))
     return bool(words & EXAM and words & (LIMIT | EXPIRY) and not words & (REGISTER | VOUCHER))
+
+
+def role_of_heading(heading: str) -> str:
+    """Which of a code's dates it names: "expiry", "last_exam" or neither."""
+    return "expiry" if names_expiry(heading) else "last_exam" * names_last_exam(heading)
+
+
+def role_of_date(words_before: str) -> str:
+    """The same for a date in a sentence, such as "They must be used by"."""
+    words = words_of(words_before[-100:])[-7:]
+    last = set(words[-3:])
+    if {"from", "issued", "ordered", "generated", "printed", "sent", "of"} & set(words[-1:]):
+        return ""
+    if role := role_of_heading(" ".join(words)):
+        return role
+    if last & {"until", "till", "through", "thru", "bis"}:
+        return "expiry"
+    of_use = (VALID | REGISTER | {"used", "redeemed"}) - {"date"}
+    return "expiry" * bool(last & LIMIT and of_use.intersection(words))
+
+
+def names_an_event(heading: str) -> bool:
+    """As "Order date" and "Shipped" do, whose dates are no expiry."""
+    events = MARKS | PAPERWORK | EXAM | _set("from start purchase issue ship delivery sale")
+    return any(word in events or word.endswith("ed") for word in words_of(heading))
+
+
+def names_voucher_codes(heading: str) -> bool:
+    words = set(words_of(heading))
+    return bool(words & CODE and words & VOUCHER)
+
+
+def names_serial(heading: str) -> bool:
+    return not SERIAL.isdisjoint(words_of(heading))
+
+
+def names_status(heading: str) -> bool:
+    return not STATUS.isdisjoint(words_of(heading))
+
+
+def names_product(heading: str) -> bool:
+    words = set(words_of(heading))
+    other = STATUS | MARKS | HOLDERS | {"date", "day", "key", "result", "score", "center", "centre"}
+    return bool(words & PRODUCT) and not words & other
+
+
+def labels_a_code(words: list[str]) -> bool:
+    return not (CODE | VOUCHER).isdisjoint(words_of(" ".join(words)))
+
+
+def labels_something_else(words: list[str]) -> bool:
+    """As "Order number" does."""
+    said = [word for word in words_of(" ".join(words)) if word not in HARMLESS]
+    return bool(said) and said[-1] in NOT_THE_CODE
+
+
+def nearest(title: str, names: Iterable[str]) -> set[str]:
+    """The names that share most words with a product's title, unless all share as many."""
+    shared = {name: len(set(words_of(name)) & set(words_of(title))) for name in names}
+    best = {name for name, count in shared.items() if count == max(shared.values())}
+    return best if len(best) < len(shared) else set()

@@ -24,7 +24,8 @@ def choose_tables(tables: list[Table], answer: str) -> list[Table]:
     if wanted == EVERY or (not wanted and len(likely) <= 1):
         return likely
     lead = f"There is no sheet “{shown(answer)}”." if wanted else "Several sheets hold codes."
-    raise Question("sheet", f"{lead} Which should be added?", sheet_options(tables))
+    first = [str(tables.index(table) + 1) for table in likely[:1]]
+    raise Question("sheet", f"{lead} Which should be added?", sheet_options(tables), first)
 
 
 def sheet_options(tables: list[Table]) -> list[Option]:

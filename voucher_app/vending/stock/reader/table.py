@@ -1,19 +1,20 @@
 """The top of a sheet: its title, its header and where the data begins."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import dropwhile
 
-from voucher_app.sheets.cells import RULE, clean, is_prose, is_token, shown
+from voucher_app.sheets.cells import RULE, cell_at, clean, is_prose, is_token, shown
 from voucher_app.sheets.dates import is_date
 from voucher_app.sheets.rows import Sheet
+from voucher_app.sheets.tables import HEADER_WITHIN, MAX_COLUMNS, SAMPLE_ROWS, describe_column
 from voucher_app.sheets.text import Row
 from voucher_app.vending.stock.reader import headings
 from voucher_app.vending.stock.reader.results import Option, Question
 
-SAMPLE_ROWS = 200
 SAMPLE_CELLS = 100_000
-HEADER_WITHIN = 40
-MAX_COLUMNS = 256
 NUMBERED = re.compile(r"(\D+?)[ _#]*\d\d?")
 
 
@@ -25,8 +26,10 @@ class Table:
     header: list[str]
     # The first rows of data, cleaned.
     sample: list[Row]
+    # Laid out from running text, under headings that the file does not have.
+    from_lines: bool = False
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max([len(self.header), *(len(cells) for _, cells in self.sample)])
 
@@ -36,14 +39,23 @@ class Table:
     def values(self, column: int) -> list[str]:
         return [value for _, cells in self.sample if (value := cell_at(cells, column))]
 
+    def describe(self, column: int) -> str:
+        if self.from_lines and column == self.width - 1:
+            return "the words beside the codes"
+        return describe_column(self.header, column)
 
-def cell_at(cells: list[str], column: int) -> str:
-    return cells[column] if column < len(cells) else ""
+    def option(self, column: int) -> Option:
+        examples = ", ".join(map(shown, self.values(column)[:3]))
+        return Option(str(column + 1), "C" + self.describe(column)[1:], examples)
+
+    def data_rows(self) -> Iterator[Row]:
+        last_above = self.above[-1][0] if self.above else 0
+        return dropwhile(lambda row: row[0] <= last_above, self.sheet.rows())
 
 
 def find_table(sheet: Sheet, first_row: str = "", named: str = "") -> Table:
     """`first_row` is a person's answer, and `named` a heading that they asked for."""
-    rows = _sample(sheet)
+    rows = sample_of(sheet)
     if first_row == "code":
         return Table(sheet, [], [], rows)
     at = _named_header(rows, named)
@@ -57,6 +69,30 @@ def find_table(sheet: Sheet, first_row: str = "", named: str = "") -> Table:
     return Table(sheet, rows[:at], [], rows[at:])
 
 
+def filled_down(table: Table) -> Table:
+    """An exam named once for several rows, as CSV saves a merged cell, counts for them all."""
+
+    def is_named_once(column: int) -> bool:
+        values = table.values(column)
+        first_row = table.sample[0][1] if table.sample else []
+        starts = cell_at(first_row, column) and sum(map(bool, first_row)) > 1
+        return bool(starts) and len(set(values)) == len(values) < len(table.sample)
+
+    def rows() -> Iterator[Row]:
+        above = dict.fromkeys(columns, "")
+        for number, cells in table.data_rows():
+            if any(cells):
+                cells = cells + [""] * (max(columns) + 1 - len(cells))
+                for column in columns:
+                    above[column] = cells[column] = cells[column] or above[column]
+            yield number, cells
+
+    named = [c for c, heading in enumerate(table.header) if headings.names_product(heading)]
+    columns = [c for c in named if is_named_once(c) and not headings.code_rank(table.header[c])]
+    sheet = replace(table.sheet, rows=rows)
+    return replace(table, sheet=sheet, sample=sample_of(sheet)) if columns else table
+
+
 def doubt_first_row(table: Table, column: int) -> None:
     """Ask about a lone word above codes that all share another form, such as KENNUNG."""
     first, *rest = table.values(column) or [""]
@@ -67,10 +103,11 @@ def doubt_first_row(table: Table, column: int) -> None:
             "first_row",
             f"Is “{shown(first)}” in row {table.sample[0][0]} a heading or a code?",
             [Option("heading", "A heading: leave it out"), Option("code", "A code: add it")],
+            ["heading"],
         )
 
 
-def _sample(sheet: Sheet) -> list[Row]:
+def sample_of(sheet: Sheet) -> list[Row]:
     rows: list[Row] = []
     seen = 0
     for number, raw in sheet.rows():
@@ -100,7 +137,7 @@ def _known_header(rows: list[Row]) -> int | None:
     best, best_score = None, (0, 0)
     for at, (_, cells) in enumerate(rows[:HEADER_WITHIN]):
         later = rows[at + 1 :]
-        if _starts_codes(cells, later):
+        if _starts_codes(cells, later) or (not later and best is None and at):
             break
         score = _header_score(cells, later)
         if score is None:
@@ -110,9 +147,16 @@ def _known_header(rows: list[Row]) -> int | None:
             score == best_score
             or (len(rows[at - 1][1]) == 1 < len(cells) and _is_unknown_header(rows[at:]))
         )
-        if under_title or (score > best_score and score[1] >= best_score[1]):
+        # A block of order details has more familiar words than the header below it.
+        names_codes = score[1] > best_score[1] and _heads_codes(cells, later)
+        if under_title or names_codes or (score > best_score and score[1] >= best_score[1]):
             best, best_score = at, score
     return best
+
+
+def _heads_codes(cells: list[str], later: list[Row]) -> bool:
+    column = max(range(len(cells)), key=lambda at: headings.code_rank(cells[at]))
+    return any(is_token(cell_at(below, column)) for _, below in later[:2])
 
 
 def _header_score(cells: list[str], later: list[Row]) -> tuple[int, int] | None:
@@ -152,6 +196,8 @@ def _starts_codes(cells: list[str], later: list[Row]) -> bool:
     filled = [cell for cell in cells if cell]
     if filled[0].endswith(":") or (len(filled) == 2 and headings.is_heading(filled[0])):
         return False  # "Order number: 123456"
+    if len(filled) > 1 and all(is_token(c) and len(c) == len(filled[0]) > 7 for c in filled):
+        return not any(map(is_date, filled))
     return any(
         is_token(other := cell_at(others, column)) and len(other) == len(cell)
         for column, cell in enumerate(cells)
@@ -166,6 +212,7 @@ def _count_titles(rows: list[Row]) -> int:
         filled = [cell for cell in cells if cell]
         lead = filled[0]
         is_remark = lead.endswith(":") or lead.startswith(("# ", "// "))
+        is_remark |= headings.is_heading(lead) and bool(headings.role_of_heading(lead))
         is_sentence = is_prose(lead) or (" " in lead and headings.code_rank(lead) > 0)
         narrower = rows[at + 1 :] and len(filled) < len(rows[-1][1])
         alone = len(filled) == 1 or narrower or len(rows[-1][1]) == 1

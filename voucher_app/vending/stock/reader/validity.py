@@ -1,39 +1,63 @@
 """Giving each code its dates, once the whole column is known and can prove its order."""
 
+import re
+from calendar import monthrange
+from contextlib import suppress
 from datetime import date
+from itertools import pairwise
 
-from voucher_app.sheets.cells import clean, shown
-from voucher_app.sheets.dates import Dates, order_matters, parse_date, proven_order
-from voucher_app.vending.stock.reader.collecting import Spelt
-from voucher_app.vending.stock.reader.results import Choices, Reading
+from voucher_app.sheets.cells import cell_at, clean, is_token, plain, shown
+from voucher_app.sheets.dates import (
+    DateColumn,
+    Dates,
+    dates_in,
+    is_date,
+    order_matters,
+    parse_date,
+    spell,
+    swapped,
+)
+from voucher_app.vending.stock.reader import headings
+from voucher_app.vending.stock.reader.collecting import Collector, Spelt
+from voucher_app.vending.stock.reader.results import About, Choices, Option, Question, Reading
+from voucher_app.vending.stock.reader.table import Table
 
 ORDER = {True: "day first (31/12)", False: "month first (12/31)"}
+MONTH_ONLY = re.compile(r"\b([^\W\d]{3,10} |\d\d?/)20\d\d\b")
+ROLES: dict[str, tuple[About, str]] = {
+    "expiry": ("expires_on", "last day to register"),
+    "last_exam": ("last_exam_on", "last exam day"),
+}
 
 
-def add_dates(reading: Reading, spelt: list[Spelt], choices: Choices) -> None:
+def add_dates(collector: Collector, spelt: list[Spelt]) -> None:
     """Date the codes that have no entry in `reading.dates` yet; `spelt` is theirs, or empty."""
+    reading, table, choices = collector.reading, collector.table, collector.choices
     start = len(reading.dates)
-    if not spelt:
-        typed = Dates(choices.expires_on, choices.last_exam_on)
-        reading.dates += [typed] * (len(reading.codes) - start)
-        return
-    pairs = list(dict.fromkeys(spelt))
-    day_first = _order(reading, [clean(cell) for pair in pairs for cell in pair], choices)
+    stated = [] if choices.ignore_file_dates else _stated(table, collector.remarks)
+    if not (choices.blank_dates or choices.expires_on or "expiry" in dict(stated)):
+        _doubt_blanks(spelt, table, collector.columns.expiry)
+    pairs = list(dict.fromkeys(spelt)) or [("", "")]
+    cells = {cell: clean(cell) for pair in pairs for cell in pair}
+    column = _column(reading, [*cells.values(), *(day for _, day in stated)], table, choices)
     days: dict[str, date | None] = {}
     faults: dict[str, str] = {}
-    for cell in {cell for pair in pairs for cell in pair}:
+    for cell, cleaned in cells.items():
         try:
-            days[cell] = parse_date(clean(cell), day_first)
+            days[cell] = column.of(cleaned)
         except ValueError:
-            faults[cell] = _fault(clean(cell), day_first)
-    dates = {
-        (expiry, exam): Dates(
-            days.get(expiry) or choices.expires_on, days.get(exam) or choices.last_exam_on
-        )
-        for expiry, exam in pairs
-    }
-    reading.dates += map(dates.__getitem__, spelt)
-    if (choices.expires_on or choices.last_exam_on) and any(days.values()):
+            faults[cell] = _fault(cleaned, column.day_first)
+    typed = (choices.expires_on, choices.last_exam_on)
+    expiry, exam = (
+        _for_all(reading, role, stated, column, given) if any(not p[at] for p in pairs) else given
+        for at, (role, given) in enumerate(zip(ROLES, typed, strict=True))
+    )
+    dates = {pair: Dates(days.get(pair[0]) or expiry, days.get(pair[1]) or exam) for pair in pairs}
+    if spelt:
+        reading.dates += map(dates.__getitem__, spelt)
+    else:
+        reading.dates += [dates["", ""]] * (len(reading.codes) - start)
+    if any(typed) and (any(days.values()) or (expiry, exam) != typed):
         reading.notes.append("The date that you gave is used only where the file gives none.")
     if faults:
         for index, pair in enumerate(spelt, start):
@@ -41,17 +65,91 @@ def add_dates(reading: Reading, spelt: list[Spelt], choices: Choices) -> None:
                 reading.problems.add(reading.place_of(index), shown(cell), faults[cell])
 
 
-def _order(reading: Reading, cells: list[str], choices: Choices) -> bool:
-    proven = proven_order(cells)
-    if proven is not None:
-        reading.notes.append(f"The dates are written {ORDER[proven]}, as some of them prove.")
-        return proven
-    if order_matters(cells):
+def _stated(table: Table, remarks: list[list[str]]) -> list[tuple[str, str]]:
+    """The dates that titles and remarks give for the whole list, each after its role."""
+    above = [list(map(plain, cells)) for _, cells in table.above]
+    found = [
+        (headings.role_of_date(label), cell_at(below, column))
+        for labels, below in pairwise(above)
+        for column, label in enumerate(labels)
+        if is_date(cell_at(below, column)) and not any(map(is_date, labels))
+    ]
+    between = ", " if table.sheet.separator == "," else " "
+    for cells in [[table.sheet.name], *above, *remarks]:
+        text, start = between.join(filter(None, cells))[:2000], 0
+        for day in dates_in(text):
+            found.append((headings.role_of_date(text[start : day.start()]), day[0]))
+            start = day.end()
+        if month := MONTH_ONLY.search(text, start):
+            found.append((headings.role_of_date(text[start : month.start()]), month[0]))
+    return [(role, day) for role, day in found if role]
+
+
+def _for_all(
+    reading: Reading,
+    role: str,
+    stated: list[tuple[str, str]],
+    column: DateColumn,
+    given: date | None,
+) -> date | None:
+    about, name = ROLES[role]
+    days, vague = set(), False
+    for cell in (cell for its_role, cell in stated if its_role == role):
+        with suppress(ValueError):
+            if is_date(cell):
+                days.add(column.of(cell) or date.max)
+            elif first := parse_date(f"1/{cell}", day_first=True):
+                days |= {first, first.replace(day=monthrange(first.year, first.month)[1])}
+                vague = True
+    if len(days) == 1:
+        reading.notes.append(f"The file gives {spell(min(days))} as the {name} for the whole list.")
+        return days.pop()
+    if days and not given:
+        options = [Option(day.isoformat(), spell(day)) for day in sorted(days)[:20]]
+        gives = "only a month for the" if vague else "more than one"
+        text = f"The file gives {gives} {name}. Which day is it for these codes?"
+        raise Question(about, text, options, [options[-vague].value])
+    return given
+
+
+def _doubt_blanks(spelt: list[Spelt], table: Table, column: int | None) -> None:
+    """People write a date once for the rows below it, and CSV saves a merged cell that way."""
+    tops = [cells for _, cells in table.sample if any(map(is_token, cells))][:1]
+    dated_at_top = column is not None and any(is_date(cell_at(cells, column)) for cells in tops)
+    if dated_at_top and not all(expiry for expiry, _ in spelt):
+        options = [
+            Option("above", "Yes: they share the date above them"),
+            Option("none", "No: they never expire"),
+        ]
+        text = "Some codes have no expiry beside them. Does the one above count for them too?"
+        raise Question("blank_dates", text, options, ["above"])
+
+
+def _column(reading: Reading, cells: list[str], table: Table, choices: Choices) -> DateColumn:
+    rows = (cells for _, cells in table.above + table.sample)
+    others = (day[0] for row in rows for cell in row for day in dates_in(cell[:200]))
+    answered = choices.date_order == "day" if choices.date_order else None
+    day_first = choices.day_first if answered is None else answered
+    column = DateColumn(cells, others if answered is None else [], day_first)
+    if column.half_converted and answered is None:
+        day, order = column.half_converted[0], "day" if column.day_first else "month"
+        options = [
+            Option(order, f"Yes: it was typed as {spell(swapped(day))}"),
+            Option("month" if column.day_first else "day", f"No: {spell(day)} is right"),
+        ]
+        text = (
+            f"A spreadsheet converted some of the dates, and left the others as text, written "
+            f"{ORDER[column.day_first]}. Did it swap day and month in {spell(day)}?"
+        )
+        raise Question("date_order", text, options, [order])
+    if column.proven is not None and (order_matters(cells) or column.half_converted):
+        reading.notes.append(f"The dates are written {ORDER[column.proven]}, as the file proves.")
+    elif not column.sure and answered is None:
         reading.notes.append(
             "The dates do not show whether the day or the month comes first. They were read "
-            f"in the site's order, {ORDER[choices.day_first]}."
+            f"in the site's order, {ORDER[day_first]}."
         )
-    return choices.day_first
+    return column
 
 
 def _fault(cell: str, day_first: bool) -> str:

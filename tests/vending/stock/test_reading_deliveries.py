@@ -1,0 +1,52 @@
+"""However a delivery is dressed, the result is exactly right or a question."""
+
+from dataclasses import replace
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.vending.stock.deliveries import Dresser
+from voucher_app.vending.stock.reader.results import Choices, Known, Question
+from voucher_app.vending.stock.reader.upload import read
+
+KINDS = {
+    "mail": (lambda dresser: dresser.mail(), 200),
+    "export": (lambda dresser: dresser.sheet(workbook=False), 200),
+    "workbook": (lambda dresser: dresser.sheet(workbook=True), 10),
+}
+
+
+def questions_until_right(delivery):
+    """Reads it as a person would who takes each likely answer."""
+    choices = Choices()
+    for asked in range(8):
+        try:
+            reading = read(delivery.data, choices, Known("ASCS exam"))
+        except Question as question:
+            answer = [*choices.where, *question.likely] if question.about == "where" else None
+            choices = replace(choices, **{question.about: answer or question.likely[0]})
+            continue
+        if "error" in delivery.traps:
+            assert [problem.value for problem in reading.problems.listed] == ["#N/A"]
+        else:
+            found = zip(reading.codes, (dates.expires_on for dates in reading.dates), strict=True)
+            assert (dict(found), reading.problems.listed) == (delivery.right, []), delivery
+        return asked
+    raise AssertionError(f"The questions do not end: {delivery}")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_dressed_delivery_is_read_exactly_at_once_or_after_the_likely_answers(kind):
+    dress, examples = KINDS[kind]
+    asked = []
+
+    @settings(derandomize=True, database=None, deadline=None, max_examples=examples)
+    @given(st.integers(0, 2**32))
+    def holds(seed):
+        asked.append(questions_until_right(dress(Dresser(Random(seed)))))
+
+    holds()
+    # A reader that always asked would never be wrong.
+    assert asked.count(0) >= len(asked) * 0.4
