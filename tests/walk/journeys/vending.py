@@ -1,6 +1,7 @@
 """Buying, stocking and the office's actions."""
 
 from tests.support.browser import PHONE
+from tests.vending.stock.files import locked, xlsx
 from tests.walk.walker import Visitor, Walker
 from voucher_app.demo.samples import PASSWORD
 from voucher_app.demo.samples.accounts import ADMIN, GUEST, MEMBER_ID, STAFF
@@ -44,6 +45,12 @@ def upload(walker: Walker) -> None:
         staff.check("upload with problems", "problem")
         _send(staff, "A1B2C3D4,Z9Y8X7W6\nE5F6G7H8,V5U4T3S2\n")
         staff.check("upload in doubt", "Continue")
+        _send(staff, "Exam,Code,Status\nCVI,SAMPLE-A1,New\nCVI,SAMPLE-A2,Used\nASCS,SAMPLE-A3,New")
+        staff.check("upload of two exams", "Which belong to this product?")
+        staff.press("Continue")
+        staff.check("upload with rows left out", "Rows left out or changed")
+        _send(staff, locked(xlsx(Codes=[["SAMPLE-A1"]]), "sample"))
+        staff.check("upload with a password", "Open the file")
 
         rows = [f"SAMPLE-CVI-{number:06},2037-06-30\n" for number in range(12_000)]
         _send(staff, "".join(["Code,Expires\n", *rows[:40]]))
@@ -59,9 +66,10 @@ def upload(walker: Walker) -> None:
         staff.check("upload under way", "Stop and discard")
 
 
-def _send(staff: Visitor, text: str) -> None:
+def _send(staff: Visitor, content: str | bytes) -> None:
     staff.open(f"{OFFICE}/upload?product=2")
-    file = {"name": "supplier.csv", "mimeType": "text/csv", "buffer": text.encode()}
+    data = content.encode() if isinstance(content, str) else content
+    file = {"name": "supplier.csv", "mimeType": "text/csv", "buffer": data}
     staff.page.locator("[name=file]").set_input_files(file)
     staff.press("Preview")
     staff.page.wait_for_url("**/upload/*")
