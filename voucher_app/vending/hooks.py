@@ -26,6 +26,9 @@ withdrawing_batch = Hook[[Batch]]()
 # It is going back on sale. Its issuer, if that is this site, returns a new code to stand for it.
 reissuing = Hook[[PoolCode]]()
 
+# Their issuer, if that is this site, returns the ids of those that have been spent.
+redeemed_here = Hook[[list[PoolCode]]]()
+
 # It was recycled after its batch had been withdrawn, and so did not go back on sale.
 code_withdrawn = Hook[[PoolCode]]()
 

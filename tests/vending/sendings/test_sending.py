@@ -13,7 +13,7 @@ from tests.vending.test_personal_data import tables_naming
 from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND, AuditEntry
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.holdings import revoking
+from voucher_app.vending.holdings import mailing, revoking
 from voucher_app.vending.sendings import links, sending
 from voucher_app.vending.sendings.models import Sending
 
@@ -250,6 +250,17 @@ def test_a_cancelled_code_is_marked_and_goes_to_nobody(employer):
     for number in (3, 4):
         revoking.archive(COMMAND, employer.held(number).id)
     assert employer.client.get(PAGE).words.count("Cancelled by its issuer") == 2
+
+
+def test_a_replacement_that_was_taken_back_is_not_sent_again_with_the_buyers_next_mail(employer):
+    employer.send(1, "ana@example.org")
+    employer.shop.stock("EXAM-CODE-07")
+    revoking.replace(COMMAND, employer.held(1).id)
+    employer.take_back(employer.sending(7))
+    held = employer.held(7)
+    with transaction():
+        mailing.mail_codes(held.customer, [held])
+    assert employer.sending(7).taken_back
 
 
 def test_codes_that_end_together_share_a_mail(employer, inbox):

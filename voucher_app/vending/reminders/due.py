@@ -9,6 +9,7 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
+from voucher_app.vending.holdings import spent
 from voucher_app.vending.models import LAST_DAY, LIVE, Assignment, Lot, PoolCode
 from voucher_app.vending.reminders.models import RemindedCode, Reminder
 from voucher_app.vending.sendings import whereabouts
@@ -25,6 +26,7 @@ class Kept:
     email: str | None
     # By which they got it. None: they are its buyer, and have it on their page.
     sending: Sending | None
+    used: bool
 
     @property
     def role(self) -> str:
@@ -44,9 +46,8 @@ class Kept:
 
     @property
     def usable(self) -> bool:
-        code = self.assignment.code
-        spent = code.used or code.cancelled_at or self.assignment.said_used_at
-        return not spent and self.days_left >= 0
+        gone = self.used or self.assignment.code.cancelled_at or self.assignment.said_used_at
+        return not gone and self.days_left >= 0
 
 
 def kept(which: ColumnElement[bool]) -> list[Kept]:
@@ -54,17 +55,20 @@ def kept(which: ColumnElement[bool]) -> list[Kept]:
     held = select(Assignment).where(which, LIVE).options(*loaded).order_by(Assignment.id)
     assignments = db.session.scalars(held).all()
     places = whereabouts.of_all(each.id for each in assignments)
-    return [_kept(each, places[each.id]) for each in assignments]
+    used = spent.among(assignments)
+    return [Kept(each, *_holder(each, places[each.id]), each.id in used) for each in assignments]
 
 
-def _kept(assignment: Assignment, place: whereabouts.Whereabouts) -> Kept:
+def _holder(
+    assignment: Assignment, place: whereabouts.Whereabouts
+) -> tuple[str | None, Sending | None]:
     # Until the mail to a recipient has left, the buyer is the one who can save the code.
     reached = [each for each in place.with_others if each.sent_at and each.email]
     if reached:
-        return Kept(assignment, reached[-1].email, reached[-1])
+        return reached[-1].email, reached[-1]
     own_link = place.current if place.current and place.current.cause == "grant" else None
     email = assignment.customer.email
-    return Kept(assignment, email and email.lower(), own_link)
+    return email and email.lower(), own_link
 
 
 def of_reminder(reminder: Reminder) -> list[Kept]:

@@ -8,6 +8,7 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.core.storage.database import db
 from voucher_app.sheets.people import LeftOut, People, Person
+from voucher_app.vending.holdings import spent
 from voucher_app.vending.models import LAST_DAY, LIVE, Assignment, Lot, PoolCode, Product
 from voucher_app.vending.sendings import sending, whereabouts
 
@@ -38,8 +39,10 @@ def _held(buyer_ids: Sequence[int]) -> list[tuple[Assignment, whereabouts.Wherea
 def free_codes(buyer_ids: Sequence[int]) -> dict[Product, list[Assignment]]:
     """Those that nobody else has and that still work, the first to end first."""
     free: dict[Product, list[Assignment]] = {}
-    for assignment, place in _held(buyer_ids):
-        if not (place.with_others or sending.why_not_sendable(assignment)):
+    unsent = [assignment for assignment, place in _held(buyer_ids) if not place.with_others]
+    used = spent.among(unsent)
+    for assignment in unsent:
+        if not sending.why_not_sendable(assignment, used=assignment.id in used):
             free.setdefault(assignment.product, []).append(assignment)
     return free
 

@@ -16,6 +16,7 @@ from voucher_app.core.storage.database import db
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.models import LIVE, Assignment, Customer, PoolCode, Product
 from voucher_app.vending.orders import buyers
+from voucher_app.vending.sendings import whereabouts
 from voucher_app.vending.sendings.models import CURRENT, Sending
 from voucher_app.vending.stock import pool
 
@@ -72,10 +73,15 @@ def follow_replaced(customer: Customer, assignments: Sequence[Assignment]) -> No
         .order_by(Assignment.id)
     )
     last = dict(db.session.execute(replaced).all())
+    wanted = {key: old for key, old in last.items() if key in new_ones and old and old.email}
+    if not wanted:
+        return
+    # A code that staff move to another buyer comes by here again, and has gone its own way since.
+    places = whereabouts.of_all(new_ones[claim_id].id for claim_id in wanted)
     following = [
         new(new_ones[claim_id], "replacement", by_link=old.by_link, email=old.email, name=old.name)
-        for claim_id, old in last.items()
-        if claim_id in new_ones and old and old.email and old.cause != "grant"
+        for claim_id, old in wanted.items()
+        if old.cause != "grant" and not places[new_ones[claim_id].id].sendings
     ]
     post(customer, following)
 

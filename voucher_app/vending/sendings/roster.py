@@ -9,6 +9,7 @@ from voucher_app.core import clock
 from voucher_app.core.jobs.outbox import OwedWork
 from voucher_app.core.mail import outgoing
 from voucher_app.core.storage.database import db
+from voucher_app.vending.holdings import spent
 from voucher_app.vending.models import Assignment
 from voucher_app.vending.sendings import whereabouts
 from voucher_app.vending.sendings.models import Sending
@@ -25,10 +26,11 @@ class Entry:
     assignment: Assignment
     place: whereabouts.Whereabouts
     undelivered: bool
+    used: bool
 
     @property
     def sendable(self) -> bool:
-        return why_not_sendable(self.assignment) is None
+        return why_not_sendable(self.assignment, used=self.used) is None
 
     @property
     def sending(self) -> Sending | None:
@@ -43,7 +45,7 @@ class Entry:
     @property
     def status(self) -> str:
         code, sending = self.assignment.code, self.sending
-        if code.used:
+        if self.used:
             return "Used"
         if code.cancelled_at:
             return "Cancelled by its issuer"
@@ -67,7 +69,11 @@ def entries(assignments: Sequence[Assignment]) -> list[Entry]:
     trying = select(OwedWork.subject_id).filter_by(kind=outgoing.deliver.name, last_error=None)
     failing = {*unsent} - {*db.session.scalars(trying.where(OwedWork.subject_id.in_(unsent)))}
     undelivered = {key for key, mail in mails.items() if mail and mail.id in failing}
-    return [Entry(each, places[each.id], each.id in undelivered) for each in assignments]
+    used = spent.among(assignments)
+    return [
+        Entry(each, places[each.id], each.id in undelivered, each.id in used)
+        for each in assignments
+    ]
 
 
 def rows(assignments: Sequence[Assignment]) -> Iterator[Sequence[object]]:

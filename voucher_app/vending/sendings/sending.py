@@ -15,6 +15,7 @@ from voucher_app.core.mail.addresses import clean_address
 from voucher_app.core.refusals import NotFound, Refusal, TooMany
 from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.database import db, find, transaction
+from voucher_app.vending.holdings import spent
 from voucher_app.vending.models import Assignment, Customer
 from voucher_app.vending.orders import buyers
 from voucher_app.vending.sendings import posting, whereabouts
@@ -40,11 +41,11 @@ def held_by(buyer_ids: Sequence[int], assignment_id: int) -> Assignment:
     return assignment
 
 
-def why_not_sendable(assignment: Assignment) -> str | None:
+def why_not_sendable(assignment: Assignment, *, used: bool) -> str | None:
     code = assignment.code
     if code.cancelled_at:
         return "has been cancelled"
-    if code.used or assignment.said_used_at:
+    if used or assignment.said_used_at:
         return "has been used"
     if code.lot.ends_on and code.lot.ends_on < clock.today():
         return "has expired"
@@ -122,8 +123,9 @@ def _send(
         message = f"A note is at most {LONGEST_NOTE:,} printable characters."
         raise Refusal("bad_note", message, field="note")
     by_buyer: dict[Customer, list[Sending]] = {}
+    used = spent.among([assignment for assignment, _ in pairs])
     for assignment, to in pairs:
-        if why_not := why_not_sendable(assignment):
+        if why_not := why_not_sendable(assignment, used=assignment.id in used):
             message = f"Nothing was sent: the code for {to.email} {why_not}."
             raise Refusal("not_sendable", message, status=409)
         sending = posting.new(

@@ -14,7 +14,7 @@ from voucher_app.vending.models import Batch as PoolBatch
 from voucher_app.vending.models import PoolCode, Product
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.stocking import insert_batch
-from voucher_app.vouchers.issuing import closing, codes
+from voucher_app.vouchers.issuing import closing, codes, spent_in_pools
 from voucher_app.vouchers.models import UNTOUCHED, Batch, State, Voucher
 
 _NO_SYNC = {"synchronize_session": False}
@@ -60,6 +60,7 @@ def connect() -> None:
     hooks.reissuing.connect(_new_code)
     hooks.archiving.connect(_leaving_its_buyer)
     hooks.code_withdrawn.connect(_cancel)
+    hooks.redeemed_here.connect(spent_in_pools.among)
     hooks.withdrawing_batch.connect(_hand_back)
 
 

@@ -1,0 +1,25 @@
+from datetime import timedelta
+
+from voucher_app.core import clock
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.vouchers.issuing import closing
+from voucher_app.vouchers.issuing.stocking import stock_pool
+
+
+def test_a_buyer_sees_and_is_not_reminded_of_a_voucher_that_is_spent_or_cancelled(
+    site, shop, brand, issue_vouchers, till, inbox
+):
+    spent, cancelled, _ = issue_vouchers(
+        brand, 3, "till", expires_on=clock.today() + timedelta(days=5)
+    )
+    stock_pool(spent.batch_id, shop.product.id, COMMAND)
+    shop.buy("1", 3)
+    assert till(spent.code).status_code == 200
+    closing.cancel_voucher(cancelled, COMMAND)
+    closing.tell_of_cancelled(spent.batch_id)
+
+    words = shop.buyer("1").get("/user/vouchers").words
+    assert (words.count("Used Yes"), words.count("Cancelled by its issuer")) == (1, 1)
+    site.run("reminders", "run")
+    [reminder] = inbox.find(subject="Reminder")
+    assert reminder.subject.endswith("voucher expires in 5 days")
