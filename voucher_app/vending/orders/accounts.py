@@ -85,6 +85,7 @@ class Standing:
     units: list[Unit] = field(default_factory=list)
     new: int = 0  # claims to add
     question: Trouble | None = None
+    was_duplicate: bool = False  # that question is open
     suspects: list[Unit] = field(default_factory=list)  # codes that may already stand for a unit
 
     @property
@@ -95,6 +96,11 @@ class Standing:
     @property
     def untouched(self) -> list[Unit]:
         return [unit for unit in self.units if unit.untouched]
+
+    @property
+    def unanswered(self) -> bool:
+        """Neither the rules nor staff have ever given or refused a code for it."""
+        return not (self.units or self.peak or self.closed_as) and self.bought >= 0
 
     @property
     def shortfall(self) -> int:
@@ -128,7 +134,8 @@ class Account:
     loose: list[Unit] = field(default_factory=list)  # grants and imported codes with no order
     first_days: dict[str, date | None] = field(default_factory=dict)  # by store product
     hold_unpaid: bool = False
-    elsewhere: set[str] = field(default_factory=set)  # orders for which another buyer has claims
+    # Orders for which another buyer has claims, and whether any of those is outstanding.
+    elsewhere: dict[str, bool] = field(default_factory=dict)
     namesakes: list[Unit] = field(default_factory=list)  # imported under the buyer's address alone
     absorbed: dict[str, str] = field(default_factory=dict)  # a day's order, and its number now
 

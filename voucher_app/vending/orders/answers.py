@@ -80,7 +80,7 @@ def move(account: Account, order: Standing, former: list[Standing]) -> None:
         order.approved |= twin.approved
         order.closed_as = None
         twin.units, twin.closed_as, twin.agreed = [], ClosedAs.MOVED, twin.bought
-    account.elsewhere.discard(order.order_key)
+    account.elsewhere.pop(order.order_key, None)
 
 
 def _conclude(account: Account, order: Standing) -> None:

@@ -58,7 +58,8 @@ def _effect(order: Standing, answer: str) -> str:
         return f"The buyer {gets}."
     if order.question == Trouble.GRANTED:
         return "The granted code counts as this order's, and no other is given for that unit."
-    count = order.held or len(order.untouched)
+    if not (count := order.held or len(order.untouched)):
+        return "This buyer gets nothing for it, and the other buyer keeps their codes."
     return f"{plural(count, 'unit is', 'units are')} closed, and the buyer can read that."
 
 

@@ -34,7 +34,7 @@ def review_of(row: Order) -> tuple[Review, Standing]:
 def possible(review: Review, order: Standing) -> list[str]:
     """The answers that make sense now, the likeliest first."""
     if order.question in (Trouble.DUPLICATE, Trouble.NAMESAKE):
-        return ["move", "fill", "close"]
+        return ["move", "fill", "close"] if order.held else ["move", "close"]
     if answers.is_refund(order) or order.question == Trouble.GRANTED:
         return ["close", "fill"]
     if order.held:
@@ -109,7 +109,9 @@ def _decide(
 
 
 def _require_possible(review: Review, order: Standing, answer: str, facts: str | None) -> None:
-    if not (answers_now := possible(review, order)):
+    answers_now = possible(review, order)
+    dealt_with = order.order_key in review.flags and not (order.question or order.held)
+    if not answers_now or (dealt_with and answer not in answers_now):
         message = "Nothing is left to decide: this order has already been dealt with."
         raise Refusal("flag_closed", message, status=409)
     if facts and facts != facts_of(order):

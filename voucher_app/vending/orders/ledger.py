@@ -23,6 +23,7 @@ from voucher_app.vending.models import (
     Flag,
     Product,
     Source,
+    Trouble,
 )
 from voucher_app.vending.orders import flagging, listings, rules
 from voucher_app.vending.orders.accounts import IMPORTED, Account, Fate, Standing, Unit
@@ -83,6 +84,8 @@ class Books:
             review.account.orders[row.order_key] = Standing(**{n: getattr(row, n) for n in STORED})
             if flag:
                 review.flags[row.order_key] = flag
+                asked = flag.trouble == Trouble.DUPLICATE and not flag.closed_at
+                review.account.orders[row.order_key].was_duplicate = asked
         for product_id, unit in _units(Claim.customer_id == customer.id):
             review = self.of(product_id)
             order = review.account.orders.get(unit.key)
@@ -142,7 +145,8 @@ class Books:
             words += said.get(product_id, {}).items()
             for key, word in words:
                 known = orders.get(key) or Standing(key)
-                if word.store is None and (word.bought > known.agreed or known.untouched):
+                unserved = word.bought > known.agreed or known.untouched or known.unanswered
+                if word.store is None and unserved:
                     open_keys.add(key)
                     unpaid |= bool(word.balance)
         if not open_keys:
@@ -153,7 +157,9 @@ class Books:
         numbered = [key for key in open_keys if key.startswith("order:")]
         for twin in twins(self.customer, numbered):
             if twin.product_id in self.reviews:
-                self.reviews[twin.product_id].account.elsewhere.add(twin.order_key)
+                elsewhere = self.reviews[twin.product_id].account.elsewhere
+                codes = max(twin.quantity, 0) + twin.extra - twin.held - twin.closed
+                elsewhere[twin.order_key] = codes > 0 or elsewhere.get(twin.order_key, False)
         for product_id, unit in self._namesakes(emails):
             if product_id in self.reviews:
                 self.reviews[product_id].account.namesakes.append(unit)

@@ -22,7 +22,10 @@ def decide(
 ) -> None:
     """Writes the verdict into the account. With nothing `said`, the store's last word stands."""
     if said is not None:
+        made_good = _made_good_early(account)
         listings.enter(account, said, only)
+        for order, (bought, count) in made_good.items():
+            order.agreed -= count if order.bought > bought else 0
     orders = account.oldest_first
     for order in orders:
         order.held, order.question, order.suspects = 0, None, []
@@ -35,6 +38,19 @@ def decide(
         order.inherited &= said is None or only is not None
         left = max(order.quantity, 0) - order.outstanding - order.held
         order.closed, order.extra = max(left, 0), max(-left, 0)
+
+
+def _made_good_early(account: Account) -> dict[Standing, tuple[int, int]]:
+    """Each unanswered credit, its figure, and the codes that staff may have taken back for it.
+
+    Should the credit be undone before they answer, those codes must be asked about.
+    """
+    found, spare = {}, max(account.spare, 0)
+    for order in account.oldest_first:
+        if order.bought < order.agreed <= 0:
+            count = min(order.agreed - order.bought, spare)
+            found[order], spare = (order.bought, count), spare - count
+    return found
 
 
 def _early_links(account: Account, order: Standing) -> list[str]:
@@ -57,6 +73,9 @@ def _apply_first_day(account: Account, order: Standing) -> None:
 
 def _judge(account: Account, order: Standing) -> None:
     bought = max(order.bought, 0)
+    if bought < min(order.agreed, order.outstanding):
+        # Codes that go while the question is open are missed if the order comes back.
+        order.agreed = min(order.agreed, order.outstanding)
     if order.rebounded:
         _ask(order, Trouble.REBOUNDED, bought - order.outstanding)
     elif order.bought < min(order.agreed, 0):
@@ -67,6 +86,10 @@ def _judge(account: Account, order: Standing) -> None:
         _judge_undone_credit(account, order)
     if not order.question and bought - order.early > order.agreed >= 0:
         _judge_rise(account, order)
+    # Void, gone or too early here: the other buyer's codes would never be asked about.
+    shown = order.listed or order.was_duplicate
+    if account.elsewhere.get(order.order_key) and shown and order.unanswered and not order.question:
+        _ask(order, Trouble.DUPLICATE)
 
 
 def _ask(order: Standing, trouble: Trouble, held: int = 0) -> None:
@@ -119,6 +142,8 @@ def _judge_rise(account: Account, order: Standing) -> None:
         order.held = wanted
     else:
         returned = max(min(wanted, order.peak - answered), 0)
+        credited = min(returned, max(-account.spare, 0))
+        returned, wanted = returned - credited, wanted - credited
         del order.suspects[wanted:]
         doubtful = max(returned, len(order.suspects))
         order.new += wanted - doubtful
