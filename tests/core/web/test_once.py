@@ -5,6 +5,7 @@ import re
 
 import pytest
 from sqlalchemy import func, select
+from sqlalchemy.exc import OperationalError
 
 from tests.support import on_both_databases
 from tests.support._processes import meeting_point, race
@@ -21,6 +22,8 @@ REPEATABLE = {"sign_in.with_aa", "sign_in.with_email", "sign_in.second_step", "s
 REPEATABLE |= {"bundles.redeem"}
 # A scan that is sent again gets its first verdict again.
 REPEATABLE |= {"till.till"}
+# It leads a repeat to its payout, even if the first sending died before it could answer.
+REPEATABLE |= {"cashout.confirm"}
 # It only looks.
 REPEATABLE |= {"vending_settings.probe_aa"}
 
@@ -172,3 +175,13 @@ def test_in_a_browser_neither_a_double_click_nor_back_doubles_the_lot(site, brow
     page.goto(url)
     create(lambda button: button.click())
     assert count(Pass) == 6
+
+
+def test_a_form_that_acted_is_not_answered_as_failed(site, monkeypatch):
+    def disk_full(*_):
+        raise OperationalError("UPDATE", None, OSError())
+
+    monkeypatch.setattr("voucher_app.core.web.once._Sending.settle", disk_full)
+    admin = site.client("admin")
+    page = admin.get(address(site, "settings.edit"))
+    assert admin.submit(page, "Save", sender="exams@example.org").status_code < 400

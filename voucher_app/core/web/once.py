@@ -11,6 +11,7 @@ import json
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from urllib.parse import urlsplit
@@ -18,6 +19,7 @@ from urllib.parse import urlsplit
 from flask import Flask, Response, current_app, flash, g, make_response, redirect, request
 from flask.typing import ResponseReturnValue
 from sqlalchemy import delete, select, update
+from sqlalchemy.exc import OperationalError
 
 from voucher_app.core import clock
 from voucher_app.core.storage import sealing
@@ -116,7 +118,9 @@ def _once(dispatch: Callable[[], ResponseReturnValue]) -> ResponseReturnValue:
     finally:
         begin_with(None)
     if sending.has_acted:
-        sending.settle(response)
+        # It is done, and must be answered as done even if the database fails now.
+        with suppress(OperationalError):
+            sending.settle(response)
     return response
 
 

@@ -14,6 +14,7 @@ from voucher_app.core.metrics import tally
 from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.storage import pause
 from voucher_app.core.storage.database import db
+from voucher_app.core.web.once import repeatable
 from voucher_app.core.web.pages import is_htmx, render
 from voucher_app.core.web.requests import client_address
 from voucher_app.core.web.throttle import Throttle
@@ -53,6 +54,7 @@ def details() -> ResponseReturnValue:
 
 @blueprint.post("/confirm")
 @public
+@repeatable
 def confirm() -> ResponseReturnValue:
     voucher = _find_voucher()
     form, submission = redeemer_form(voucher.batch), request.form.get("submission", "")[:40]
