@@ -5,29 +5,40 @@ import signal
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from random import Random
 
 import click
 
-from tests.drills import faults
+from tests.drills import faults, full_disk, lost_disk
 from tests.drills.drill import Drill
 from tests.support._rig import DATABASES, running_rig
 
+Say = Callable[[str], object]
 ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 STAND_INS = ("store", "inbox", "paypal", "receiver")
 # With fewer operations, a round may hold no call for its fault to spoil.
 SMALLEST_ROUND = 30
+# Each of these needs a site of its own, on SQLite.
+DISASTERS = {"lost-disk": lost_disk.run, "full-disk": full_disk.run}
 
 
 @click.command()
+@click.option("--only", type=click.Choice(["faults", *DISASTERS]), help="Just this drill.")
 @click.option("--short", is_flag=True, help="300 operations and 10 faults, for CI.")
 @click.option("--database", type=click.Choice(DATABASES), help="Only this one.")
 @click.option("--operations", type=click.IntRange(100, 20_000), help="[default: 10000]")
 @click.option("--faults", "fault_count", type=click.IntRange(0), help="[default: 54]")
 @click.option("--seed", type=int, default=1, show_default=True)
 def main(
-    short: bool, database: str | None, operations: int | None, fault_count: int | None, seed: int
+    only: str | None,
+    short: bool,
+    database: str | None,
+    operations: int | None,
+    fault_count: int | None,
+    seed: int,
 ) -> None:
     """Break a running site, on both databases side by side, and check what it promised."""
     if fault_count is None:
@@ -35,22 +46,30 @@ def main(
     operations = operations or (SMALLEST_ROUND * max(fault_count, 4) if short else 10_000)
     if operations < SMALLEST_ROUND * fault_count:
         raise click.UsageError(f"Give each fault at least {SMALLEST_ROUND} operations to meet.")
+    sizes = (operations, fault_count)
     forks = multiprocessing.get_context("fork")
-    drills = [
-        forks.Process(target=drill_on, args=(each, operations, fault_count, seed))
-        for each in ([database] if database else DATABASES)
-    ]
+    stages = {
+        "faults": [
+            forks.Process(target=judged, args=(each, partial(drill_on, each, *sizes), seed))
+            for each in ([database] if database else DATABASES)
+        ]
+    }
+    if only or database != "postgresql":
+        for name, run in DISASTERS.items():
+            stages[name] = [forks.Process(target=judged, args=(name, run, seed))]
+    chosen = [stages[only]] if only else list(stages.values())
     for ending in ENDINGS:
         signal.signal(ending, _clean_up_and_exit)
     try:
-        for each in drills:
-            each.start()
-        for each in drills:
-            each.join()
+        for drills in chosen:
+            for each in drills:
+                each.start()
+            for each in drills:
+                each.join()
     finally:
         for each in multiprocessing.active_children():
             each.terminate()
-    sys.exit(any(each.exitcode for each in drills))
+    sys.exit(any(each.exitcode for drills in chosen for each in drills))
 
 
 def _clean_up_and_exit(number: int, _frame: object) -> None:
@@ -60,14 +79,26 @@ def _clean_up_and_exit(number: int, _frame: object) -> None:
     sys.exit(128 + number)
 
 
-def drill_on(database: str, operations: int, fault_count: int, seed: int) -> None:
+def judged(name: str, drill: Callable[[int, Path, Say], list[str]], seed: int) -> None:
     def say(line: str) -> None:
-        click.echo(f"{database:<10}  {line}")
+        click.echo(f"{name:<10}  {line}")
 
-    began = time.monotonic()
     with tempfile.NamedTemporaryFile(prefix="voucher-drill-", suffix=".log", delete=False) as file:
         log = Path(file.name)
     say(f"Seed {seed}. The processes write to {log}")
+    problems = drill(seed, log, say)
+    for problem in problems:
+        say(f"PROBLEM  {problem}")
+    say("FAILED" if problems else "PASSED")
+    if problems:
+        sys.exit(1)
+    log.unlink()
+
+
+def drill_on(
+    database: str, operations: int, fault_count: int, seed: int, log: Path, say: Say
+) -> list[str]:
+    began = time.monotonic()
     with running_rig(database, *STAND_INS, log=log, AA_TIMEOUT=str(faults.AA_TIMEOUT)) as rig:
         rig.serve_in_killable_processes()
         drill = Drill(rig, operations, seed)
@@ -80,12 +111,7 @@ def drill_on(database: str, operations: int, fault_count: int, seed: int) -> Non
     say(f"{drill.answered:,} operations ({mix}) and {fault_count} faults")
     say(f"Clients asked again after: {setbacks or 'nothing'}")
     say(f"Waited {recovery:.0f} s for owed work; {time.monotonic() - began:.0f} s in all")
-    for problem in problems:
-        say(f"PROBLEM  {problem}")
-    say("FAILED" if problems else "PASSED")
-    if problems:
-        sys.exit(1)
-    log.unlink()
+    return problems
 
 
 if __name__ == "__main__":

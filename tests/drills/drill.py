@@ -33,6 +33,7 @@ class Drill:
         self.setbacks: Counter[str] = Counter()
         self.errors: Counter[str] = Counter()
         self.answered = 0
+        self.blows = faults.BLOWS
         rig.site.user("admin")
         self.workloads = [
             kind(rig, math.ceil(operations * kind.share), self.chance, self.setbacks)
@@ -64,9 +65,9 @@ class Drill:
     def _round(self, clients: ThreadPoolExecutor, operations: list[Operation], name: str) -> None:
         with faults.TRAPS.get(name, nullcontext)(self.rig):
             started = [clients.submit(operation) for operation in operations]
-        if name in faults.BLOWS:
+        if name in self.blows:
             wait(started[: int(len(started) * self.chance.uniform(0.1, 0.5))])
-            faults.BLOWS[name](self.rig, self.chance)
+            self.blows[name](self.rig, self.chance)
         for operation in started:
             if error := operation.exception():
                 self.errors[f"{type(error).__name__}: {error}"] += 1
