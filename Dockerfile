@@ -4,7 +4,7 @@ RUN python -m venv /opt/voucher
 COPY requirements.txt .
 RUN /opt/voucher/bin/pip install --no-cache-dir -r requirements.txt
 COPY . .
-RUN /opt/voucher/bin/pip install --no-cache-dir --no-deps .
+RUN /opt/voucher/bin/pip install --no-cache-dir --constraint requirements.txt '.[replica]'
 
 FROM python:3.13-slim
 COPY --from=build /opt/voucher /opt/voucher

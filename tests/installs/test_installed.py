@@ -1,9 +1,11 @@
 import json
+import re
 import tomllib
 
-from tests.installs.conftest import CHECKOUT
-from tests.support._programs import environment, running_demo, running_site
+from tests.installs.conftest import CHECKOUT, output_of
+from tests.support._programs import environment, running, running_demo
 from tests.support._purchase import buy_two_vouchers
+from tests.support._servers import free_port
 from tests.support._stand_ins import running_stand_ins
 
 
@@ -20,26 +22,43 @@ def test_the_demo_sells_two_vouchers(install, new_page):
     assert len(set(codes)) == 2
 
 
-def test_a_site_set_up_by_commands_and_settings_sells_two_vouchers(install, new_page):
+def test_voucher_setup_leads_to_a_sale(install, new_page):
+    """Started by the very lines of the unit that it wrote, and with nothing else set."""
     (install.folder / "codes.csv").write_text("Code\nFIRST-1\nSECOND-2\nTHIRD-3\n")
+    instance, url = install.folder / "instance", f"http://127.0.0.1:{free_port()}"
     with running_stand_ins("store", "inbox") as stand_ins:
         store, mails = stand_ins.store, stand_ins.inbox
         store.add_customer("100234", username="member")
         store.add_product("5501")
-        settings = stand_ins.environ | {"VOUCHER_INSTANCE": str(install.folder / "instance")}
 
-        def voucher(command):
-            return install.voucher(*command.split(), env=environment(settings))
+        def voucher(command, **options):
+            environ = environment({"VOUCHER_INSTANCE": str(instance)})
+            return install.voucher(*command.split(), env=environ, **options)
 
-        voucher("migrate")
+        said = voucher(
+            f"setup --base-url {url} --timezone America/Chicago --smtp-url {mails.smtp_url} "
+            f"--aa-url {store.url} --aa-vendor-id {store.vendor_id} --aa-vendor-password "
+            f"{store.vendor_password} --admin you@example.org --password-stdin --proxy caddy",
+            input="sample password\n",
+        )
+        assert len(re.findall(r"^  (cp|systemctl) ", said, re.MULTILINE)) + 1 <= 5
+        assert "Mail works" in mails.wait_for(to="you@example.org").text
         exam = "--title Exam --serno 5501 --registration-url https://exams.example.org"
         product = json.loads(voucher(f"products add {exam} --json"))
         voucher("codes import codes.csv --product 5501")
-        log = install.folder / "serve.log"
-        with running_site(settings, log, program=install.program, cwd=install.folder) as url:
+
+        lines = (instance / "deploy" / "voucher.service").read_text().splitlines()
+        unit = dict(line.split("=", 1) for line in lines if "=" in line)
+        settings = dict([unit["Environment"].split("=")])
+        output_of(*unit["ExecStartPre"].split(), env=environment(settings), cwd="/")
+        start = unit["ExecStart"].split()
+        assert start[0] == install.program[0]
+        with running(start, settings, install.folder / "serve.log", f"{url}/healthz", cwd="/"):
             codes = buy_two_vouchers(new_page(url), f"/nadca-vouchers/{product['id']}", "member")
             assert sorted(codes) == ["FIRST-1", "SECOND-2"]
             assert "SECOND-2" in mails.wait_for(to="member@example.org").text
-            assert "Every invariant holds" in voucher("check")
+            checked = voucher("check")
+            assert "Every invariant holds" in checked
+            assert "The newest backup was taken" in checked
         listed = json.loads(voucher("codes list --product 5501 --json"))
     assert [code["ams_id"] for code in listed] == ["100234", "100234", None]

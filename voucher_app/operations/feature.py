@@ -1,10 +1,14 @@
 """What operations adds to the site."""
 
+from functools import partial
+
 from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.core.storage.pause import is_paused
+from voucher_app.core.web.checklist import site_steps
 from voucher_app.operations import attention, commands, personal_data, wording
 from voucher_app.operations.health import guards, integrity
 from voucher_app.operations.views import (
+    checklist,
     monitoring,
     records,
     recovery,
@@ -14,7 +18,9 @@ from voucher_app.operations.views import (
 )
 
 FEATURE = Feature(
+    connect=[partial(site_steps.connect, checklist.site_steps)],
     blueprints=[
+        checklist.blueprint,
         search.blueprint,
         records.blueprint,
         recovery.blueprint,

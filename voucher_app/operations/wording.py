@@ -5,6 +5,7 @@ from voucher_app.core.wording import Noun, Wording
 
 WORDING = Wording(
     actions={
+        "checklist.vouched": "declared a step of setting up done[: {step}]",
         "database.copied": "copied the database",
         "database.reopened": "reopened the database after a move",
         "keys.rotated": "changed the site's encryption key",
@@ -12,6 +13,7 @@ WORDING = Wording(
         "person.erased": "erased the data of {it|a person}",
         "person.exported": "exported the data of {it|a person}",
         "settings.changed": "changed the settings[: {keys}]",
+        "site.restored": "took the site back to an earlier state, and paused it",
         "site.resumed": "resumed the site after a restore",
         "work.retried": "had background work tried again[: {kind}]",
     },

@@ -2,6 +2,7 @@ import re
 from functools import partial
 from pathlib import Path
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 
@@ -9,6 +10,7 @@ from tests.support import free_port, on_both_databases
 from voucher_app.core.jobs import sweep
 from voucher_app.core.metrics import tally
 from voucher_app.core.storage.database import db, transaction
+from voucher_app.operations.health.check import check_site
 from voucher_app.operations.health.integrity import audit_daily
 
 
@@ -43,8 +45,9 @@ def test_each_part_that_is_down_is_named(site, monkeypatch):
     assert "Redis does not answer" in site.run("check").stdout
 
 
-def test_the_daily_audit_tells_the_admins_only_of_problems(site, samples):
+def test_the_daily_audit_tells_the_admins_only_of_problems(site, inbox, samples):
     admin = site.client("admin")
+    site.work()
     mails = len(site.mails())
     audit_daily()
     assert len(site.mails()) == mails
@@ -73,3 +76,47 @@ def test_every_metric_that_an_alert_rule_names_is_served(site, samples):
     served = {sample.name for family in families for sample in family.samples}
     rules = (Path(__file__).parents[3] / "deploy" / "alerts.yml").read_text()
     assert set(re.findall(r"\bvoucher_\w+", rules)) - served == set()
+
+
+@pytest.fixture
+def findings(site, monkeypatch):
+    """The check's lines at one level, but for the worker, which does not run."""
+    monkeypatch.setattr(sweep, "worker_answers", lambda: True)
+    return lambda level: " ".join(f.text for f in check_site() if f.level == level)
+
+
+def test_a_site_with_no_aa_is_well_and_one_with_a_wrong_password_is_not(site, findings, request):
+    assert findings("problem") == ""
+    assert "AA" not in findings("note")
+    request.getfixturevalue("aa")
+    assert (findings("problem"), "AA is connected" in findings("ok")) == ("", True)
+    site.configure(AA_VENDOR_PASSWORD="wrong")
+    assert findings("problem").startswith("AA: ")
+    site.configure(AA_VENDOR_PASSWORD="")
+    assert "VOUCHER_AA_VENDOR_PASSWORD must be set too" in findings("problem")
+
+
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [
+        ({"VOUCHER_AA_COOKIE_DOMAIN": "example.org"}, "VOUCHER_AA_COOKIE_DOMAIN is example.org"),
+        ({"VOUCHER_BASE_URL": "https://localhost"}, "VOUCHER_TRUSTED_PROXIES is not set"),
+        ({"VOUCHER_SMPT_URL": "x"}, "Did you mean VOUCHER_SMTP_URL?"),
+        ({"VOUCHERS_TIME_ZONE": "x"}, "Did you mean VOUCHER_TIMEZONE?"),
+    ],
+)
+def test_settings_that_do_not_fit_are_named(site, aa, findings, settings, named):
+    site.environ |= settings
+    site.configure()
+    assert named in findings("problem")
+
+
+def test_signing_in_over_http_to_an_https_site_says_so(site):
+    client = site.restarted(BASE_URL="https://localhost").app.test_client()
+
+    def answer(origin):
+        return client.post("/user/login/email", headers={"Origin": origin}).text
+
+    assert "over plain http" in answer("http://localhost")
+    assert "This form has expired" in answer("https://localhost")
+    assert "This form has expired" in answer("http://elsewhere.example")

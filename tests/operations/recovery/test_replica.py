@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from tests.support import wait_until
+from tests.support import free_port, wait_until
 from tests.support._instances import opened, run
 from voucher_app.core import clock
 from voucher_app.core.settings.config import current_config
@@ -70,3 +70,12 @@ def test_a_litestream_that_is_too_old_is_passed_over(tmp_path, monkeypatch):
         (tmp_path / "litestream").write_text(f"#!/bin/sh\necho {version}\n")
         (tmp_path / "litestream").chmod(0o700)
         assert (replica.program() == str(tmp_path / "litestream")) == chosen
+
+
+def test_no_empty_site_is_made_over_a_replica_that_cannot_be_read(site, elsewhere, tmp_path):
+    (tmp_path / "second").mkdir()
+    shutil.copy(site.instance / "keys", tmp_path / "second")
+    place = f"127.0.0.1:{free_port()}/site"
+    said = run(elsewhere | {"VOUCHER_REPLICA_URL": f"sftp://me:hunter2@{place}"}, "migrate").stderr
+    assert f"may hold one. Litestream could not read sftp://me@{place}" in said
+    assert "hunter2" not in said

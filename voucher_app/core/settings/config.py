@@ -71,6 +71,7 @@ class Config:
             if (own := environ.get(PREFIX + "BASE_URL", "")).startswith("http://127.0.0.1:"):
                 given[PREFIX + "BASE_URL"] = own
         self._given = {k: v.strip() for k, v in given.items() if k.startswith(PREFIX) and v}
+        self._other_names = [k for k in given if not k.startswith(PREFIX)]
         self._parsed: dict[str, Any] = {}
 
     def __getitem__(self, setting: Setting[T]) -> T:
@@ -95,14 +96,21 @@ class Config:
             self[setting]
 
     def unknown_names(self) -> list[str]:
-        return sorted(self._given.keys() - declared.keys() - {PREFIX + "INSTANCE"})
+        """Also those whose prefix itself is misspelt."""
+        starts = {name: name.upper().partition("_")[0] + "_" for name in self._other_names}
+        near = {name for name, start in starts.items() if _nearest(start, [PREFIX], 0.85)}
+        return sorted((self._given.keys() | near) - declared.keys() - {PREFIX + "INSTANCE"})
 
 
 def nearest_name(unknown: str) -> str | None:
     """The setting that was probably meant."""
     names = [name.removeprefix(PREFIX) for name in declared]
-    close = difflib.get_close_matches(unknown.removeprefix(PREFIX), names, n=1, cutoff=0.7)
-    return PREFIX + close[0] if close else None
+    close = _nearest(unknown.upper().partition("_")[2], names, 0.7)
+    return close and PREFIX + close
+
+
+def _nearest(word: str, choices: list[str], likeness: float) -> str | None:
+    return next(iter(difflib.get_close_matches(word, choices, 1, likeness)), None)
 
 
 def current_config() -> Config:

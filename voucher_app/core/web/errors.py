@@ -7,13 +7,14 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from flask import Blueprint, Flask, Response, g, make_response, render_template
+from flask import Blueprint, Flask, Response, g, make_response, render_template, request, session
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from sqlalchemy.exc import OperationalError, SQLAlchemyError, TimeoutError
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, RequestEntityTooLarge
 
 from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.core.settings.site import BASE_URL
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.pages import is_api
 
@@ -55,6 +56,12 @@ def as_refusal(error: Exception) -> Refusal:
 
 
 def _from_http(error: HTTPException) -> Refusal:
+    if isinstance(error, CSRFError) and _is_over_plain_http():
+        message = (
+            "This page was opened over plain http, where signing in cannot work, since the site "
+            f"is set up for https. Open {BASE_URL.value} instead."
+        )
+        return Refusal("csrf", message, status=400)
     if isinstance(error, CSRFError):
         message = "This form has expired or came from another site. Reload it and try again."
         return Refusal("csrf", message, status=400)
@@ -72,6 +79,16 @@ def _from_http(error: HTTPException) -> Refusal:
         return InvalidInput(fields)
     reason = error.name.lower().replace(" ", "_")
     return Refusal(reason, error.description, status=error.code)
+
+
+def _is_over_plain_http() -> bool:
+    """The browser then keeps no Secure cookie. Behind a proxy, only it knows how it came."""
+    if not BASE_URL.value.startswith("https://"):
+        return False
+    if request.origin:
+        return request.origin == f"http://{request.host}"
+    forwarded = request.headers.get("X-Forwarded-Proto", request.scheme)
+    return forwarded == "http" and not session
 
 
 def _flatten(problems: Any, name: str) -> Iterator[tuple[str, str]]:

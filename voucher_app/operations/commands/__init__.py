@@ -1,8 +1,9 @@
 """The operator's commands."""
 
-from voucher_app.operations.commands import keys, people, recovery, running
+from voucher_app.operations.commands import keys, people, recovery, running, setup
 
 COMMANDS = [
+    setup.setup_command,
     recovery.migrate_command,
     running.serve_command,
     running.worker_command,

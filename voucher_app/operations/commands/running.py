@@ -37,7 +37,7 @@ def worker_command() -> None:
 @click.command("check")
 @click.option("--records-only", is_flag=True, help="Audit the database of a site that is stopped.")
 def check_command(records_only: bool) -> None:
-    """Verify the settings, database, Redis, worker and mail, and audit the records."""
+    """Try the settings, Redis, worker, mail, AA, disk and backups, and audit the records."""
     problems = 0
     for finding in check.check_site(records_only=records_only):
         problems += finding.level == "problem"

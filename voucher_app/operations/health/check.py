@@ -1,8 +1,6 @@
 """`voucher check`: is the site set up, are its parts running, and are its records right?"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
 
 from redis import RedisError
 
@@ -12,32 +10,29 @@ from voucher_app.core.features import is_on
 from voucher_app.core.jobs import redis, sweep
 from voucher_app.core.jobs.running import Setback
 from voucher_app.core.mail import outgoing, smtp
+from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.config import current_config
-from voucher_app.core.settings.site import BASE_URL
 from voucher_app.core.storage import disk
 from voucher_app.core.storage.database import db, is_sqlite, sqlite_file
 from voucher_app.core.storage.instance import stored_revision
 from voucher_app.core.storage.pause import is_paused
+from voucher_app.core.web import outside
 from voucher_app.core.web.filters import number, plural
-from voucher_app.core.web.front_door import logo_file
-from voucher_app.operations.health import backlog, safety
+from voucher_app.operations.health import backlog, fit, safety
+from voucher_app.operations.health.findings import Finding, Level
 from voucher_app.operations.health.integrity import find_violations, note_violations
 from voucher_app.operations.recovery import keeping
 from voucher_app.operations.settings import REPLICA_URL
-
-# A note is a choice that the operator may have made on purpose; a problem fails the check.
-Level = Literal["ok", "note", "problem"]
-
-
-@dataclass(frozen=True)
-class Finding:
-    level: Level
-    part: str
-    text: str
+from voucher_app.vending.orders import probing
+from voucher_app.vending.stock import figures
 
 
 def check_site(*, records_only: bool = False) -> Iterator[Finding]:
-    parts = () if records_only else (_settings, _redis_and_worker, _mail, _owed_work, _safety)
+    parts = (
+        ()
+        if records_only
+        else (_settings, _redis_and_worker, _mail, _store, _stock, _owed_work, _safety)
+    )
     for part in (*parts, _records):
         yield from part()
 
@@ -45,17 +40,7 @@ def check_site(*, records_only: bool = False) -> Iterator[Finding]:
 def _settings() -> Iterator[Finding]:
     config = current_config()
     yield Finding("ok", "settings", f"Read for the instance {config.instance}; the keys match.")
-    for name in config.unknown_names():
-        yield Finding("note", "settings", f"{name} is not a setting. Is it misspelt?")
-    if not BASE_URL.value.startswith("https://"):
-        yield Finding(
-            "note", "settings", f"{BASE_URL.name} is not https, as a live site's must be."
-        )
-    if (logo := logo_file()) and not logo.is_file():
-        yield Finding("problem", "settings", f"The logo {logo} is not there.")
-    unset = [each.name for each in (AA_URL, AA_VENDOR_ID, AA_VENDOR_PASSWORD) if not each.value]
-    if unset and is_on("vending"):
-        yield Finding("note", "settings", f"Nobody can buy: {', '.join(unset)} not set.")
+    yield from fit.misfits()
     if not admin_addresses():
         yield Finding(
             "note", "settings", "There is no admin yet. Add one with `voucher users add`."
@@ -84,9 +69,33 @@ def _mail() -> Iterator[Finding]:
         return
     try:
         with smtp.connection():
-            yield Finding("ok", "mail", "The mail server answers.")
+            yield Finding("ok", "mail", "The mail server answers, and lets the site in.")
     except Setback as setback:
         yield Finding("problem", "mail", str(setback))
+
+
+def _store() -> Iterator[Finding]:
+    if not is_on("vending"):
+        return
+    try:
+        if outside.is_set_up([AA_URL, AA_VENDOR_ID, AA_VENDOR_PASSWORD]):
+            yield Finding("ok", "store", probing.try_aa(""))
+        else:
+            yield Finding("ok", "store", "No store is connected, so orders come through the API.")
+    except Refusal as refusal:
+        level: Level = "note" if refusal.reason == "unclear_answer" else "problem"
+        yield Finding(level, "store", f"AA: {refusal.message.removeprefix('The test failed. ')}")
+
+
+def _stock() -> Iterator[Finding]:
+    if not is_on("vending"):
+        return
+    on_sale = [stock for stock in figures.of_all_products() if stock.product.active]
+    if not on_sale:
+        yield Finding("note", "stock", "Nobody can buy: no product is active.")
+    for stock in on_sale:
+        if not stock.available:
+            yield Finding("note", "stock", f"{stock.product.title} has no code to hand out.")
 
 
 def _owed_work() -> Iterator[Finding]:

@@ -4,20 +4,24 @@ It holds the site's tables, and a table of its own with the time and the instanc
 """
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
+
+from sqlalchemy.exc import OperationalError
 
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.config import SETTINGS_FILE, current_config
 from voucher_app.core.storage import files, sealing
-from voucher_app.core.storage.database import db, snapshot, sqlite_file
+from voucher_app.core.storage.database import db, snapshot, sqlite_file, transaction
+from voucher_app.core.storage.preferences import Preference
 from voucher_app.core.web.front_door import logo_file
 from voucher_app.operations.recovery.move import fill_database
 
 CONTENTS = "backup_contents"
 TAKEN_AT = "taken at"
 CATALOGUE_FILE = "catalogue.toml"
+KEYS_COPIED = Preference("backup.keys_copied", False)
 
 
 def back_up(file: Path, *, with_keys: bool = False) -> None:
@@ -38,6 +42,10 @@ def back_up(file: Path, *, with_keys: bool = False) -> None:
             copy.commit()
             require_sound(copy, "The copy")
         files.put_in_place(draft, file)
+    if with_keys and not KEYS_COPIED.get():
+        # Only for the checklist: a full disk must not fail the backup that rescues the site.
+        with suppress(OperationalError), transaction():
+            KEYS_COPIED.set(True)
 
 
 def _copy_sqlite(source: Path, draft: Path) -> None:

@@ -1,6 +1,6 @@
 """Creating or upgrading an instance."""
 
-from contextlib import suppress
+import shlex
 from pathlib import Path
 
 from voucher_app.core import clock
@@ -47,14 +47,19 @@ def _require_no_lost_site(config: Config) -> None:
     """An empty site in a lost one's place would give every past order a second code."""
     ways_back = []
     if url := config[REPLICA_URL]:
-        # One that cannot be read proves nothing, and `voucher check` will name it.
-        with suppress(Refusal):
-            if replica.holds_a_site(url):
-                ways_back.append(replica.shown(url))
+        try:
+            ways_back += [replica.shown(url)] if replica.holds_a_site(url) else []
+        except Refusal as refusal:
+            # With no keys yet it is surely a new site, and `voucher check` will name the trouble.
+            if sealing.has_keys(config):
+                raise Misconfigured(
+                    f"There is no database here, and its replica may hold one. {refusal}\n"
+                    "If this is a new site, run `voucher migrate --new`."
+                ) from None
     if backups := list(backup_folder().glob("*.backup")):
         ways_back.append(str(max(backups, key=lambda file: file.stat().st_mtime)))
     if ways_back or instance.had_database(config.instance):
-        restoring = " or ".join(f"`voucher restore {way}`" for way in ways_back)
+        restoring = " or ".join(f"`voucher restore {shlex.quote(way)}`" for way in ways_back)
         elsewhere = f"`voucher restore FILE` (there is no backup in {backup_folder()})"
         raise Misconfigured(
             f"{instance.missing_database(config)} Bring it back from the backups with "

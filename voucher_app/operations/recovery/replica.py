@@ -34,9 +34,8 @@ def is_wanted(config: Config) -> bool:
 
 
 def shown(url: str) -> str:
-    """Without a name, a password or a query."""
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+    """Without its password."""
+    return re.sub(r"(://[^:/@]*):[^/]*@", r"\1@", url, count=1)
 
 
 def local_folder(url: str) -> Path | None:

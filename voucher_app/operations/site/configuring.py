@@ -3,6 +3,8 @@
 import secrets
 from typing import Any
 
+from sqlalchemy import exists, select
+
 from voucher_app.accounts.people.recipients import NobodyToTell, urgent_recipients
 from voucher_app.core.features import installed
 from voucher_app.core.jobs.running import Setback
@@ -10,8 +12,10 @@ from voucher_app.core.mail import outgoing, smtp
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import SITE_NAME
 from voucher_app.core.storage import audit
-from voucher_app.core.storage.database import release, transaction
+from voucher_app.core.storage.database import db, release, transaction
 from voucher_app.core.storage.preferences import Preference
+
+_MAIL_TESTED = Preference("mail.tested", False)
 
 
 def save(actor: audit.Actor, values: dict[Preference[Any], Any]) -> None:
@@ -25,6 +29,11 @@ def save(actor: audit.Actor, values: dict[Preference[Any], Any]) -> None:
         for choice in (each for section in sections for each in section.choices.values()):
             if choice.on_change and choice.preference in changed:
                 choice.on_change()
+
+
+def mail_is_tested() -> bool:
+    delivered = exists().where(outgoing.Mail.sent_at.is_not(None))
+    return outgoing.is_set_up() and bool(_MAIL_TESTED.get() or db.session.scalar(select(delivered)))
 
 
 def send_test_mail() -> str:
@@ -47,4 +56,6 @@ def send_test_mail() -> str:
         raise Refusal("mail_failed", f"The test mail was not sent. {setback}") from None
     if refused:
         raise Refusal("mail_refused", f"The mail server refused {', '.join(refused)}.")
+    with transaction():
+        _MAIL_TESTED.set(True)
     return f"The mail server accepted a test mail for {', '.join(recipients)}."

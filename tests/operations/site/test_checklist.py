@@ -1,0 +1,44 @@
+from tests.support.vending import Shop
+from voucher_app.operations.site import configuring
+from voucher_app.vending.orders import probing
+
+HOME = "/admin/voucher-vending-machine"
+
+
+def to_do(client):
+    rows = client.get(HOME).page.css("ol.rows li")
+    return [row.css_first("strong").text() for row in rows if "Done" not in row.text()]
+
+
+def test_the_checklist_ticks_itself_and_goes_with_the_first_sale(site, aa, inbox, tmp_path):
+    admin = site.client("admin")
+    left = to_do(admin)
+    assert len(left) == 8
+    shop = None
+
+    def add_product():
+        nonlocal shop
+        shop = Shop(site, aa)
+
+    for title, doing in {
+        "Test the mail": configuring.send_test_mail,
+        "Probe AA": probing.probe,
+        "Keep the keys safe": lambda: site.run("backup", tmp_path / "all", "--with-keys"),
+        "Add a product": add_product,
+        "Move earlier buyers in": lambda: admin.submit(admin.get(HOME), "There are none"),
+        "Upload codes": lambda: shop.stock("SAMPLE-1"),
+        "Get backups off this machine": lambda: admin.submit(admin.get(HOME), "We copy them away"),
+    }.items():
+        doing()
+        left.remove(title)
+        assert to_do(admin) == left
+    shop.buy("1001")
+    assert "Set up the site" not in admin.get(HOME).words
+    assert "No backup has been taken yet" in admin.get(HOME).words
+
+
+def test_a_site_with_no_aa_is_asked_nothing_about_it_and_only_admins_vouch(site):
+    staff = site.client("staff")
+    assert "Probe AA" not in to_do(staff)
+    assert "We have a copy" not in staff.get(HOME).words
+    assert staff.post(f"{HOME}/checklist/keys").status_code == 403

@@ -1,0 +1,28 @@
+"""A step of a new site's checklist. It ticks itself wherever the site can see that it is done."""
+
+from dataclasses import dataclass
+
+from voucher_app.core.hooks import Hook
+from voucher_app.core.storage.preferences import Preference
+
+# Each receiver returns some steps.
+site_steps = Hook[[]]()
+# The names of the steps that an admin has declared done.
+VOUCHED = Preference[list[str]]("checklist.vouched", [])
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    order: int
+    title: str
+    detail: str
+    seen_done: bool
+    url: str | None = None
+    action: str = ""
+    # The button by which an admin declares it done, if the site may never see that.
+    vouch: str | None = None
+
+    @property
+    def done(self) -> bool:
+        return self.seen_done or (self.vouch is not None and self.name in VOUCHED.get())

@@ -1,0 +1,188 @@
+"""The systemd unit and the proxy's file: the samples in `deploy/`, with this site's own values."""
+
+import hashlib
+import os
+import pwd
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.config import CHECKOUT, PACKAGE, current_config, instance_path
+from voucher_app.core.settings.site import BASE_URL
+from voucher_app.core.storage import files
+from voucher_app.core.storage.database import sqlite_file, transaction
+from voucher_app.core.storage.instance import had_database, stored_revision
+from voucher_app.core.storage.preferences import Preference
+from voucher_app.operations.recovery import replica
+from voucher_app.operations.settings import REPLICA_URL, backup_folder
+
+UNIT = "voucher.service"
+PROXY_FILES = {"caddy": "Caddyfile", "nginx": "nginx.conf"}
+
+_CHOSEN = Preference[dict[str, Any]]("setup.chosen", {})
+# A digest of each file as it was written, which tells whether the operator has edited it since.
+_WRITTEN = Preference[dict[str, str]]("setup.written", {})
+
+
+@dataclass(frozen=True)
+class Deployment:
+    user: str
+    port: int
+    proxy: str
+    certificates: str = ""
+    unit_file: str = ""
+    proxy_file: str = ""
+
+    def place_of(self, sample: str) -> Path:
+        chosen = self.unit_file if sample == UNIT else self.proxy_file
+        return Path(chosen) if chosen else instance_path() / "deploy" / sample
+
+
+def suggested(given: Mapping[str, Any]) -> Deployment:
+    """What is given now, else what was chosen last time, else what suits the address."""
+    address = urlsplit(BASE_URL.value)
+    direct = address.scheme == "http"
+    owner = next(each for each in (instance_path(), Path.home(), Path()) if each.exists()).stat()
+    usual = Deployment(
+        user=_name_of(os.geteuid() or owner.st_uid),
+        port=(direct and address.port) or 8000,
+        proxy="none" if direct else "caddy",
+    )
+    earlier = _CHOSEN.get() if stored_revision() else {}
+    if given.get("proxy") not in (None, earlier.get("proxy")):
+        earlier.pop("proxy_file", None)
+    plan = replace(usual, **earlier | {k: v for k, v in given.items() if v is not None})
+    if plan.proxy == "nginx" and direct:
+        raise Refusal("not_https", "The file for nginx needs an address that starts with https.")
+    return plan
+
+
+def _name_of(uid: int) -> str:
+    try:
+        return pwd.getpwuid(uid).pw_name
+    except KeyError:
+        return str(uid)
+
+
+def _folders() -> list[Path]:
+    """All that the site writes to, but for those inside the instance."""
+    database = sqlite_file(current_config())
+    others = (backup_folder(), replica.local_folder(REPLICA_URL.value or ""))
+    found = (each.resolve() for each in (*others, database and database.parent) if each)
+    outside = (each for each in found if not each.is_relative_to(instance_path()))
+    return [instance_path(), *dict.fromkeys(outside)]
+
+
+def make_folders(user: str) -> None:
+    """Run as root, this gives the site's own folders to `user`, and never one with other files."""
+    if os.geteuid() != 0:
+        for folder in _folders():
+            files.make_folder(folder)
+        return
+    try:
+        account = pwd.getpwuid(int(user)) if user.isdigit() else pwd.getpwnam(user)
+    except KeyError:
+        message = f"There is no user {user}. Make one first: useradd --system {user}"
+        raise Refusal("no_user", message) from None
+    for folder in _folders():
+        files.make_folder(folder)
+        names = {path.name for path in folder.iterdir()}
+        is_ours = had_database(folder) if folder == instance_path() else False
+        if folder.stat().st_uid != account.pw_uid and (
+            is_ours or names <= {"keys", "settings.env"}
+        ):
+            for path in (folder, *folder.rglob("*")):
+                os.chown(path, account.pw_uid, account.pw_gid, follow_symlinks=False)
+
+
+def doubts(plan: Deployment) -> Iterator[str]:
+    if plan.user == "root":
+        yield "The unit runs the site as root. Give --user to run it as an account of its own."
+    elif os.geteuid() == 0:
+        for place in (*_folders(), Path(sys.prefix, "bin")):
+            shut = (each for each in (place, *place.parents) if _name_of(_uid(each)) != plan.user)
+            if barrier := next((each for each in shut if not each.stat().st_mode & 0o011), None):
+                yield f"{plan.user} cannot enter {barrier}, and the site needs {place}."
+
+
+def _uid(path: Path) -> int:
+    return path.stat().st_uid
+
+
+def _quoted(word: object) -> str:
+    """As systemd reads it."""
+    plain = str(word).replace("%", "%%")
+    if re.fullmatch(r"[\w%+=:,./@-]+", plain):
+        return plain
+    return '"' + plain.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _program() -> str:
+    script = Path(sys.executable).with_name("voucher")
+    return _quoted(script) if script.exists() else f"{_quoted(sys.executable)} -P -m voucher_app"
+
+
+def filled_in(sample: str, plan: Deployment) -> str:
+    address = urlsplit(BASE_URL.value)
+    values = {
+        "User=voucher": f"User={plan.user}",
+        "VOUCHER_INSTANCE=/var/lib/voucher": _quoted(f"VOUCHER_INSTANCE={instance_path()}"),
+        "ReadWritePaths=/var/lib/voucher": f"ReadWritePaths={' '.join(map(_quoted, _folders()))}",
+        "/opt/voucher/bin/voucher": _program(),
+        "https://vouchers.example.org": BASE_URL.value,
+        "vouchers.example.org": address.hostname or "",
+        "listen 443": f"listen {address.port or 443}",
+        "/etc/ssl/voucher": plan.certificates or f"/etc/letsencrypt/live/{address.hostname}",
+        "8000": str(plan.port),
+    }
+    text = ((CHECKOUT or PACKAGE) / "deploy" / sample).read_text(encoding="utf-8")
+    # The comment at the top is for someone who copies the sample by hand.
+    body = re.sub(r"\A(#.*\n)+", "# Written by `voucher setup`, which keeps your edits.\n", text)
+    return re.sub("|".join(map(re.escape, values)), lambda found: values[found[0]], body)
+
+
+def write_files(plan: Deployment) -> Iterator[str]:
+    """Says what became of each."""
+    written = _WRITTEN.get()
+    for sample in filter(None, (UNIT, PROXY_FILES.get(plan.proxy))):
+        file, content = plan.place_of(sample), filled_in(sample, plan)
+        files.make_folder(file.parent)
+        now = _digest(file.read_bytes()) if file.exists() else None
+        wanted = _digest(content.encode())
+        if now in (None, wanted, written.get(str(file))):
+            written[str(file)] = wanted
+            yield f"Wrote {_readable(file, content)}."
+        else:
+            beside = _readable(file.with_name(f"{file.name}.new"), content)
+            yield f"{file} is not as this command left it, so it stays. Compare it with {beside}."
+    with transaction():
+        _WRITTEN.set(written)
+        _CHOSEN.set(asdict(plan))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _readable(file: Path, content: str) -> Path:
+    files.write(file, content)
+    file.chmod(0o644)
+    return file
+
+
+def next_commands(plan: Deployment) -> list[str]:
+    unit = plan.place_of(UNIT)
+    commands = [] if plan.unit_file else [f"cp {_quoted(unit)} /etc/systemd/system/"]
+    commands.append(f"systemctl enable --now {unit.stem}")
+    if sample := PROXY_FILES.get(plan.proxy):
+        usual = (
+            "/etc/caddy/Caddyfile" if plan.proxy == "caddy" else "/etc/nginx/conf.d/voucher.conf"
+        )
+        commands += [] if plan.proxy_file else [f"cp {_quoted(plan.place_of(sample))} {usual}"]
+        commands.append(f"systemctl reload {plan.proxy}")
+    return commands

@@ -1,0 +1,129 @@
+"""What `voucher setup` asks, and how it tries each answer. None of it needs the database."""
+
+import socket
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from tempfile import TemporaryFile
+from typing import Any
+from urllib.parse import urlsplit
+
+from voucher_app.aa import settings as aa
+from voucher_app.aa.replies import UNKNOWN_CUSTOMER
+from voucher_app.aa.results import Errors, Trouble
+from voucher_app.core import clock
+from voucher_app.core.jobs.running import Setback
+from voucher_app.core.mail import outgoing, smtp
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings import site
+from voucher_app.core.settings.config import PREFIX, Setting, instance_path
+from voucher_app.core.web import outside
+from voucher_app.core.web.filters import when
+from voucher_app.operations import settings
+from voucher_app.operations.health.fit import cookie_misfit
+from voucher_app.operations.recovery import replica
+from voucher_app.vending.orders.probing import NOBODY
+
+
+@dataclass(frozen=True)
+class Question:
+    setting: Setting[Any]
+    words: str
+    secret: bool = False
+    # Otherwise it is only a flag.
+    asked: Callable[[], object] = lambda: True
+
+    @property
+    def name(self) -> str:
+        return self.setting.name.removeprefix(PREFIX).lower()
+
+
+@dataclass(frozen=True)
+class Topic:
+    questions: Sequence[Question]
+    # Under the answers so far. Says what it saw, or raises a refusal.
+    trial: Callable[[], str]
+
+
+def _try_address() -> str:
+    host = urlsplit(site.BASE_URL.value).hostname or ""
+    try:
+        return f"{host} leads to {socket.getaddrinfo(host, None)[0][4][0]}."
+    except (OSError, UnicodeError):
+        return f"{host} is not in the DNS yet. It must lead to this machine before buyers come."
+
+
+def _try_mail() -> str:
+    if not outgoing.is_set_up():
+        return "With no mail server, mail waits."
+    try:
+        with smtp.connection():
+            return "The mail server lets the site in."
+    except Setback as setback:
+        raise Refusal("mail_failed", str(setback)) from None
+
+
+def _try_store() -> str:
+    if not outside.is_set_up([aa.AA_URL, aa.AA_VENDOR_ID, aa.AA_VENDOR_PASSWORD]):
+        return "With no AA, orders come through the API."
+    if misfit := cookie_misfit():
+        raise Refusal("cookie_domain", misfit)
+    reply = aa.client().purchases(NOBODY)
+    unknown = isinstance(reply, Errors) and reply.code == UNKNOWN_CUSTOMER
+    if isinstance(reply, Trouble) and not unknown:
+        raise Refusal("aa_failed", reply.cause)
+    return "AA answers, and does not object to the credentials."
+
+
+def _try_backups() -> str:
+    folder = settings.backup_folder()
+    # The folder is made later, once it is known whose it will be.
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    try:
+        TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise Refusal("no_folder", f"Nothing can be put in {nearest}: {error.strerror}.") from None
+    words = f"Backups go to {folder}"
+    if url := settings.REPLICA_URL.value:
+        replica.holds_a_site(url)
+        return f"{words}, and {replica.shown(url)} can be read."
+    inside = folder.is_relative_to(instance_path())
+    return words + (", and would be lost with this machine." if inside else ".")
+
+
+TOPICS = [
+    Topic(
+        [Question(site.BASE_URL, "The site's address, such as https://vouchers.example.org")],
+        _try_address,
+    ),
+    Topic(
+        [
+            Question(site.SITE_NAME, "The site's name"),
+            Question(site.TIMEZONE, "Its time zone, such as America/Chicago"),
+        ],
+        lambda: f"It is {when(clock.now())} in {site.TIMEZONE.value}.",
+    ),
+    Topic(
+        [Question(site.SMTP_URL, "The mail server, as smtp://user:password@host:587", secret=True)],
+        _try_mail,
+    ),
+    Topic(
+        [
+            Question(aa.AA_URL, "AA's address, if you sell there, as https://host/instance"),
+            Question(aa.AA_VENDOR_ID, "The vendor id from ACGI", asked=aa.is_connected),
+            Question(aa.AA_VENDOR_PASSWORD, "Its password", secret=True, asked=aa.is_connected),
+            Question(
+                aa.AA_COOKIE_DOMAIN,
+                "The domain that this site and the store share, if any",
+                asked=aa.is_connected,
+            ),
+        ],
+        _try_store,
+    ),
+    Topic(
+        [
+            Question(settings.BACKUP_FOLDER, "A folder for backups, best on another machine"),
+            Question(settings.REPLICA_URL, "Where a replica goes", asked=lambda: False),
+        ],
+        _try_backups,
+    ),
+]

@@ -1,0 +1,55 @@
+"""The site's own part of the dashboard: a new site's steps, and the state of its backups."""
+
+from flask import Blueprint, redirect, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.accounts.access import admin_only, current_actor, current_user
+from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.web.checklist import Step
+from voucher_app.operations.health import safety
+from voucher_app.operations.site import checklist, configuring
+
+blueprint = Blueprint("checklist", __name__, url_prefix=STAFF_PREFIX)
+
+
+@blueprint.app_template_global()
+def state_of_backups() -> str:
+    return " ".join(filter(None, (safety.backups_in_words(), safety.replica_in_words())))
+
+
+@blueprint.post("/checklist/<any(keys, buyers, backups):step>")
+@admin_only
+def vouch(step: str) -> ResponseReturnValue:
+    checklist.vouch(current_actor(), step)
+    return redirect(url_for("core.home"), 303)
+
+
+def site_steps() -> list[Step]:
+    return [
+        Step(
+            "mail",
+            10,
+            "Test the mail",
+            "Buyers get their codes by mail, and you get the low-stock alerts.",
+            configuring.mail_is_tested(),
+            url_for("settings.edit") if current_user.is_admin else None,
+            "Open Settings",
+        ),
+        Step(
+            "keys",
+            30,
+            "Keep the keys safe",
+            "Whoever runs the server copies the file “keys” to a password manager. Without it, no "
+            "backup can be read.",
+            checklist.keys_are_kept_elsewhere(),
+            vouch="We have a copy",
+        ),
+        Step(
+            "backups",
+            70,
+            "Get backups off this machine",
+            "Whoever runs the server sets a replica, or a backup folder somewhere else.",
+            checklist.backups_leave_the_disk(),
+            vouch="We copy them away",
+        ),
+    ]

@@ -1,0 +1,61 @@
+"""A new site's checklist, which the dashboard shows up to the first sale."""
+
+from collections.abc import Iterator
+
+from flask import url_for
+from sqlalchemy import ColumnElement, exists, select
+
+from voucher_app.aa.settings import is_connected
+from voucher_app.accounts.access import current_user
+from voucher_app.core.storage.database import db
+from voucher_app.core.web.checklist import Step, site_steps
+from voucher_app.vending.models import Batch, Claim, Product, Source
+from voucher_app.vending.orders import probing
+
+
+def _any(*conditions: ColumnElement[bool]) -> bool:
+    return bool(db.session.scalar(select(exists().where(*conditions))))
+
+
+def steps() -> list[Step]:
+    if _any(Claim.source.in_([Source.PURCHASE, Source.SHOP]), Claim.filled_at.is_not(None)):
+        return []
+    others = [step for some in site_steps() for step in some]
+    return sorted([*_own_steps(), *others], key=lambda step: step.order)
+
+
+def _own_steps() -> Iterator[Step]:
+    has_product = _any(Product.id.is_not(None))
+    if is_connected():
+        yield Step(
+            "aa",
+            20,
+            "Probe AA",
+            "It tries each of AA's services, and says what to set.",
+            probing.last_success() is not None,
+            url_for("settings.edit") if current_user.is_admin else None,
+            "Open Settings",
+        )
+    detail = "One for each exam voucher that you sell."
+    yield Step("product", 40, "Add a product", detail, has_product, url_for("products.new"))
+    yield Step(
+        "buyers",
+        50,
+        "Move earlier buyers in",
+        "Import who has a code already, or give each product a first order date. Otherwise their "
+        "old orders get a second code.",
+        _any(Claim.source == Source.IMPORT)
+        or (has_product and not _any(Product.orders_from.is_(None))),
+        url_for("lists.holdings") if has_product else None,
+        "Import",
+        vouch="There are none",
+    )
+    yield Step(
+        "codes",
+        60,
+        "Upload codes",
+        "From the supplier's spreadsheet. This page then shows your stock.",
+        _any(Batch.stocked_at.is_not(None), Batch.withdrawn_at.is_(None)),
+        url_for("uploads.new") if has_product else None,
+    )
+    yield Step("sale", 90, "Sell the first voucher", "This list then goes.", False)
