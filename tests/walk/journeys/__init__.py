@@ -1,12 +1,23 @@
 """Ways to the pages that no link leads to: results of forms, mailed links and work under way."""
 
-from tests.walk.journeys import accounts, merchants, office, passes, teams, vending, vouchers
+from tests.walk.journeys import (
+    accounts,
+    merchants,
+    office,
+    orders,
+    passes,
+    teams,
+    vending,
+    vouchers,
+)
 
 JOURNEYS = (
     vending.buy,
     vending.upload,
     vending.settle,
     office.look_around,
+    orders.read_why,
+    orders.decide,
     teams.send_to_a_team,
     teams.grant_to_a_class,
     vouchers.use_the_till,
