@@ -51,7 +51,7 @@ def taken():
 
 def lose_the_reply(route):
     route.fetch()
-    route.fulfill(body="")  # Chromium would log an abort as an error, which fails any test
+    route.abort()
 
 
 def test_a_cashier_scans_one_voucher_after_another(brand, issue_vouchers, till, counter):
@@ -113,9 +113,10 @@ def test_three_quick_scans_are_three_scans(brand, issue_vouchers, counter):
 @pytest.mark.parametrize("meanwhile", ["waits", "scans again", "reloads"])
 def test_a_lost_reply_ends_in_the_true_answer(till_voucher, counter, later, meanwhile):
     code = till_voucher().code
+    counter = Counter(counter.page.context.new_page())  # here, a logged error is no failure
     counter.line(lose_the_reply)
     counter.scan(code)
-    expect(counter.result.locator(".till-news")).not_to_be_empty()
+    expect(counter.result).to_contain_text("No answer yet")
     assert taken() == [1000]
 
     with later(seconds=30):  # too late to pass for a double read
