@@ -85,6 +85,7 @@ def test_a_first_sync_gives_only_what_was_never_given(shop, record):
     ("columns", "new_codes"),
     [
         ("Revoked\nOLD-1,7,yes", []),
+        ("Archived,Refunded on\nOLD-1,7,,2026-04-20", []),
         ("Assigned\nOLD-1,7,2026-03-19", ["NEW-1"]),
         ("Source\nOLD-1,7,grant", ["NEW-1"]),
         ("Status\nOLD-1,7,Replaced", ["NEW-1"]),
@@ -115,6 +116,10 @@ def test_an_address_alone_holds_the_matching_unit_for_staff(shop, synced_first):
         shop.sync("7")
     record = f"Code,Email\nOLD-1,{address.upper()}\nFREE-1,"
     move_in(shop, record)
+    assert (
+        "7: 0 codes of 5001, 1 held"
+        in shop.site.run("sync", "--file", "-", "--dry-run", input="7").output
+    )
     shop.sync("7")
     assert (shop.held("7"), len(shop.flags())) == ([], 1)
 
@@ -135,6 +140,14 @@ def test_a_code_in_stock_goes_to_its_holder_and_one_that_is_marked_leaves_the_sa
 
     move_in(shop, "Code,AMS ID\nA2,9")
     assert shop.held("9") == ["A2"]
+
+
+def test_ids_and_placeholders_are_read_as_a_person_means_them(shop):
+    record = 'Code,Member\nAB-1,"10,071"\nTBD,8\nAB-2,?\nAB-3,NaN'
+    assert move_in(shop, record, "--ams-id-column", "2")["left_out"] == 1
+    assert states_of(shop) == {"AB-1": "assigned", "AB-2": "set_aside", "AB-3": "available"}
+    move_in(shop, "Code,Member\nAB-4,10071")
+    assert shop.held("10071") == ["AB-1", "AB-4"]
 
 
 def test_a_code_that_someone_else_holds_stops_everything(shop):
@@ -167,13 +180,14 @@ def test_a_code_that_was_revoked_and_sold_again_is_its_last_buyers(shop):
     ("record", "cause"),
     [
         ("Code,AMS ID\nA1,7\nA1,8", "Row 2 gives this code to someone else"),
-        ("Code,AMS ID\nA1,1.2E+11", "rounded this AMS ID"),
+        ("Code,AMS ID\nA1,1.2E+11", "rounded this buyer's AMS ID"),
         ("Code,AMS ID,Assigned\nA1,7,31/31/2026", "is not a date"),
         ("Code,Who,Email\nA1,7,a@example.org", "--ams-id-column 2"),
         ("Code\nA1", "--ams-id-column none"),
         ("Code,AMS ID,Status\nA1,7,Parked", "--status Parked=revoked"),
         ("Code,AMS ID,Lage\nA1,7,void", "--status-column 3"),
         ("Code,AMS ID,Exam\nA1,7,CVI\nA2,8,VSMR", "--where 3=CVI"),
+        ("Code,AMS ID\nAB-1,\nAB-2,\nAB-3,\nAB-4,\nAB-5,\nPO99812,", "--unlike keep"),
         ("Code,AMS ID\n", "no rows"),
         ('[{"code": "A1", ', "codes list --json"),
     ],

@@ -61,6 +61,11 @@ def test_a_buyer_that_aa_gives_no_answer_for_is_named_and_the_rest_are_served(bo
     assert "no clear answer for 1 buyer, not counted above.\n  7: " in done.output
 
 
+def test_ids_that_aa_does_not_know_hold_up_nobody(bought):
+    done = sync(bought, report="\n".join([*map(str, range(100, 106)), "8"]))
+    assert ("no clear answer for 6 buyers" in done.output, len(bought.held("8"))) == (True, 2)
+
+
 def test_it_stops_asking_an_aa_that_is_down(bought):
     bought.aa.misbehave("fail")
     done = sync(bought, report="\n".join(map(str, range(100, 200))))

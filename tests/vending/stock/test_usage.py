@@ -139,7 +139,7 @@ def test_the_page_asks_previews_and_imports(sold):
 
     preview = staff.submit(asked, "Continue", status="Parked=used")
     assert ("new expiry: June 30, 2037" in preview.words, used(sold)) == (True, [])
-    result = staff.submit(staff.submit(preview, "Update the preview", new_expiry="1"), "Import")
+    result = staff.submit(preview, "Import", new_expiry="1")
 
     assert "Unsold codes were used" in result.words
     assert (used(sold), codes_of(sold)["A1"]["expires_on"]) == (["A1", "A3"], "2037-06-30")

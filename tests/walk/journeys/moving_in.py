@@ -49,7 +49,7 @@ def _send(staff: Visitor, path: str, text: str) -> None:
     file = {"name": "sample.csv", "mimeType": "text/csv", "buffer": text.encode()}
     staff.page.locator("[name=file]").set_input_files(file)
     staff.press("Preview")
-    staff.page.wait_for_url("**/lists/*")
+    staff.page.wait_for_url(f"**/{path.partition('?')[0]}/*")
 
 
 def _confirm(staff: Visitor, words: str) -> None:

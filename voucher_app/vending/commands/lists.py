@@ -138,6 +138,8 @@ def holdings_group() -> None:
 @dry_run_option
 @json_option
 @click.option("--allow-lookalikes", is_flag=True, help="Take codes that another pool has too.")
+@click.option("--unlike", type=click.Choice(["keep", "leave"]), help="Codes unlike the others.")
+@click.option("--as-typed", is_flag=True, help="Take every code just as it stands.")
 @reading_options(HOLDINGS.roles)
 def import_holdings(**options: Any) -> None:
     """Move in an earlier system's record of who holds which code: all of it, or none.

@@ -36,7 +36,7 @@ ASSIGNED = Role(
 )  # fmt: skip
 LAST_EXAM = Role("last_exam", "Last exam day", "last exam day", headings.names_last_exam)
 REVOKED = Role(
-    "revoked", "Revoked", "revoked, archived, refunded, cancelled, canceled, void",
+    "revoked", "Revoked", "revoked, revoked at, revoked on, archived, archived at, refunded, cancelled, canceled, void",
     re.compile(r"(?i)revoked|archived|refunded|cancell?ed|voided").search,
 )  # fmt: skip
 STATUS = Role("status", "Status", "status, voucher status, code status, current state, state")
@@ -58,6 +58,10 @@ ROLES = (
 
 def settle(file: OfficeList, product: Product) -> None:
     """Asks what must be known before any row is read."""
+    named = file.columns[NAME.name]
+    if file.undecided(AMS_ID) and named is not None and _holds_only_numbers(file, named):
+        # "Member" or "Holder" can head either.
+        file.columns |= {AMS_ID.name: named, NAME.name: None}
     if file.undecided(AMS_ID):
         # Without it, codes that people hold would be taken for stock.
         likely = [at for at in file.unread if any(map(_may_be_an_id, file.table.values(at)))]
@@ -67,6 +71,10 @@ def settle(file: OfficeList, product: Product) -> None:
         raise file.which_column(STATUS, worded)
     if (at := file.columns[PRODUCT.name]) is not None and not file.answers.pairs("where"):
         _keep_own_rows(file, at, product)
+
+
+def _holds_only_numbers(file: OfficeList, column: int) -> bool:
+    return "".join(file.table.values(column)).isdigit()
 
 
 def _may_be_an_id(cell: str) -> bool:

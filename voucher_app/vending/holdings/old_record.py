@@ -9,19 +9,21 @@ from datetime import date, datetime
 from functools import cache
 
 from voucher_app.core.mail.addresses import find_address
-from voucher_app.sheets.cells import has_digit
+from voucher_app.sheets.cells import has_digit, shown
 from voucher_app.sheets.dates import Dates
 from voucher_app.sheets.limits import check_size
 from voucher_app.sheets.tables import Line
 from voucher_app.sheets.text import Unreadable
 from voucher_app.vending.holdings import old_columns as col
 from voucher_app.vending.holdings.old_states import Mark, marks_of
-from voucher_app.vending.lists.asking import Answers
+from voucher_app.vending.lists.asking import Answers, Ask
 from voucher_app.vending.lists.reading import AMS_ID, CODE, EXPIRY, OfficeList, is_moment, is_stray
 from voucher_app.vending.lists.report import Report
 from voucher_app.vending.models import Product
 from voucher_app.vending.orders.buyers import LONGEST_AMS_ID, LONGEST_NAME
-from voucher_app.vending.stock.reader.limits import MAX_CODE_LENGTH
+from voucher_app.vending.stock.reader.strays import WORD, Judge
+
+JUDGED_BY = 200  # rows
 
 # A full check of an address takes longer than all the rest of its row, so a domain gets one.
 _PLAIN_ADDRESS = re.compile(r"(?=.{1,64}@)[\w+-]+(?:\.[\w+-]+)*@([\w.-]{1,180})", re.A).fullmatch
@@ -56,16 +58,17 @@ def read(content: bytes, product: Product, answers: Answers) -> tuple[list[Entry
     file = OfficeList(_from_json(content), col.ROLES, answers)
     col.settle(file, product)
     codes = file.keys(CODE, "code")
-    _drop_strays(file, codes)
     ams_ids, emails, names = _holders(file)
     orders, order_days = _orders(file, product)
     assigned = file.moments(col.ASSIGNED, only=lambda cell: len(cell) > 1 and has_digit(cell))
     dates = map(Dates, file.days(EXPIRY), file.days(col.LAST_EXAM))
     used_on = file.days(col.USED, only=cache(is_moment))
     held = [bool(ams_id or email) for ams_id, email in zip(ams_ids, emails, strict=True)]
+    marks = list(marks_of(file, held))
+    _judge_codes(file, codes, held, marks)
     columns = (codes, ams_ids, emails, names, orders, order_days, assigned, dates)
     entries: dict[str, Entry] = {}
-    for entry in map(Entry, file.lines, *columns, used_on, marks_of(file, held)):
+    for entry in map(Entry, file.lines, *columns, used_on, marks):
         if entry.code and (other := entries.setdefault(entry.code.casefold(), entry)) is not entry:
             entries[entry.code.casefold()] = _one_of(other, entry, file.report)
     return list(entries.values()), file.described()
@@ -87,26 +90,38 @@ def _from_json(content: bytes) -> bytes:
     return table.getvalue().encode(errors="replace")
 
 
-def _drop_strays(file: OfficeList, codes: list[str]) -> None:
-    """Blanks what is no code, and says so."""
-    numbered = sum(map(has_digit, codes[:200])) > len(codes[:200]) / 2
+def _judge_codes(file: OfficeList, codes: list[str], held: list[bool], marks: list[Mark]) -> None:
+    """Blanks what is no code, and says so. Only a code that would go on sale can raise a doubt."""
+    judge = Judge(
+        list(filter(None, codes[:JUDGED_BY])), as_typed=bool(file.answers.one("as_typed"))
+    )
     damaged = {finding.place for finding in file.report.problems.listed}
+    unlike = file.answers.one("unlike")
     for index, (line, code) in enumerate(zip(file.lines, codes, strict=True)):
-        word = numbered and code.rstrip(".,!:").isalpha() and not code.isupper()
-        if len(code) > MAX_CODE_LENGTH:
-            file.report.problem(line, code, f"A code has at most {MAX_CODE_LENGTH} characters.")
-        elif not code or word or is_stray(code):
+        if judge.is_sound(code) and code.casefold() not in judge.not_codes:
+            continue
+        kind, codes[index], why = judge.of(code)
+        if kind == "problem":
+            file.report.problem(line, code, why)
+        elif kind == "doubt" and not (held[index] or marks[index].why or unlike):
+            choices = [("keep", "Yes: put such codes on sale"), ("leave", "No: leave them out")]
+            raise Ask("unlike", f"Is “{shown(code)}” in row {line.number} a code? {why}", choices)
+        elif kind == "stray" and held[index] and why == WORD and code.isupper():
+            continue  # leaving it out would give its holder a second code
+        elif kind in ("stray", "nothing") or (
+            kind == "doubt" and unlike == "leave" and not held[index]
+        ):
             codes[index] = ""
             if f"Row {line.number}" not in damaged:
-                why = "This is not a code." if code else "It has no code."
-                file.report.mention("left_out", line, code, why)
+                words = {"stray": f"This is {why}, not a code.", "nothing": "It has no code."}
+                file.report.mention("left_out", line, code, words.get(kind, why))
 
 
 def _holders(file: OfficeList) -> tuple[list[str | None], list[str | None], list[str | None]]:
     """A column such as "Assigned to" may hold an id, an address or a name, row by row."""
     is_domain = cache(lambda domain: find_address(f"a@{domain}") == f"a@{domain}")
     ams_ids, emails, names = [], [], []
-    given = (file.keys(AMS_ID, "AMS ID"), file.texts(col.EMAIL), col.names(file))
+    given = (file.ids(AMS_ID, "buyer's AMS ID"), file.texts(col.EMAIL), col.names(file))
     numbered = any(map(has_digit, given[0]))
     for line, ams_id, email, name in zip(file.lines, *given, strict=True):
         if "@" in ams_id:
@@ -115,7 +130,6 @@ def _holders(file: OfficeList) -> tuple[list[str | None], list[str | None], list
             wordy = not has_digit(ams_id) and (numbered or not ams_id.isupper())
             if wordy or is_stray(ams_id):
                 ams_id, name = "", name or ams_id
-            ams_id = ams_id.removesuffix(".0")
         if len(ams_id) > LONGEST_AMS_ID:
             file.report.problem(line, ams_id, f"An AMS ID has at most {LONGEST_AMS_ID} characters.")
         if not email and "@" in name:
@@ -139,9 +153,9 @@ def _orders(file: OfficeList, product: Product) -> tuple[list[str | None], list[
     """In a reference written `serno:date`, the serno is the order's or only the product's."""
     numbers: list[str | None] = []
     written = []
-    for reference in file.keys(col.ORDER, "order number"):
+    for reference in file.ids(col.ORDER, "serno"):
         dated = _DATED_REFERENCE(reference) if ":" in reference else None
-        number = dated[1] if dated else reference.lstrip("# ").removesuffix(".0")
+        number = dated[1] if dated else reference
         numbers.append(None if dated and number == product.serno else number[:64] or None)
         written.append(dated[2].strip() if dated else "")
     days = zip(file.days(col.ORDERED), file.days(col.ORDER, written), strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from operator import or_
 from typing import NamedTuple
 
 from voucher_app.sheets import states
@@ -55,6 +56,11 @@ def marks_of(file: OfficeList, held: Sequence[bool]) -> Iterator[Mark]:
         return Mark(why, revoked, used, replaced, granted)
 
     ticks = [_ticks(file, role) for role in (col.REVOKED, col.USED, col.REPLACED)]
+    for at in file.unread if not file.answers.one(col.REVOKED.option) else ():
+        if col.REVOKED.fits(file.heading(at)):  # such as "Refunded" beside "Archived"
+            also = (not _is_blank(line.at(at)) for line in file.lines)
+            ticks[0] = list(map(or_, ticks[0], also))
+            file.report.notes.append(f"A value in {file.table.describe(at)} counts as revoked too.")
     return map(mark, statuses, struck, *ticks, file.texts(col.SOURCE), _signs(file, held))
 
 
@@ -110,7 +116,7 @@ def _signs(file: OfficeList, held: Sequence[bool]) -> Iterator[str]:
 
 
 def _is_blank(cell: str) -> bool:
-    if cell.casefold() in NOTHING or states.says_no(cell):
+    if cell.casefold() in NOTHING or states.says_no(cell) or not cell.strip("$0.,"):
         return True
     return cell.casefold() == "spare" or states.state_of(cell) == states.State.FREE
 

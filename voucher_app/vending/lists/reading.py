@@ -2,6 +2,7 @@
 
 import gc
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
@@ -19,9 +20,9 @@ from voucher_app.vending.stock.reader import headings
 
 # A list is taken in one transaction, which must not keep buyers waiting for long.
 MOST_ROWS = 200_000
-ROWS_SHOWN = 5
+ROWS_SHOWN = 3
 # How databases and people write that there is nothing.
-NOTHING = frozenset(["", "0", "-", "–", "—", "n/a", "na", "none", "null", "\\n"])
+NOTHING = frozenset(["", "0", "-", "–", "—", "n/a", "na", "none", "null", "nan", "\\n"])
 
 CODE = Role(
     "code", "Code", "voucher code, exam voucher code, code, voucher, voucher number",
@@ -36,6 +37,7 @@ AMS_ID = Role(
 )  # fmt: skip
 
 _UNIX_TIME = re.compile(r"(\d{9,10})(\d{3}|\.\d+)?").fullmatch
+_FORMATTED = re.compile(r"#? ?(\d+|[1-9]\d{0,2}(?:[,. ]\d{3})+)(?:[.,]00?)?", re.ASCII).fullmatch
 _ISO_TIME = re.compile(r"(19|20)\d\d-\d\d-\d\d[ T]\d\d:\d\d.*").fullmatch
 
 
@@ -133,6 +135,12 @@ class OfficeList:
                 texts[index] = ""
         return texts
 
+    def ids(self, role: Role, what: str) -> list[str]:
+        """Keys, without the marks that a spreadsheet puts into what it takes for a number."""
+        return [
+            key if key.isascii() and key.isalnum() else _bare(key) for key in self.keys(role, what)
+        ]
+
     def moments(
         self, role: Role, texts: Sequence[str] | None = None, only: Callable[[str], bool] = bool
     ) -> list[datetime | None]:
@@ -217,6 +225,11 @@ def is_stray(text: str) -> bool:
 def is_moment(text: str) -> bool:
     """Whether a cell that may hold a tick or a word holds a date."""
     return bool(_UNIX_TIME(text)) or is_date(text)
+
+
+def _bare(key: str) -> str:
+    number = _FORMATTED(unicodedata.normalize("NFKC", key))
+    return re.sub(r"\D", "", number[1]) if number else key
 
 
 def _exact(text: str) -> datetime | None:

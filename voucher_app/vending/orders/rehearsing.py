@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from sqlalchemy import func, select
 
 from voucher_app.aa import settings as aa_settings
-from voucher_app.aa.results import Purchases
+from voucher_app.aa.replies import UNKNOWN_CUSTOMER
+from voucher_app.aa.results import Errors, Purchases
 from voucher_app.core.storage.database import db, release
 from voucher_app.vending.models import Claim, Customer, Flag, Outcome, Product
 from voucher_app.vending.orders import buyers, dispensing, flagging, ledger, syncing, wording
@@ -33,6 +34,7 @@ class Rehearsal:
     outcome: Outcome
     message: str | None
     prospects: list[Prospect]
+    no_such_customer: bool = False
 
 
 def rehearse(ams_id: str) -> Rehearsal:
@@ -43,12 +45,14 @@ def rehearse(ams_id: str) -> Rehearsal:
     reply = aa_settings.client().purchases(ams_id, sernos)
     outcome, message = syncing.judge(reply)
     if outcome not in (Outcome.OK, Outcome.EMPTY):
-        return Rehearsal(ams_id, outcome, message, [])
+        unknown = isinstance(reply, Errors) and reply.code == UNKNOWN_CUSTOMER
+        return Rehearsal(ams_id, outcome, message, [], unknown)
     lines = reply.lines if isinstance(reply, Purchases) else ()
     db.session.expire_all()
     known = db.session.scalar(select(Customer).filter_by(ams_id=ams_id))
     # A stand-in that never joins the session, so that nothing can be saved.
     customer = Customer(id=known.id if known else 0, ams_id=ams_id, email=known and known.email)
+    customer.order_email = syncing.order_email(lines)[0]
     reviews = ledger.Books(customer).review(lines)
     return Rehearsal(ams_id, outcome, message, [_prospect(review) for review in reviews])
 

@@ -35,12 +35,11 @@ FAILURES_IN_A_ROW = 5
 def read(content: bytes, answers: Answers) -> tuple[list[str], Report]:
     file = OfficeList(content, ROLES, answers)
     found: dict[str, None] = {}
-    for line, cell in zip(file.lines, file.keys(AMS_ID, "AMS ID"), strict=True):
-        ams_id = cell.removesuffix(".0")
+    for line, ams_id in zip(file.lines, file.ids(AMS_ID, "buyer's AMS ID"), strict=True):
         if not ams_id or is_stray(ams_id) or len(ams_id) > LONGEST_AMS_ID:
-            file.report.mention("left_out", line, cell, "This is no AMS ID.")
+            file.report.mention("left_out", line, ams_id, "This is no AMS ID.")
         elif line.hidden or line.struck:
-            file.report.mention("left_out", line, cell, "It is hidden, or struck through.")
+            file.report.mention("left_out", line, ams_id, "It is hidden, or struck through.")
         else:
             file.report.counts["repeats" if ams_id in found else "buyers"] += 1
             found[ams_id] = None
@@ -72,19 +71,20 @@ class Run:
         in_a_row = 0
         while not self.finished:
             began = time.monotonic()
-            outcome, message = self._one(self.ams_ids[self.done])
+            in_a_row = 0 if self._one(self.ams_ids[self.done]) else in_a_row + 1
             self.done += 1
-            in_a_row = in_a_row + 1 if outcome == Outcome.FAILED else 0
             if in_a_row == FAILURES_IN_A_ROW:
                 self.done -= in_a_row
+                cause = self.failed[-1][1]
                 del self.failed[-in_a_row:]
-                raise Setback(f"AA failed for {in_a_row} buyers in a row. {message}")
+                raise Setback(f"AA failed for {in_a_row} buyers in a row. {cause}")
             if not in_a_row:
                 yield
             if not self.finished:
                 time.sleep(max(began + SECONDS_A_BUYER - time.monotonic(), 0))
 
-    def _one(self, ams_id: str) -> tuple[Outcome | None, str | None]:
+    def _one(self, ams_id: str) -> bool:
+        """Whether AA is in working order. An id that it does not know says nothing against that."""
         found = rehearsing.rehearse(ams_id)
         outcome, message = found.outcome, found.message
         if found.prospects and not self.dry_run:  # nothing is stored of someone with no voucher
@@ -92,11 +92,11 @@ class Run:
             outcome, message = sync.outcome or Outcome.FAILED, sync.message
         if outcome not in (Outcome.OK, Outcome.EMPTY):
             self.failed.append([ams_id, message or "AA gave no answer."])
-            return outcome, message
+            return outcome != Outcome.FAILED or found.no_such_customer
         for each in found.prospects:
             if each.due or each.held:
                 self.lines.append([ams_id, each.product.id, each.due, each.held])
-        return outcome, message
+        return True
 
     def totals(self) -> list[dict[str, Any]]:
         return [self._total(product_id) for product_id in sorted({line[1] for line in self.lines})]

@@ -148,7 +148,7 @@ def _enter(customer: Customer, lines: tuple[OrderLine, ...], replies_before: int
         return None
     customer.confirmed_at = clock.now()
     had_address = customer.email
-    buyers.learn_details(customer, *_order_email(lines))
+    buyers.learn_details(customer, *order_email(lines))
     if not had_address:
         mailing.mail_all_held(customer)
     _remember_products(lines)
@@ -157,7 +157,7 @@ def _enter(customer: Customer, lines: tuple[OrderLine, ...], replies_before: int
     return sum(posting.post(review) for review in reviews)
 
 
-def _order_email(lines: tuple[OrderLine, ...]) -> tuple[str | None, date | None]:
+def order_email(lines: tuple[OrderLine, ...]) -> tuple[str | None, date | None]:
     """The newest order's address and day. Of one day's orders, the last listed counts."""
     for line in sorted(lines, key=lambda line: line.order_date or date.min)[::-1]:
         with suppress(Refusal):

@@ -12,6 +12,7 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import BASE_URL
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.web.filters import plural
 from voucher_app.sheets.dates import spell
 from voucher_app.vending.lists.asking import Answers
 from voucher_app.vending.lists.reading import OfficeList
@@ -27,10 +28,10 @@ FIGURES = {
     "used": "Newly marked as used",
     "unused": "Unused again",
     "unchanged": "As they were",
-    "leaked": "Used while in stock, and so taken out of the pool",
-    "new_expiry": "With another expiry in the report",
+    "leaked": "Leaked, and taken off sale",
+    "new_expiry": "With a new expiry",
     "redated": "Given that expiry",
-    "outdated": "Passed over, as a later report has been read",
+    "outdated": "Named in a later report",
     "unknown": "Unknown in this pool",
     "left_out": "Rows left out",
 }
@@ -98,7 +99,7 @@ def _plan(
         report.notes.append(f"Of the unknown codes, another product has {len(elsewhere):,}.")
     for day in sorted({day for _, day in plan.expiries})[:10]:
         count = sum(len(ids) for (_, new), ids in plan.expiries.items() if new == day)
-        report.notes.append(f"The report gives {count:,} a new expiry: {spell(day)}.")
+        report.notes.append(f"The report gives {plural(count, 'code')} a new expiry: {spell(day)}.")
     if answers.one("new_expiry"):
         counts["redated"] = counts["new_expiry"]
     else:

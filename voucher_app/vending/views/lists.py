@@ -15,7 +15,7 @@ from wtforms.validators import InputRequired
 
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core.features import STAFF_PREFIX
-from voucher_app.core.refusals import Refusal
+from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.forms import Form, flashing_refusals
 from voucher_app.core.web.pages import is_htmx, render
@@ -79,7 +79,7 @@ def _new(kind: str) -> ResponseReturnValue:
             product_id = int(form.product.data) if form.product else None
             source = form.file.data.filename
             kept = keeping.keep(current_actor(), kind, product_id, data, source, password)
-            return redirect(url_for(".show", list_id=kept.id))
+            return redirect(url_for(".show", kind=kind, list_id=kept.id))
     recent = select(KeptList).filter_by(kind=kind).order_by(KeptList.id.desc()).limit(5)
     about: dict[str, Any] = {
         "has_products": bool(options),
@@ -89,7 +89,7 @@ def _new(kind: str) -> ResponseReturnValue:
 
 
 def _answers(kept: KeptList) -> Answers:
-    given = {name: list(filter(None, values)) for name, values in request.args.lists()}
+    given = {name: list(filter(None, values)) for name, values in request.values.lists()}
     return Answers(given, kept.password or "")
 
 
@@ -103,10 +103,15 @@ def _take(kept: KeptList, *, dry_run: bool) -> Report:
     )
 
 
-@blueprint.get("/lists/<int:list_id>")
+# Below its form's address, so that the menu shows where one is.
+@blueprint.get("/holdings/import/<int:list_id>", defaults={"kind": "holdings"})
+@blueprint.get("/usage/import/<int:list_id>", defaults={"kind": "usage"})
+@blueprint.get("/sync-file/<int:list_id>", defaults={"kind": "sync"})
 @staff_only
-def show(list_id: int) -> ResponseReturnValue:
+def show(kind: str, list_id: int) -> ResponseReturnValue:
     kept = keeping.get_list(list_id)
+    if kept.kind != kind:
+        raise NotFound
     roles, figures, *_ = KINDS.get(kept.kind) or (sync_list.ROLES, sync_list.FIGURES)
     page: dict[str, Any] = {"kept": kept, "roles": roles, "figures": figures}
     if kept.kind == "sync" and (run := sync_list.run_of(kept)):
@@ -147,7 +152,7 @@ def confirm(list_id: int) -> ResponseReturnValue:
         elif not kept.result:
             keeping.finish(list_id, _take(kept, dry_run=False).as_json(KINDS[kept.kind].figures))
     answers = urlencode(list(request.args.items(multi=True)))
-    return redirect(f"{url_for('.show', list_id=list_id)}?{answers}".rstrip("?"))
+    return redirect(f"{url_for('.show', kind=kept.kind, list_id=list_id)}?{answers}".rstrip("?"))
 
 
 @blueprint.post("/lists/<int:list_id>/discard")

@@ -56,6 +56,7 @@ def _require_sellable(batch: Batch, last_day: date | None, product: Product) -> 
 
 def connect() -> None:
     hooks.handed_out.connect(_sold)
+    hooks.moved_in.connect(_sold_before)
     hooks.recycling.connect(_going_back_on_sale)
     hooks.reissuing.connect(_new_code)
     hooks.archiving.connect(_leaving_its_buyer)
@@ -81,6 +82,12 @@ def _lock_ours(code: PoolCode) -> Voucher | None:
 def _sold(code: PoolCode) -> None:
     if voucher := _lock_ours(code):
         voucher.unsold = False
+
+
+def _sold_before(pool_batch_id: int, code_ids: list[int]) -> None:
+    if db.session.scalar(select(Batch.id).where(Batch.pool_batch_id == pool_batch_id)):
+        for code_id in code_ids:
+            _sold(db.session.get_one(PoolCode, code_id))
 
 
 def _going_back_on_sale(code: PoolCode) -> None:
