@@ -9,7 +9,7 @@ import click
 
 from tests.support._rig import DATABASES
 
-NAMES = ("redemption", "imports", "preparing", "buying", "office_pages", "scale")
+NAMES = ("redemption", "imports", "moving_in", "preparing", "buying", "office_pages", "scale")
 
 
 @click.command()

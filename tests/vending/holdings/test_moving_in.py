@@ -157,6 +157,16 @@ def test_a_code_that_someone_else_holds_stops_everything(shop):
     assert not db.session.scalar(select(Customer).filter_by(ams_id="7"))
 
 
+@on_both_databases
+def test_an_import_that_breaks_half_way_leaves_nothing(shop, monkeypatch):
+    shop.stock("A1")
+    monkeypatch.setattr(moving_in, "_filled_at", lambda *_: 1 / 0)
+    refused(shop, "holdings", "Code,AMS ID\nA1,7\nB2,7\nB3,")
+
+    shop.buy("8")
+    assert (shop.held("8"), shop.site.violations()) == (["A1"], [])
+
+
 def test_the_same_file_undoes_nothing_that_staff_did_since(shop):
     record = "Code,AMS ID\nA1,7\nA2,7"
     move_in(shop, record)

@@ -5,6 +5,7 @@ from datetime import timedelta
 import pytest
 
 from tests.support import on_both_databases
+from tests.support.lists import taken
 from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.refusals import Refusal
@@ -112,6 +113,12 @@ def test_cancelling_withdraws_unsold_vouchers_from_the_pool(shop, brand, on_sale
     assert shop.held("1")[0] in [voucher.code for voucher in others]
     closing.cancel_batch(first.batch_id, COMMAND)
     assert (pool.available(shop.product), purse(brand)) == (0, (3000, 0))
+
+
+def test_a_voucher_that_an_import_gives_to_its_holder_can_be_spent(shop, on_sale, till):
+    [voucher] = on_sale(1)
+    taken(shop, "holdings", f"Code,AMS ID\n{voucher.code},7")
+    assert till(voucher.code).status_code == 200
 
 
 def test_expiry_withdraws_them_too(shop, on_sale, later):

@@ -3,6 +3,7 @@
 from tests.walk.journeys import (
     accounts,
     merchants,
+    moving_in,
     office,
     orders,
     passes,
@@ -15,6 +16,7 @@ JOURNEYS = (
     vending.buy,
     vending.upload,
     vending.settle,
+    moving_in.switch_over,
     office.look_around,
     orders.read_why,
     orders.decide,

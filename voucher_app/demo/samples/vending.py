@@ -10,10 +10,12 @@ from voucher_app.core.codes import random_code
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.demo.samples import Sample
 from voucher_app.sheets.dates import Dates
+from voucher_app.vending.holdings import moving_in
+from voucher_app.vending.lists.asking import Answers
 from voucher_app.vending.models import Product
 from voucher_app.vending.orders import syncing
 from voucher_app.vending.products import editing
-from voucher_app.vending.stock import stocking
+from voucher_app.vending.stock import stocking, usage
 
 COPY = """\
 Show customers that you know the trade. One voucher pays for one sitting of the **{exam}** exam.
@@ -65,6 +67,8 @@ def add(sample: Sample) -> None:
     syncing.sync_now(COMMAND, "90020")
     _buy(sample, "90021", sold_out, 3)
 
+    _move_in(stocked)
+
     sample.hint("Buy a voucher", f"/nadca-vouchers/{stocked.id}")
 
 
@@ -87,6 +91,19 @@ def _stock(product: Product, count: int, days: int) -> None:
     expires_on = clock.today() + timedelta(days=days)
     dates = Dates(expires_on, expires_on + timedelta(days=30))
     stocking.stock(COMMAND, product.id, codes, dates, source="sample-codes.xlsx")
+
+
+def _move_in(product: Product) -> None:
+    """A holder from before the site, one of whose two codes the supplier reports as used."""
+    codes = [f"SAMPLE-{product.aa_code}-{random_code(8)}" for _ in range(2)]
+    day = clock.today() - timedelta(days=200)
+    record = "Code,AMS ID,Name,Assigned\n" + "".join(
+        f"{c},90009,Sample Holder,{day}\n" for c in codes
+    )
+    moving_in.import_holdings(
+        COMMAND, product, record.encode(), Answers(), source="sample-record.csv"
+    )
+    usage.import_usage(COMMAND, product, codes[0].encode(), Answers())
 
 
 def _buy(sample: Sample, ams_id: str, product: Product, quantity: int) -> str:

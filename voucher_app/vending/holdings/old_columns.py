@@ -36,7 +36,8 @@ ASSIGNED = Role(
 )  # fmt: skip
 LAST_EXAM = Role("last_exam", "Last exam day", "last exam day", headings.names_last_exam)
 REVOKED = Role(
-    "revoked", "Revoked", "revoked, revoked at, revoked on, archived, archived at, refunded, cancelled, canceled, void",
+    "revoked", "Revoked",
+    "revoked, revoked at, revoked on, archived, archived at, refunded, cancelled, canceled, void",
     re.compile(r"(?i)revoked|archived|refunded|cancell?ed|voided").search,
 )  # fmt: skip
 STATUS = Role("status", "Status", "status, voucher status, code status, current state, state")
