@@ -1,6 +1,7 @@
 """What vouchers adds to the site."""
 
 from voucher_app.core.features import Feature, MenuEntry
+from voucher_app.core.webhooks.receivers import refuse_private_url
 from voucher_app.vouchers import (
     attention,
     commands,
@@ -17,7 +18,7 @@ from voucher_app.vouchers.api import redemptions as redemptions_api
 from voucher_app.vouchers.api import till as till_api
 from voucher_app.vouchers.cashout import paying
 from voucher_app.vouchers.issuing import stocking
-from voucher_app.vouchers.notifications import announcements, delivering, receivers
+from voucher_app.vouchers.notifications import announcements, delivering
 from voucher_app.vouchers.views import (
     batches,
     cashout,
@@ -42,7 +43,7 @@ def _connect() -> None:
     hooks.batch_ready.connect(announcements.batch_ready)
     hooks.voucher_redeemed.connect(announcements.redeemed_at_till)
     hooks.redemption_reversed.connect(announcements.reversed_at_till)
-    hooks.webhook_named.connect(receivers.refuse_private_url)
+    hooks.webhook_named.connect(refuse_private_url)
 
 
 FEATURE = Feature(

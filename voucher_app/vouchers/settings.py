@@ -1,8 +1,7 @@
-"""Settings of the till, payouts, SMS and webhooks. No default reaches another machine."""
+"""Settings of the till, payouts and SMS. No default reaches another machine."""
 
 from voucher_app.core.phones import is_region
 from voucher_app.core.settings.config import Setting, text, url
-from voucher_app.core.settings.site import networks
 from voucher_app.core.web.throttle import rate
 
 # How many calls one device may make to the merchant's API.
@@ -31,6 +30,3 @@ TWILIO_AUTH_TOKEN = Setting("TWILIO_AUTH_TOKEN", text)
 # The sending number, or a Messaging Service's SID.
 TWILIO_FROM = Setting("TWILIO_FROM", text)
 TWILIO = (TWILIO_URL, TWILIO_ACCOUNT_SID, TWILIO_AUTH_TOKEN, TWILIO_FROM)
-
-# Private networks that webhooks may go to all the same, such as 10.1.0.0/16.
-WEBHOOK_ALLOWED_NETWORKS = Setting("WEBHOOK_ALLOWED_NETWORKS", networks, default=networks(""))

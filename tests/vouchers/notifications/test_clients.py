@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from voucher_app.core.web.outside import Declined, NoAnswer
-from voucher_app.vouchers.notifications import webhooks
-from voucher_app.vouchers.notifications.addresses import check_addresses
+from voucher_app.core.webhooks import sending
+from voucher_app.core.webhooks.addresses import check_addresses
+from voucher_app.core.webhooks.sending import new_secret, send_webhook
 from voucher_app.vouchers.notifications.targets import read_contact
 from voucher_app.vouchers.notifications.twilio import Twilio
-from voucher_app.vouchers.notifications.webhooks import new_secret, send_webhook
 
 LOOPBACK = [ip_network("127.0.0.1/32")]
 KEY = new_secret()
@@ -58,7 +58,7 @@ def test_the_reference_library_verifies_a_webhook_with_its_secret_and_no_other(r
 
 
 def test_the_connection_goes_to_the_address_that_was_checked(receiver, monkeypatch):
-    looked_up, exchange = [], webhooks.exchange
+    looked_up, exchange = [], sending.exchange
 
     def resolve(host):
         looked_up.append(host)
@@ -68,8 +68,8 @@ def test_the_connection_goes_to_the_address_that_was_checked(receiver, monkeypat
         assert (url.host, request["tls_name"]) == ("127.0.0.1", "shop.invalid")
         return exchange(method, url, **request)
 
-    monkeypatch.setattr(webhooks, "resolve", resolve)
-    monkeypatch.setattr(webhooks, "exchange", pinned)
+    monkeypatch.setattr(sending, "resolve", resolve)
+    monkeypatch.setattr(sending, "exchange", pinned)
     url = receiver.url.replace("127.0.0.1", "shop.invalid")
     post(f"{url}/hook")
 
@@ -86,7 +86,7 @@ def test_a_redirect_is_a_failure_and_is_not_followed(receiver, status):
 
 
 def test_a_trickling_receiver_cannot_hold_the_worker(receiver, monkeypatch):
-    monkeypatch.setattr(webhooks, "SECONDS", 0.3)
+    monkeypatch.setattr(sending, "SECONDS", 0.3)
     with pytest.raises(NoAnswer):
         post(f"{receiver.url}/trickle")
 

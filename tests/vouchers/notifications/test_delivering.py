@@ -8,10 +8,11 @@ from voucher_app.core.features import Person
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.webhooks import sending
 from voucher_app.vouchers import personal_data
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
-from voucher_app.vouchers.notifications import delivering, receivers, webhooks
+from voucher_app.vouchers.notifications import delivering, receivers
 from voucher_app.vouchers.notifications.models import Delivery
 
 
@@ -156,7 +157,7 @@ def test_a_private_receiver_is_refused_when_named_and_again_when_sending(
 def test_a_hanging_receiver_is_given_a_rest(
     site, brand, issue_vouchers, receiver, hook, monkeypatch
 ):
-    monkeypatch.setattr(webhooks, "SECONDS", 0.1)
+    monkeypatch.setattr(sending, "SECONDS", 0.1)
     for _ in range(6):
         issue_vouchers(brand, webhook_url=f"{receiver.url}/trickle", ready=False)
     site.work()

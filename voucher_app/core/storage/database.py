@@ -156,10 +156,10 @@ def transaction() -> Iterator[None]:
         if first_step := session.info.get("first_step"):
             first_step()
         yield
-        if state.last_steps:
+        while state.last_steps:  # a step may ask for further ones
             session.flush()
-            for step, items in state.last_steps.items():
-                step(items)
+            step = next(iter(state.last_steps))
+            step(state.last_steps.pop(step))
         session.commit()
     except BaseException:
         session.rollback()

@@ -1,18 +1,33 @@
 """The JSON API's OpenAPI document, made from the schemas that validate it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from typing import Any
 
 from flask import Blueprint, Flask
 from flask_smorest import Api
+from flask_smorest import Blueprint as ApiBlueprint
 from marshmallow import Schema, fields, validate
 
 from voucher_app.core.storage.counting import PER_PAGE
+from voucher_app.core.web.idempotency import HEADER, LONGEST_KEY
 from voucher_app.core.web.paging import LAST_PAGE
-from voucher_app.core.web.rules import public
+from voucher_app.core.web.rules import View, public
 
 DOCUMENT_PATH = "/api/v1/openapi.json"
+
+_ALWAYS = (400, 401, 403, 413, 422, 503)
+_MEANINGS = {
+    400: "The JSON is broken, or a browser's call lacks its CSRF token.",
+    401: "No valid key or sign-in.",
+    403: "Refused.",
+    404: "There is no such thing.",
+    409: "It cannot be done in the present state.",
+    413: "The body is over 1 MB.",
+    422: "A value is missing or wrong; `fields` names it.",
+    429: "A limit was reached; see Retry-After.",
+    503: "Paused after a restore, or the database is away.",
+}
 
 
 class ErrorSchema(Schema):
@@ -21,6 +36,26 @@ class ErrorSchema(Schema):
     error = fields.String(required=True, metadata={"description": "A stable reason."})
     message = fields.String(required=True)
     problems = fields.Dict(fields.String(), fields.List(fields.String()), data_key="fields")
+
+
+class RetryKey(Schema):
+    key = fields.String(
+        validate=validate.Length(max=LONGEST_KEY), data_key=HEADER, load_default=None
+    )
+
+
+def refusals_of(
+    api: ApiBlueprint, further: Iterable[int], denial: type[Schema] = ErrorSchema
+) -> Callable[[View], View]:
+    """Documents the plain refusals that any call can have, and these statuses as well."""
+
+    def document(view: View) -> View:
+        for status in sorted({*_ALWAYS, *further}):
+            schema = denial if status == 403 else ErrorSchema
+            view = api.alt_response(status, schema=schema, description=_MEANINGS[status])(view)
+        return view
+
+    return document
 
 
 class _Api(Api):

@@ -1,6 +1,7 @@
 """A caller that lost the reply repeats the call with the same key, and gets the first reply."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -76,6 +77,17 @@ def attempt(scope: str, key: str | None, request: Any) -> Attempt | None:
         sealing.digest("idempotency key", f"{scope}\n{key}"),
         sealing.digest("idempotent request", json.dumps(request, sort_keys=True, default=str)),
     )
+
+
+def once(first: Attempt | None, work: Callable[[], Any]) -> Any:
+    """Does `work` in a transaction and keeps its reply, unless the attempt already has one."""
+    with transaction():
+        if first and (reply := first.recall()) is not None:
+            return reply
+        reply = work()
+        if first:
+            first.remember(reply)
+        return reply
 
 
 @periodic("core.forget_replies", every=timedelta(hours=6))

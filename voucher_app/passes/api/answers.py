@@ -6,7 +6,7 @@ from flask.typing import ResponseReturnValue
 from flask_smorest import Blueprint
 
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.web.api import ErrorSchema
+from voucher_app.core.web.api import refusals_of
 from voucher_app.core.web.errors import answer_errors_with, plain_answer
 from voucher_app.core.web.rules import View
 from voucher_app.passes.api.schemas import Denial, NewPass
@@ -18,31 +18,11 @@ api = Blueprint(
     "passes_api", __name__, url_prefix="/api/v1", description="Passes, bundles and tokens"
 )
 
-_ALWAYS = (400, 401, 403, 413, 422, 503)
-_MEANINGS = {
-    400: "The JSON is broken, or a browser's call lacks its CSRF token.",
-    401: "No valid key or sign-in.",
-    403: "Refused.",
-    404: "There is no such thing.",
-    409: "It cannot be done in the present state.",
-    413: "The body is over 1 MB.",
-    422: "A value is missing or wrong; `fields` names it.",
-    429: "A limit was reached; see Retry-After.",
-    503: "Paused after a restore, or the database is away.",
-}
 _KEYS = {name: field.data_key for name, field in NewPass().fields.items()}
 
 
 def may_refuse(*further: int) -> Callable[[View], View]:
-    """Documents the statuses that any call can have, and these as well."""
-
-    def document(view: View) -> View:
-        for status in sorted({*_ALWAYS, *further}):
-            schema = Denial if status == 403 else ErrorSchema
-            view = api.alt_response(status, schema=schema, description=_MEANINGS[status])(view)
-        return view
-
-    return document
+    return refusals_of(api, further, denial=Denial)
 
 
 def _answer(refusal: Refusal) -> ResponseReturnValue:

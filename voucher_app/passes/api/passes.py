@@ -1,6 +1,7 @@
 from typing import Any
 
 from voucher_app.accounts.access import admin_only, current_actor, current_user, public, signed_in
+from voucher_app.core.web.api import RetryKey
 from voucher_app.core.web.requests import client_address
 from voucher_app.passes.api import schemas
 from voucher_app.passes.api.answers import api, may_refuse
@@ -56,7 +57,7 @@ def redeem_pass(given: dict[str, str]) -> dict[str, Any]:
 @api.post("/pass/issue")
 @signed_in
 @api.arguments(schemas.Invitation, required=False)
-@api.arguments(schemas.RetryKey, location="headers")
+@api.arguments(RetryKey, location="headers")
 @api.response(201, schemas.IssuedPass)
 @may_refuse(429)
 def issue_pass(given: dict[str, str], retry: dict[str, str]) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from marshmallow import Schema, ValidationError, fields, validate, validates_sch
 
 from voucher_app.core.mail.addresses import LONGEST_ADDRESS
 from voucher_app.core.storage.columns import LARGEST_ID
-from voucher_app.core.web.idempotency import HEADER, LONGEST_KEY
 from voucher_app.passes.catalogue.shape import LONGEST_ID, PeriodField
 from voucher_app.passes.invitations import words
 from voucher_app.passes.invitations.creating import LONGEST_NOTES, MOST_USES
@@ -134,10 +133,6 @@ class Spender(_CamelCase):
     def _at_most_one(self, given: dict[str, Any], **_: Any) -> None:
         if len(given) > 1:
             raise ValidationError("Give only one of email, userId and amsId.")
-
-
-class RetryKey(Schema):
-    key = _text(LONGEST_KEY, data_key=HEADER, load_default=None)
 
 
 class UseReceipt(_CamelCase):

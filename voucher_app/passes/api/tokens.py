@@ -6,6 +6,7 @@ from voucher_app.accounts.access import current_actor, current_user, public, sig
 from voucher_app.accounts.models import User
 from voucher_app.core.refusals import Forbidden, Refusal
 from voucher_app.core.storage.database import db
+from voucher_app.core.web.api import RetryKey
 from voucher_app.passes.api import schemas
 from voucher_app.passes.api.answers import api, may_refuse
 from voucher_app.passes.tokens import access, refunding, spending
@@ -15,7 +16,7 @@ from voucher_app.passes.tokens.charging import NotEntitled
 @api.post("/activities/<activityId>/use")
 @signed_in
 @api.arguments(schemas.Spender, required=False)
-@api.arguments(schemas.RetryKey, location="headers")
+@api.arguments(RetryKey, location="headers")
 @api.response(200, schemas.UseReceipt)
 @may_refuse(404, 409)
 def use_activity(named: dict[str, Any], retry: dict[str, str], activityId: str) -> dict[str, Any]:

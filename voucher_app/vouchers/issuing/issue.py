@@ -8,13 +8,13 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, sealing
 from voucher_app.core.storage.database import db, get, lock_name, transaction
 from voucher_app.core.web.idempotency import Attempt
+from voucher_app.core.webhooks.sending import new_secret
 from voucher_app.merchants.models import Merchant
 from voucher_app.vouchers import hooks
 from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
 from voucher_app.vouchers.models import Batch, Voucher
-from voucher_app.vouchers.notifications.webhooks import new_secret
 
 _COPIED = ("merchant_id", "kind", "amount", "currency", "created_at", "expires_at")
 

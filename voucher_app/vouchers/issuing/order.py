@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-import httpx
-
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.webhooks.receivers import whole_url
 from voucher_app.vouchers.models import Kind, field_name
 from voucher_app.vouchers.money import Money
 from voucher_app.vouchers.notifications.targets import read_contact
@@ -136,14 +135,7 @@ def _phone(typed: str) -> str:
 
 
 def _url(typed: str) -> str:
-    typed = plain_text(typed, "webhook_url", LONGEST_URL)
-    try:
-        url = httpx.URL(typed)
-        if url.scheme in ("http", "https") and url.host and " " not in typed:
-            return typed
-    except (httpx.InvalidURL, ValueError):
-        pass
-    raise _invalid("webhook_url", "Give the webhook's whole address, starting with https://.")
+    return whole_url(plain_text(typed, "webhook_url", LONGEST_URL))
 
 
 def _invalid(name: str, message: str) -> Refusal:

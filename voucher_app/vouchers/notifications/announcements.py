@@ -5,8 +5,9 @@ from typing import Any
 
 from voucher_app.core.storage.database import get
 from voucher_app.core.web.filters import plural, when
+from voucher_app.core.webhooks.messages import timestamp
 from voucher_app.vouchers.models import Batch, Voucher
-from voucher_app.vouchers.notifications.telling import News, tell_issuer, timestamp
+from voucher_app.vouchers.notifications.telling import News, tell_issuer
 from voucher_app.vouchers.redeeming.models import Redemption
 
 

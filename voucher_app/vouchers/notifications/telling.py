@@ -1,15 +1,13 @@
 """Turning a piece of news into owed messages, in the transaction that caused it."""
 
-import json
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any
 
 from voucher_app.accounts.models import User
-from voucher_app.core import clock
 from voucher_app.core.mail import outgoing
 from voucher_app.core.settings.site import SITE_NAME
 from voucher_app.core.storage.database import db, get
+from voucher_app.core.webhooks.messages import webhook_body
 from voucher_app.merchants.team import members
 from voucher_app.vouchers.models import Batch
 from voucher_app.vouchers.notifications import delivering
@@ -44,10 +42,6 @@ def tell_holder(news: News, contact: str) -> None:
     _owe(news, contact, to_holder=True)
 
 
-def timestamp(moment: datetime | None) -> str | None:
-    return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" if moment else None
-
-
 def _issuer_addresses(batch: Batch) -> list[str]:
     issuer = get(User, batch.issued_by) if batch.issued_by else None
     if issuer and issuer.is_active and issuer.email:
@@ -74,8 +68,7 @@ def _owe(news: News, target: str, *, to_holder: bool) -> None:
         case Channel.SMS:
             delivery.body = f"{SITE_NAME.value}: {news.sentence} {news.link or ''}".strip()
         case Channel.WEBHOOK:
-            payload = {"type": news.event, "timestamp": timestamp(clock.now()), "data": news.data}
-            delivery.body = json.dumps(payload, separators=(",", ":"))
+            delivery.body = webhook_body(news.event, news.data)
     db.session.add(delivery)
     db.session.flush()
     if channel is Channel.SMS and delivering.find_twilio() is None:
