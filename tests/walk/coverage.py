@@ -11,6 +11,7 @@ NO_PAGE = {
     "buyers.progress": "a fragment that the buyer's page polls",
     "vouchers_page.poll": "a fragment that the vouchers page polls",
     "cashout.start_again": "a redirect",
+    "former_bundles.former_home": "a redirect",
     "core.logo": "an image",
     "core.health": "JSON",
     "monitoring.metrics": "text",

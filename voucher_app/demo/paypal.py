@@ -180,6 +180,9 @@ def create_paypal(account: PayPalAccount) -> Flask:
     return app
 
 
+_WHOLE_ONLY = ("HUF", "JPY", "TWD")
+
+
 def _read_order(order: Any) -> tuple[str, dict[str, Any]]:
     sender_batch_id = order["sender_batch_header"]["sender_batch_id"]
     (item,) = order["items"]
@@ -188,6 +191,7 @@ def _read_order(order: Any) -> tuple[str, dict[str, Any]]:
         and item["recipient_type"] == ("EMAIL" if "@" in item["receiver"] else "PHONE")
         and len(item["amount"]["currency"]) == 3
         and isinstance(item["amount"]["value"], str)
+        and (item["amount"]["currency"] not in _WHOLE_ONLY or item["amount"]["value"].isdigit())
         and Decimal(item["amount"]["value"]) > 0
     ):
         raise ValueError

@@ -29,6 +29,9 @@ reissuing = Hook[[PoolCode]]()
 # Their issuer, if that is this site, returns the ids of those that have been spent.
 redeemed_here = Hook[[list[PoolCode]]]()
 
+# Their issuer, if that is this site, returns the address of each one's own page, by its id.
+pages_here = Hook[[list[PoolCode]]]()
+
 # It was recycled after its batch had been withdrawn, and so did not go back on sale.
 code_withdrawn = Hook[[PoolCode]]()
 

@@ -12,20 +12,23 @@ from voucher_app.vouchers import (
     personal_data,
     wording,
 )
-from voucher_app.vouchers.api import batches as batches_api
 from voucher_app.vouchers.api import login as login_api
 from voucher_app.vouchers.api import redemptions as redemptions_api
+from voucher_app.vouchers.api import sending as batches_api
 from voucher_app.vouchers.api import till as till_api
 from voucher_app.vouchers.cashout import paying
 from voucher_app.vouchers.issuing import stocking
 from voucher_app.vouchers.notifications import announcements, delivering
+from voucher_app.vouchers.sending import recipients
 from voucher_app.vouchers.views import (
     batches,
     cashout,
     notifications,
     payouts,
     redemptions,
+    sending,
     till,
+    voucher_page,
     vouchers,
     wallets,
 )
@@ -51,6 +54,8 @@ FEATURE = Feature(
         till.blueprint,
         batches.blueprint,
         vouchers.blueprint,
+        sending.blueprint,
+        voucher_page.blueprint,
         redemptions.blueprint,
         wallets.blueprint,
         cashout.blueprint,
@@ -81,6 +86,7 @@ FEATURE = Feature(
     connect=[_connect],
     invariants=[
         *invariants.INVARIANTS,
+        recipients.every_sent_voucher_has_its_recipient,
         invariants.every_redeemed_cash_voucher_has_a_payout,
         invariants.every_payout_matches_its_voucher,
         invariants.every_payout_has_its_money_where_it_says,
@@ -88,6 +94,14 @@ FEATURE = Feature(
     ],
     wording=wording.WORDING,
     finders=finders.ALL,
-    export_person=[personal_data.export_payouts, personal_data.export_deliveries],
-    erase_person=[personal_data.erase_payouts, personal_data.erase_deliveries],
+    export_person=[
+        personal_data.export_payouts,
+        personal_data.export_deliveries,
+        recipients.export_person,
+    ],
+    erase_person=[
+        personal_data.erase_payouts,
+        personal_data.erase_deliveries,
+        recipients.erase_person,
+    ],
 )

@@ -150,6 +150,7 @@ class Voucher(Terms, Model):
             " AND (balance = 0) = (coalesce(outcome, '') = 'redeemed'))",
             name="redeemed_when_nothing_is_left",
         ),
+        CheckConstraint("sent_at IS NULL OR NOT unsold", name="sent_or_stocked"),
         index_where("to_tally_on IS NOT NULL", "ix_vouchers_to_tally", "to_tally_on"),
         Index("ix_vouchers_batch", "batch_id", "id"),
         Index("ix_vouchers_merchant", "merchant_id", "created_at", "id"),
@@ -173,6 +174,7 @@ class Voucher(Terms, Model):
     announced: Mapped[bool] = mapped_column(server_default=sql("false"))  # its batch has targets
     processed_on: Mapped[datetime | None]
     unsold: Mapped[bool] = mapped_column(server_default=sql("false"))  # waiting in a product's pool
+    sent_at: Mapped[datetime | None]  # when it was given a recipient
     verified_at: Mapped[datetime | None]
     verified_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))  # or redeemed by
     balance: Mapped[int | None]  # what is not spent, if it can be spent in parts
@@ -222,6 +224,8 @@ class Voucher(Terms, Model):
 
 OPEN = Voucher.outcome.is_(None)
 UNTOUCHED = OPEN & (Voucher.balance.is_(None) | (Voucher.balance == Voucher.amount))
+# Nobody is known to have it, so it may be sent to somebody or stock a product.
+UNCLAIMED = UNTOUCHED & Voucher.verified_at.is_(None) & Voucher.sent_at.is_(None) & ~Voucher.unsold
 UNPREPARED = Voucher.processed_on.is_(None) & OPEN
 
 

@@ -22,6 +22,7 @@ def export_payouts(person: Person) -> dict[str, Any]:
                 "transaction_id": payout.reference,
                 "amount": str(payout.money),
                 "destination": payout.destination,
+                "proposed_destination": payout.proposed,
                 "inputs": payout.inputs,
                 "status": payout.state.value,
                 "requested_at": payout.created_at.isoformat(),
@@ -54,7 +55,8 @@ def _blank(payout: Payout) -> None:
 
 
 def _payouts_of(person: Person) -> Sequence[Payout]:
-    theirs = Payout.destination_digest.in_([digest_of(email) for email in person.emails])
+    digests = [digest_of(email) for email in person.emails]
+    theirs = Payout.destination_digest.in_(digests) | Payout.proposed_digest.in_(digests)
     return db.session.scalars(select(Payout).where(theirs).order_by(Payout.id)).all()
 
 

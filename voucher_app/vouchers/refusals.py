@@ -35,6 +35,16 @@ class NotReady(Unspendable):
     )
 
 
+class NotActivated(NotReady):
+    """Its batch is held, has failed or is stuck. To a program it is still `not_ready`."""
+
+    retry_after = 600
+    phrase = Phrase(
+        "This voucher has not been activated, and cannot be used until its issuer sees to that.",
+        "لم تُفعَّل هذه القسيمة، ولا يمكن استخدامها حتى تفعّلها الجهة التي أصدرتها.",
+    )
+
+
 class AlreadyRedeemed(Unspendable):
     reason = "already_redeemed"
     phrase = Phrase("This voucher has already been redeemed.", "سبق استخدام هذه القسيمة.")

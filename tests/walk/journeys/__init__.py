@@ -24,6 +24,8 @@ JOURNEYS = (
     teams.grant_to_a_class,
     vouchers.use_the_till,
     vouchers.cash_out,
+    vouchers.correct_a_payout,
+    vouchers.send_to_customers,
     passes.redeem_and_spend,
     passes.subscribe,
     merchants.apply,

@@ -5,11 +5,14 @@ from sqlalchemy import select
 from tests.walk.walker import Walker
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db
+from voucher_app.demo.samples.accounts import STAFF
 from voucher_app.merchants.models import Merchant
+from voucher_app.vouchers.cashout import redeeming, settling
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.models import Kind
 from voucher_app.vouchers.money import Money
+from voucher_app.vouchers.redeeming import spending
 from voucher_app.vouchers.wallets import top_ups
 
 
@@ -70,3 +73,37 @@ def cash_out(walker: Walker) -> None:
         holder.press("Continue")
         holder.press("Confirm and cash out")
         holder.check("cash-out, status", "Transaction id")
+
+
+def send_to_customers(walker: Walker) -> None:
+    order = Order(3, Kind.TILL, "5.00", "USD", description="Sample birthday coffee")
+    issued = issue(_merchant_id(), order, COMMAND)
+    batch_id = issued.batch.id
+    walker.stage.site.work()
+    with walker.visitor("vendor admin", walker.stage.user("owner@sample-coffee.test")) as owner:
+        owner.open(f"/issuing/batches/{batch_id}/send")
+        owner.press("Check the list", people="Sample Customer, customer@example.org\nNo address")
+        owner.check("sending, preview", "1 line left out")
+        owner.press("Send 1 voucher")
+        owner.check("sending, recipients", "Send again")
+    with walker.visitor("signed out") as holder:
+        holder.open("/voucher")
+        holder.press("Show the voucher", code=issued.codes[0])
+        holder.check("a customer's voucher", "Show this at the till")
+
+
+def correct_a_payout(walker: Walker) -> None:
+    top_ups.top_up(_merchant_id(), Money.whole(5, "USD"), COMMAND, "Sample transfer for a prize")
+    (code,) = issue(_merchant_id(), Order(1, Kind.CASH, "5.00", "USD"), COMMAND).codes
+    walker.stage.site.work()
+    payout_id = redeeming.cash_out(
+        spending.find(code).id, redeeming.Redeemer("holdr@example.org", {}), COMMAND
+    ).id
+    settling.mark_failed(payout_id, "Sample reason: no such address", COMMAND)
+    with walker.visitor("signed out") as holder:
+        holder.open(f"/redeem?code={code}")
+        holder.press("Propose this destination", destination="holder@example.org")
+        holder.check("cash-out, a correction proposed", "Waiting for staff")
+    with walker.visitor("staff", walker.stage.user(STAFF)) as staff:
+        staff.open(f"/admin/payouts/{payout_id}")
+        staff.check("payout, a correction to approve", "Approve and pay there")

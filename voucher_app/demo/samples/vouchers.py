@@ -18,6 +18,8 @@ from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
 from voucher_app.vouchers.models import Kind
 from voucher_app.vouchers.redeeming import spending
+from voucher_app.vouchers.sending import sending
+from voucher_app.vouchers.sending.addressees import Addressee
 from voucher_app.vouchers.till import counter
 from voucher_app.vouchers.till.cashier import Cashier, signed_in_as
 
@@ -38,9 +40,11 @@ def add(sample: Sample) -> None:
     with_a_balance = _spend_in_parts(coffee)
     closing.cancel_voucher(spending.find(free_drinks[-1]), COMMAND, "Sample reason: a misprint")
     closing.expire_batches()
+    _send_some(free_drinks[1:3])
 
     sample.hint("Till", "/vendor/till")
     sample.hint("Vouchers to redeem", "  ".join([*gift_cards[-2:], free_drinks[0]]))
+    sample.hint("A customer's voucher", f"/voucher?code={free_drinks[1]}")
     sample.hint("With a balance", with_a_balance)
     sample.hint("Used, expired", f"{gift_cards[0]}  {past_offer[0]}")
 
@@ -78,6 +82,12 @@ def _spend_in_parts(merchant_id: int) -> str:
     counter.undo(cashier, slip["worth"]["redemption_id"], "Sample reason: the wrong amount")
     counter.redeem(cashier, code, None, spend="4.50", reference="Sample receipt 1")
     return code
+
+
+def _send_some(codes: list[str]) -> None:
+    for number, code in enumerate(codes, start=1):
+        person = Addressee(f"customer{number}@example.org", f"Sample Customer {number}")
+        sending.send_one(spending.find(code).id, person, COMMAND)
 
 
 def _at_the_till(merchant_id: int, role: Role) -> Cashier:

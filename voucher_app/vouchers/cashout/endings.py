@@ -10,6 +10,7 @@ from voucher_app.vouchers.wallets import ledger
 def pay(payout: Payout, payment_reference: str, actor: audit.Actor) -> None:
     ledger.pay_out(payout.voucher, payout.reference)
     payout.failed_at = payout.doubted_at = payout.problem = None
+    payout.propose(None)
     payout.paid_at, payout.payment_reference = clock.now(), payment_reference
     audit.record(actor, "payout.paid", payout, by_hand=payout.by_hand, attempt=payout.attempt)
     news.paid(payout)

@@ -59,6 +59,10 @@ class Payout(Model):
     destination: Mapped[str | None] = mapped_column(Sealed)
     destination_digest: Mapped[bytes | None] = mapped_column(index=True)
     inputs_json: Mapped[str | None] = mapped_column(Sealed)
+    # Where the holder of a failed payout asks for it to go instead, until staff decide.
+    proposed: Mapped[str | None] = mapped_column(Sealed)
+    proposed_digest: Mapped[bytes | None] = mapped_column(index=True)
+    declined_at: Mapped[datetime | None]
 
     by_hand: Mapped[bool]
     queued_at: Mapped[datetime]
@@ -99,6 +103,11 @@ class Payout(Model):
         return bool(self.paid_at or self.returned_at)
 
     @property
+    def has_failed(self) -> bool:
+        """Also once its money has gone back to the merchant."""
+        return self.failed_at is not None
+
+    @property
     def money(self) -> Money:
         return Money(self.amount, self.currency)
 
@@ -110,6 +119,11 @@ class Payout(Model):
     def direct_to(self, destination: str | None) -> None:
         self.destination = destination
         self.destination_digest = digest_of(destination) if destination else None
+        self.propose(None)
+
+    def propose(self, destination: str | None) -> None:
+        self.proposed, self.declined_at = destination, None
+        self.proposed_digest = digest_of(destination) if destination else None
 
 
 UNSETTLED = Payout.paid_at.is_(None) & Payout.returned_at.is_(None)

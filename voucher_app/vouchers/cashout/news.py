@@ -23,7 +23,7 @@ def failed(payout: Payout) -> None:
         payout,
         "failed",
         f"failed, and its money is held in escrow. {payout.problem}",
-        "did not go through. The money is safe, and our staff will look into it.",
+        "did not go through. The money is safe, and you can correct the destination.",
     )
 
 

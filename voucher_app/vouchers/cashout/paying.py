@@ -12,10 +12,11 @@ from voucher_app.core.storage import audit, pause, sealing
 from voucher_app.core.storage.database import db, get, lock, release, transaction
 from voucher_app.core.web.outside import Declined, NoAnswer, NotConnected, is_set_up
 from voucher_app.vouchers import settings
-from voucher_app.vouchers.cashout import endings
+from voucher_app.vouchers.cashout import currencies, endings
 from voucher_app.vouchers.cashout.models import Payout, PayoutState
 from voucher_app.vouchers.cashout.paypal import Outcome, PayPal, Progress
 from voucher_app.vouchers.models import Voucher
+from voucher_app.vouchers.money import Money
 
 # PayPal forgets a sender's batch id after 30 days, and would then pay it again.
 SAFE_TO_SEND = timedelta(days=25)
@@ -31,6 +32,17 @@ def find_paypal() -> PayPal | None:
     return _client(*(setting.value for setting in settings.PAYPAL))
 
 
+def goes_through_paypal(money: Money | None) -> bool:
+    """Staff pay what PayPal cannot, of vouchers that were issued before it was set up."""
+    return bool(money and find_paypal() and not currencies.obstacle(money))
+
+
+def require_payable(money: Money) -> None:
+    """Without PayPal, staff pay by hand, in any currency."""
+    if find_paypal() and (refusal := currencies.obstacle(money)):
+        raise refusal
+
+
 def sender_batch_id(voucher: Voucher, attempt: int) -> str:
     """The same after a restore: it comes from this site's first key, the code and the attempt."""
     return f"voucher-{sealing.digest('payout', voucher.digest.hex()).hex()}-{attempt}"
@@ -38,7 +50,7 @@ def sender_batch_id(voucher: Voucher, attempt: int) -> str:
 
 def queue(payout: Payout, voucher: Voucher) -> None:
     """For PayPal or for staff, decided now: what staff may be paying must not also go to PayPal."""
-    payout.by_hand = find_paypal() is None
+    payout.by_hand = not goes_through_paypal(payout.money)
     payout.queued_at = clock.now()
     payout.sender_batch_id = sender_batch_id(voucher, payout.attempt)
     db.session.add(payout)
@@ -85,7 +97,7 @@ def _send(paypal: PayPal, payout_id: int) -> None:
         note = f"Voucher from {payout.voucher.batch.merchant.name}, transaction {payout.reference}"
     try:
         batch_id = paypal.pay(
-            sent_as, to=to, value=money.decimal, currency=money.currency, note=note
+            sent_as, to=to, value=currencies.written(money), currency=money.currency, note=note
         )
     except NotConnected:
         _record_not_taken(payout_id, sent_as, None)

@@ -42,18 +42,22 @@ def mark_failed(payout_id: int, reason: str, actor: audit.Actor) -> None:
 def retry(payout_id: int, destination: str, actor: audit.Actor) -> None:
     """Queue it again, to `destination` if one is given."""
     with transaction():
-        payout = _lock_for("retry", payout_id)
-        destination = read_destination(destination or payout.destination or "")
-        corrected = destination != payout.destination
-        payout.direct_to(destination)
-        # Only an id that PayPal has used up is left behind. After a restore the attempts then
-        # come round in the same order, and each finds what became of it the first time.
-        if payout.paypal_batch_id:
-            payout.attempt += 1
-            payout.unanswered = 0
-        payout.paypal_batch_id = payout.paypal_status = payout.failed_at = payout.problem = None
-        paying.queue(payout, payout.voucher)
-        audit.record(actor, "payout.retried", payout, attempt=payout.attempt, corrected=corrected)
+        queue_again(_lock_for("retry", payout_id), destination, actor)
+
+
+def queue_again(payout: Payout, destination: str, actor: audit.Actor) -> None:
+    """For a locked payout that `may` be retried."""
+    destination = read_destination(destination or payout.destination or "")
+    corrected = destination != payout.destination
+    payout.direct_to(destination)
+    # Only an id that PayPal has used up is left behind. After a restore the attempts then
+    # come round in the same order, and each finds what became of it the first time.
+    if payout.paypal_batch_id:
+        payout.attempt += 1
+        payout.unanswered = 0
+    payout.paypal_batch_id = payout.paypal_status = payout.failed_at = payout.problem = None
+    paying.queue(payout, payout.voucher)
+    audit.record(actor, "payout.retried", payout, attempt=payout.attempt, corrected=corrected)
 
 
 def return_to_wallet(payout_id: int, reason: str, actor: audit.Actor) -> None:
@@ -65,6 +69,7 @@ def return_to_wallet(payout_id: int, reason: str, actor: audit.Actor) -> None:
         ledger.release(payout.voucher, payout.reference)
         payout.failed_at = payout.failed_at or clock.now()
         payout.returned_at = clock.now()
+        payout.propose(None)
         audit.record(actor, "payout.returned", payout, reason=reason)
 
 

@@ -19,6 +19,11 @@ def is_stuck(batch: Batch) -> bool:
     return batch.under_way and batch.moved_at <= clock.now() - STUCK_AFTER
 
 
+def is_stopped(batch: Batch) -> bool:
+    """Whether its vouchers wait for a person, and not just for their turn."""
+    return batch.state in (State.HELD, State.FAILED) or is_stuck(batch)
+
+
 def trouble(batch: Batch) -> str:
     if batch.state == State.HELD:
         return f"It is held for an admin's decision. {batch.held_for}"

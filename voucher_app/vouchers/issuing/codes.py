@@ -31,6 +31,15 @@ def cash_link(code: str | None) -> str:
     return absolute_url("cashout.start", code=code)
 
 
+def page_link(code: str) -> str:
+    return absolute_url("voucher_page.show", code=code)
+
+
+def in_groups(code: str) -> str:
+    """To be read aloud. `readings` takes it back."""
+    return " ".join((code[:4], code[4:8], code[8:11], code[11:]))
+
+
 def readings(text: str) -> list[str]:
     """The codes that `text` may mean, the likeliest first: all of it, then its last part."""
     if len(text) > LONGEST_TEXT:

@@ -9,6 +9,7 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.models import OPEN, Batch, Kind, Voucher
+from voucher_app.vouchers.sending.models import Recipient
 
 HEADER = (
     "code",
@@ -26,7 +27,22 @@ _READ_AT_ONCE = 2000
 
 
 def header(batch: Batch) -> tuple[str, ...]:
-    return (*HEADER, "balance") if batch.keeps_balance else HEADER
+    balance = ["balance"] if batch.keeps_balance else []
+    return (*HEADER, *balance, *(["sent_at"] if _has_sent(batch.id) else []))
+
+
+def _has_sent(batch_id: int) -> bool:
+    return (
+        db.session.scalar(select(Recipient.voucher_id).filter_by(batch_id=batch_id).limit(1))
+        is not None
+    )
+
+
+def was_exported(batch_id: int) -> bool:
+    exports = select(audit.AuditEntry.id).filter_by(
+        subject_type=Batch.__tablename__, subject_id=batch_id, action="vouchers.exported"
+    )
+    return db.session.scalar(exports.limit(1)) is not None
 
 
 def csv_rows(batch: Batch, actor: audit.Actor) -> Iterator[tuple[object, ...]]:
@@ -36,7 +52,7 @@ def csv_rows(batch: Batch, actor: audit.Actor) -> Iterator[tuple[object, ...]]:
 
 def to_print(batch: Batch, actor: audit.Actor) -> Select[Voucher]:
     _record(batch, actor, "sheet")
-    return _exportable(batch.id).where(OPEN)
+    return _exportable(batch.id).where(OPEN, Voucher.sent_at.is_(None))
 
 
 def has_exportable(batch_id: int) -> bool:
@@ -60,10 +76,11 @@ def _rows(batch_id: int) -> Iterator[tuple[object, ...]]:
     amount = batch.money and batch.money.decimal
     terms = (batch.kind, amount, batch.currency, batch.description, batch.expires_at)
     following = _exportable(batch_id).limit(_READ_AT_ONCE)
-    last_id = 0
+    last_id, has_sent = 0, _has_sent(batch_id)
     while vouchers := db.session.scalars(following.where(Voucher.id > last_id)).all():
         for voucher in vouchers:
             link = codes.cash_link(voucher.code) if batch.kind == Kind.CASH else None
             balance = [voucher.left.decimal] if voucher.keeps_balance and voucher.left else []
-            yield (voucher.code, voucher.state, *terms, voucher.redeemed_at, link, *balance)
+            sent = [voucher.sent_at] if has_sent else []
+            yield (voucher.code, voucher.state, *terms, voucher.redeemed_at, link, *balance, *sent)
         last_id = vouchers[-1].id

@@ -11,10 +11,12 @@ from voucher_app.core.web.idempotency import Attempt
 from voucher_app.core.webhooks.sending import new_secret
 from voucher_app.merchants.models import Merchant
 from voucher_app.vouchers import hooks
+from voucher_app.vouchers.cashout import paying
 from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.issuing.order import Order
 from voucher_app.vouchers.issuing.preparing import prepare
-from voucher_app.vouchers.models import Batch, Voucher
+from voucher_app.vouchers.models import Batch, Kind, Voucher
+from voucher_app.vouchers.money import Money
 
 _COPIED = ("merchant_id", "kind", "amount", "currency", "created_at", "expires_at")
 
@@ -29,6 +31,8 @@ def issue(
     merchant_id: int, order: Order, actor: audit.Actor, attempt: Attempt | None = None
 ) -> Issued:
     columns = order.columns()
+    if order.kind == Kind.CASH:
+        paying.require_payable(Money(columns["amount"], columns["currency"]))
     if columns["webhook_url"]:
         hooks.webhook_named(columns["webhook_url"])
     new_codes = [codes.new_code() for _ in range(order.count)]

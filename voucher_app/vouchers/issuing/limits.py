@@ -12,11 +12,15 @@ VOUCHERS_A_DAY = Preference("vouchers.vouchers_a_day", 200_000)
 OUTSTANDING_COUNT = Preference("vouchers.outstanding_count", 2_000_000)
 OUTSTANDING_VALUE = Preference("vouchers.outstanding_value", 10_000_000)
 
+# Vouchers sent to customers in 24 hours, by mail or SMS, repeats included.
+MESSAGES_A_DAY = Preference("vouchers.messages_a_day", 1_000)
+
 ALL = {
     "largest_amount": LARGEST_AMOUNT,
     "vouchers_a_day": VOUCHERS_A_DAY,
     "outstanding_count": OUTSTANDING_COUNT,
     "outstanding_value": OUTSTANDING_VALUE,
+    "messages_a_day": MESSAGES_A_DAY,
 }
 
 

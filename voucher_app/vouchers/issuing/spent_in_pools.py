@@ -1,20 +1,30 @@
-"""No supplier reports on our own vouchers, so vending asks here which of its codes are spent."""
+"""What vending asks about our own vouchers in its pools: which are spent, and their pages."""
 
 from collections.abc import Sequence
 
 from sqlalchemy import select
 
+from voucher_app.core.features import is_on
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import PoolCode
 from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.models import Batch, State, Voucher
 
 
-def among(pool_codes: Sequence[PoolCode]) -> set[int]:
+def _ours(pool_codes: Sequence[PoolCode]) -> list[PoolCode]:
     uploads = {code.lot.batch_id for code in pool_codes}
     stocked = select(Batch.pool_batch_id).where(Batch.pool_batch_id.in_(uploads))
     ours = set(db.session.scalars(stocked))
-    ids = {codes.digest_of(each.code): each.id for each in pool_codes if each.lot.batch_id in ours}
+    return [each for each in pool_codes if each.lot.batch_id in ours]
+
+
+def pages(pool_codes: Sequence[PoolCode]) -> dict[int, str]:
+    ours = _ours(pool_codes) if is_on("vouchers") else []
+    return {each.id: codes.page_link(each.code) for each in ours}
+
+
+def among(pool_codes: Sequence[PoolCode]) -> set[int]:
+    ids = {codes.digest_of(each.code): each.id for each in _ours(pool_codes)}
     if not ids:
         return set()
     vouchers = db.session.scalars(select(Voucher).where(Voucher.digest.in_(ids)))

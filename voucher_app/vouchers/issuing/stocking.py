@@ -15,7 +15,7 @@ from voucher_app.vending.models import PoolCode, Product
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.stocking import insert_batch
 from voucher_app.vouchers.issuing import closing, codes, spent_in_pools
-from voucher_app.vouchers.models import UNTOUCHED, Batch, State, Voucher
+from voucher_app.vouchers.models import UNCLAIMED, Batch, State, Voucher
 
 _NO_SYNC = {"synchronize_session": False}
 
@@ -27,9 +27,7 @@ def stock_pool(batch_id: int, product_id: int, actor: audit.Actor) -> int:
         product = get(Product, product_id)
         last_day = batch.expires_at and clock.local(batch.expires_at).date()
         _require_sellable(batch, last_day, product)
-        unused = update(Voucher).where(
-            Voucher.batch_id == batch_id, UNTOUCHED, Voucher.verified_at.is_(None)
-        )
+        unused = update(Voucher).where(Voucher.batch_id == batch_id, UNCLAIMED)
         taken = unused.values(unsold=True).returning(Voucher.code)
         texts = db.session.scalars(taken, execution_options=_NO_SYNC).all()
         if not texts:
@@ -61,6 +59,7 @@ def connect() -> None:
     hooks.reissuing.connect(_new_code)
     hooks.archiving.connect(_leaving_its_buyer)
     hooks.code_withdrawn.connect(_cancel)
+    hooks.pages_here.connect(spent_in_pools.pages)
     hooks.redeemed_here.connect(spent_in_pools.among)
     hooks.withdrawing_batch.connect(_hand_back)
 
@@ -128,7 +127,9 @@ def _hand_back(pool_batch: PoolBatch) -> None:
     if batch_id is None:
         return
     batch, ours = lock(Batch, batch_id), Voucher.batch_id == batch_id
-    if not db.session.scalar(select(exists().where(ours, ~Voucher.unsold))):
+    if not db.session.scalar(
+        select(exists().where(ours, ~Voucher.unsold, Voucher.sent_at.is_(None)))
+    ):
         batch.pool_batch_id = None  # none was sold, so it may stock another product
     returned = update(Voucher).where(ours, Voucher.unsold).values(unsold=False)
     db.session.execute(returned, execution_options=_NO_SYNC)

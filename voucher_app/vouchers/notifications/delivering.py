@@ -8,8 +8,8 @@ from voucher_app.core.storage.database import get, lock, transaction
 from voucher_app.core.web.outside import Declined, is_set_up
 from voucher_app.core.webhooks import messages
 from voucher_app.vouchers import settings
-from voucher_app.vouchers.models import Batch
-from voucher_app.vouchers.notifications.models import Delivery
+from voucher_app.vouchers.models import Batch, State, Voucher
+from voucher_app.vouchers.notifications.models import VOUCHER_SENT, Delivery
 from voucher_app.vouchers.notifications.targets import Channel
 from voucher_app.vouchers.notifications.twilio import Twilio
 
@@ -32,6 +32,11 @@ def deliver_text(delivery_id: int) -> None:
         return f"Twilio took it as {twilio.send(to, text)}."
 
     delivery = get(Delivery, delivery_id)
+    if delivery.event == VOUCHER_SENT and delivery.body:
+        state = get(Voucher, delivery.voucher_id or 0).state
+        if state != State.READY:
+            with transaction():
+                delivery.body, delivery.result = None, f"The voucher was {state} before this left."
     messages.deliver(delivery, delivery.target, send)
 
 

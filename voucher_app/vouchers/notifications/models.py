@@ -7,14 +7,22 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
 from voucher_app.core.storage.database import Sealed
+from voucher_app.core.storage.guards import index_where
 from voucher_app.core.webhooks.messages import Message
+
+# The one event whose message holds a code: the voucher itself, for its recipient.
+VOUCHER_SENT = "voucher.sent"
 
 
 class Delivery(Message):
     """An e-mail's fate is that of its mail. The columns of a `Message` are for SMS and webhooks."""
 
     __tablename__ = "deliveries"
-    __table_args__ = (Index(None, "merchant_id", "id"), Index(None, "batch_id", "id"))
+    __table_args__ = (
+        Index(None, "merchant_id", "id"),
+        Index(None, "batch_id", "id"),
+        index_where(f"event = '{VOUCHER_SENT}'", "ix_deliveries_sent", "merchant_id", "created_at"),
+    )
 
     merchant_id: Mapped[int] = mapped_column(ForeignKey("merchants.id"))
     batch_id: Mapped[int] = mapped_column(ForeignKey("voucher_batches.id"))

@@ -11,7 +11,7 @@ from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.database import db, get, lock
 from voucher_app.core.storage.prebuilt import first_row
 from voucher_app.vouchers import hooks, refusals
-from voucher_app.vouchers.issuing import codes
+from voucher_app.vouchers.issuing import alerts, codes
 from voucher_app.vouchers.models import OPEN, Batch, Kind, State, Voucher
 from voucher_app.vouchers.money import Money
 from voucher_app.vouchers.redeeming import tallies
@@ -99,7 +99,7 @@ def check(voucher: Voucher, kind: str) -> None:
         case State.EXPIRED:
             raise refusals.AlreadyExpired if voucher.turned_away_at else refusals.VoucherExpired
         case State.CREATED | State.PROCESSING:
-            raise refusals.NotReady
+            raise refusals.NotActivated if alerts.is_stopped(voucher.batch) else refusals.NotReady
 
 
 def lock_spendable(voucher_id: int, kind: str) -> Voucher:

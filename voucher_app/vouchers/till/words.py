@@ -3,6 +3,7 @@
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.web.language import Phrase
 from voucher_app.vouchers import refusals
+from voucher_app.vouchers.issuing import alerts
 from voucher_app.vouchers.issuing.listing import Status, status_of
 from voucher_app.vouchers.models import Voucher
 
@@ -116,4 +117,7 @@ def phrase_of(refusal: Refusal) -> Phrase:
 
 
 def about(voucher: Voucher) -> Phrase:
-    return ABOUT[status_of(voucher)]
+    phrase = ABOUT[status_of(voucher)]
+    if phrase == refusals.NotReady.phrase and alerts.is_stopped(voucher.batch):
+        return refusals.NotActivated.phrase
+    return phrase

@@ -116,6 +116,7 @@ class LimitsForm(Form):
     vouchers_a_day = IntegerField("Vouchers in 24 hours", _A_LIMIT)
     outstanding_count = IntegerField("Outstanding vouchers", _A_LIMIT)
     outstanding_value = IntegerField("Outstanding value in one currency", _A_LIMIT)
+    messages_a_day = IntegerField("Mails and texts to customers in 24 hours", _A_LIMIT)
 
 
 class _Filter(Form):

@@ -17,7 +17,7 @@ from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.paging import paginate
 from voucher_app.merchants.access import current_member, vendor_admin_only
 from voucher_app.vouchers import personal_data
-from voucher_app.vouchers.cashout import listing, paying, redeeming, settling
+from voucher_app.vouchers.cashout import correcting, listing, paying, redeeming, settling
 from voucher_app.vouchers.cashout.models import Payout
 from voucher_app.vouchers.views.notifications import batch_asked_for
 
@@ -56,7 +56,7 @@ def show(payout_id: int, refusal: Refusal | None = None) -> str:
         refusal=refusal,
         actions=[action for action in settling.ALLOWED if settling.may(action, payout)],
         work=paying.pay.owed(payout_id),
-        through_paypal=paying.find_paypal() is not None,
+        through_paypal=paying.goes_through_paypal(payout.money),
         paused=pause.is_paused(),
         history=db.session.execute(history.limit(HISTORY_SHOWN)).all(),
     )
@@ -78,6 +78,18 @@ def mark_failed(payout_id: int) -> ResponseReturnValue:
 @staff_only
 def retry(payout_id: int) -> ResponseReturnValue:
     return _settle(settling.retry, payout_id, "destination", "The payout is queued again.")
+
+
+@staff.post("/<int:payout_id>/proposal/approve")
+@staff_only
+def approve(payout_id: int) -> ResponseReturnValue:
+    return _settle(correcting.approve, payout_id, "seen", "The payout is queued again.")
+
+
+@staff.post("/<int:payout_id>/proposal/decline")
+@staff_only
+def decline(payout_id: int) -> ResponseReturnValue:
+    return _settle(correcting.decline, payout_id, "seen", "The proposal is declined.")
 
 
 @staff.post("/<int:payout_id>/return")

@@ -1,0 +1,1 @@
+"""Vouchers sent to a merchant's customers, by mail or SMS."""
