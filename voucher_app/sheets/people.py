@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from voucher_app.core.mail.addresses import find_address
 from voucher_app.core.phones import find_number
-from voucher_app.sheets.tables import Line, Table, read_table
+from voucher_app.sheets.tables import Line, Table, WhichSheet, read_table
 from voucher_app.sheets.text import Unreadable
 
 EMAIL = ("email", "email address", "mail", "work email", "correo", "courriel", "address")
@@ -57,7 +57,11 @@ def read_people(
     With `phones`, a mobile number will do for an address; so will a value under `key_headings`.
     """
     known = (*EMAIL, *NAME, *FIRST_NAME, *LAST_NAME, *PHONE, *key_headings)
-    table = read_table(content, expect=known)
+    try:
+        table = read_table(content, expect=known)
+    except WhichSheet:
+        message = "Several sheets hold a list. Copy the one that you mean, and paste it."
+        raise Unreadable(message) from None
     columns = {
         "email": _address_column(table),
         "phone": table.find(*PHONE) if phones else None,
