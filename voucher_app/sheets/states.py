@@ -58,4 +58,4 @@ def state_of(cell: str) -> State | None:
 
 def says_no(cell: str) -> bool:
     """Blank, "no" or the like."""
-    return not cell or plain(cell).casefold() in NO
+    return plain(cell).strip("()").casefold() in NO or not cell.strip("-–—0:./ ")

@@ -60,6 +60,8 @@ def test_the_offices_samples_give_their_expected_results():
         "Code,Assigned To / {a}, / {x},Ann Lee / {b},",
         "Code,Date Issued,Issued To / {a},1/5/2026, / {x},1/5/2026,Bo / {b},1/5/2026,",
         "Code,Notes / {a}, / {x},given to Ann 3/4 / {b},",
+        "Code,Test Taker / {x},Ann Lee / {a}, / {b},",
+        "Code,Redeemed Date / {a},0000-00-00 / {x},2026-11-02 / {b},(none)",
         "Code,Used? / {a},N / {x},Y / {b},N",
         "Code,Available / {a},Yes / {x},No / {b},Yes",
         "Code,Times Redeemed,Max Uses / {a},0,1 / {x},1,1 / {b},0,1",
@@ -216,7 +218,7 @@ def test_two_columns_that_could_be_the_codes_are_asked_about(text):
         "- {a} / - {b} / - {c}",
         "-{a} / -{b} / -{c}",
         "> • {a} / > • {b} / > • {c}",
-        "Code 1: {a} / Code 2: {b} / Code:{c}",
+        "Code 1: {a} / Code 2: {b} / Code={c}",
         "'{a}', / “{b}” / **{c}**.",
         "Here are your codes: {a}, {b} and {c}.",
         "Order number: 1234567890 / Code: {a} / Code: {b} / Code: {c}",
@@ -255,6 +257,8 @@ def test_a_wrapped_code_is_joined_only_when_a_person_says_so(text):
         "{a} 2037-06-30 / {b} (expires 6/30/2037)",
         "{a}, expires June 30, 2037 / {b}, expires June 30, 2037",
         "Voucher: {a} / Expires: 06/30/2037 /  / Voucher: {b} / Expires: 06/30/2037",
+        "{a} / 2037-06-30 / {b} / 2037-06-30",
+        "Code,Must Be Used By / {a},6/30/2037 / {b},6/30/2037",
         "Valid until: 30 June 2037 /  / Code / {a} / {b}",
         "Code (expires 6/30/2037) / {a} / {b}",
         "Code / {a} / {b} /  / All codes must be used by June 30, 2037",
@@ -301,3 +305,31 @@ def test_a_prefix_in_a_number_format_is_read_and_said_to_be_or_else_is_a_problem
     result = reading(xlsx(prefix, Codes=[[12345]]))
     assert (result.codes, "format" in result.notes[0]) == (["NAD-012345"], True)
     assert "prefix" in reading(xls('"NAD-"0', Codes=[[12345]])).problems.listed[0].message
+
+
+@pytest.mark.parametrize(("form", "between"), [("{code}", ","), ("{number}. {code}", "\n")])
+def test_a_long_list_is_read_like_a_short_one(form, between):
+    codes = [f"K{number:0100}X" for number in range(10_050)]
+    lines = (form.format(number=number, code=code) for number, code in enumerate(codes, 1))
+    assert reading(between.join(lines).encode()).codes == codes
+
+
+def test_no_part_of_a_code_is_taken_for_its_label():
+    assert reading("NAD:123456 / NAD#123457").codes == ["NAD:123456", "NAD#123457"]
+    assert question("NAD 123456 / NAD 123457").findings.listed[0].value == "NAD 123456"
+
+
+def test_a_code_in_a_second_table_of_another_layout_is_not_lost():
+    text = "Code,Expiry / {a},2037-06-30 / {b},2037-06-30 /  / Expiry,Code / 2037-06-30,{c}"
+    assert [problem[:2] for problem in reading(text).problems.listed] == [("Row 6", C)]
+
+
+def test_a_sum_in_the_column_of_codes_is_no_code():
+    assert reading("Exam,Code / ASCS,{a} / ASCS,{b} / Subtotal,1500").codes == [A, B]
+
+
+def test_an_expiry_without_its_year_must_be_given():
+    text = "{a} expires June 30 / {b} expires June 30"
+    with pytest.raises(Refusal, match="does not give a whole date"):
+        reading(text)
+    assert expiries(text, expires_on=JUNE_30) == {A: JUNE_30, B: JUNE_30}

@@ -222,7 +222,7 @@ def test_questions_come_one_at_a_time_and_the_next_file_asks_none(staff, upload,
     second = staff.submit(first, "Continue")
     assert "“Parked” in column 3, “Status” is not understood" in second.words
     preview = staff.submit(second, "Continue")
-    assert "Exam Which rows count Code Code" in preview.words
+    assert "Exam (picks the rows) Code Status" in preview.words
     assert f"3 Left out CVI {CODES[1]}" in preview.words
     staff.submit(staff.submit(preview, "Read again"), "Confirm and add 1 code")
     assert pooled() == CODES[:1]

@@ -18,6 +18,7 @@ Spelt = tuple[str, str]
 
 # A file this broken will not be mended row by row, so the rest is not worth the wait.
 ENOUGH_PROBLEMS = 50 * MAX_LISTED
+MISPLACED = "This looks like a code, in another column. Move it, or choose the column yourself."
 PARTLY_STRUCK = "Another cell of this row is struck through."
 
 
@@ -80,34 +81,58 @@ class Collector:
         }
 
     def _candidates(self) -> Iterator[tuple[int, list[str], str]]:
-        column, selection, is_sound = self.columns.code, self.selection, self.judge.is_sound
-        selective, width = selection.leaves_out_any, self.table.width
-        last = 0
+        column, is_sound = self.columns.code, self.judge.is_sound
         fill_down = self.choices.blank_dates == "above"
+        # Nearly every row of nearly every file takes the short way.
+        short = column is not None and not self.selection.leaves_out_any
+        at, width, last = column or 0, self.table.width, 0
         for number, cells in self.table.data_rows():
             if not any(cells):
                 continue
             if fill_down:
                 self._dates_above = self._dates(cells)
-            after_gap, last = number > last + 1, number
-            for at, cell in (
-                enumerate(cells) if column is None else [(column, cell_at(cells, column))]
-            ):
-                verdict = None if is_sound(cell) else self.judge.of(cell)
-                if verdict and self._is_no_code(number, cells, verdict, after_gap):
-                    continue
-                if selective and (why := self._against(number, cells, at)):
-                    self._leave(number, clean(cell), why)
-                    continue
-                if len(cells) > 1 and not self._fits(number, cells, width):
-                    continue
-                if column is not None and number in selection.struck:
-                    verdict = verdict or Verdict("doubt", cell, PARTLY_STRUCK)
-                if code := self._admitted(number, verdict) if verdict else cell:
-                    yield number, cells, code
-            if self.reading.problems.count > ENOUGH_PROBLEMS:
-                self.reading.notes.append(f"Reading stopped at row {number}: too many problems.")
-                return
+            if short and at < len(cells) and is_sound(cells[at]):
+                if len(cells) == 1 or self._fits(number, cells, width):
+                    yield number, cells, cells[at]
+            else:
+                for each in range(len(cells)) if column is None else [column]:
+                    if code := self._examined(number, cells, each, after_gap=number > last + 1):
+                        yield number, cells, code
+                if self.reading.problems.count > ENOUGH_PROBLEMS:
+                    self.reading.notes.append(
+                        f"Reading stopped at row {number}: too many problems."
+                    )
+                    return
+            last = number
+
+    def _examined(self, number: int, cells: list[str], column: int, after_gap: bool) -> str:
+        """The code in a cell, or "" once the reading says why there is none."""
+        cell = cell_at(cells, column)
+        verdict = None if self.judge.is_sound(cell) else self.judge.in_row(cells, column)
+        if verdict and verdict.kind in ("stray", "nothing") and (code := self._misplaced(cells)):
+            verdict = Verdict("problem", code, MISPLACED)
+        if verdict and self._is_no_code(number, cells, verdict, after_gap):
+            return ""
+        if why := self._against(number, cells, column):
+            self._leave(number, clean(cell), why)
+            return ""
+        if len(cells) > 1 and not self._fits(number, cells, self.table.width):
+            return ""
+        if self.columns.code is not None and number in self.selection.struck:
+            verdict = verdict or Verdict("doubt", cell, PARTLY_STRUCK)
+        return self._admitted(number, verdict) if verdict else cell
+
+    def _misplaced(self, cells: list[str]) -> str:
+        """A code in a column that has none above, as in a second table laid out otherwise."""
+        shape = self.judge.shape
+        if self.columns.code is None or self.choices.column or shape.example.isdigit():
+            return ""
+        for column, cell in enumerate(map(clean, cells[: self.table.width])):
+            if shape.clear and is_token(cell) and not cell.isdigit() and shape.fits(cell):
+                values = self.table.values(column)
+                if sum(bool(shape.fits(value)) for value in values) < shape.shared:
+                    return cell
+        return ""
 
     def _against(self, number: int, cells: list[str], column: int) -> str:
         if column in self.selection.struck.get(number, ()):
@@ -148,17 +173,17 @@ class Collector:
             return ""
         if choices.first_row == "code" and number == self.table.sample[0][0]:
             return code
-        if (code_page := self.table.sheet.code_page) and not code.isascii():
-            why = f"The file does not name its encoding and was read as {code_page}."
-            why += " Check these letters, or save it as CSV UTF-8."
-            reading.guessed_letters.add(where, shown(code), why)
-        elif kind == "doubt" and choices.unlike != "keep" and not choices.as_typed:
+        if kind == "doubt" and choices.unlike != "keep" and not choices.as_typed:
             if code.casefold() in self.seen:
                 return code
             if not choices.unlike:
                 reading.doubts.add(where, shown(code), why)
             self._leave(number, code, why[0].lower() + why[1:-1])
             return ""
+        if (code_page := self.table.sheet.code_page) and not code.isascii():
+            why = f"The file does not name its encoding and was read as {code_page}."
+            why += " Check these letters, or save it as CSV UTF-8."
+            reading.guessed_letters.add(where, shown(code), why)
         if why:
             kept = " It is taken as it stands." * (kind == "doubt")
             reading.warnings.add(where, shown(code), why + kept)

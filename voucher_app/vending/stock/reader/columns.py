@@ -160,6 +160,7 @@ def _has_rival(table: Table, column: int) -> bool:
             continue
         repeats = len(set(own)) < len(own) and len(set(values)) == len(values)
         plainer = rank < 3 and _most(own, str.isdigit) and _most(values, _is_mixed)
+        plainer |= bool(other_rank) and _length(own) < 8 and _most(values, _is_mixed)
         if (other_rank > 1 and (longer or repeats)) or (longer and (repeats or plainer)):
             return True
     return False

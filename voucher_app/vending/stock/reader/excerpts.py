@@ -4,7 +4,7 @@ from voucher_app.sheets.cells import cell_at, shown
 from voucher_app.vending.stock.reader.results import Excerpt
 from voucher_app.vending.stock.reader.table import Table
 
-ROWS_SHOWN = 12
+ROWS_SHOWN = 8
 COLUMNS_SHOWN = 8
 
 

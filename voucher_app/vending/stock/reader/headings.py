@@ -48,7 +48,7 @@ PRODUCT = _set(
 STATUS = _set("status state zustand statut etat estado")
 # A heading with one of these says that something has happened to the code.
 MARKS = states.SPENT | _set("issued redemption usage uses registration appointment")
-HOLDERS = _set("candidate holder recipient student attendee learner participant assignee")
+HOLDERS = _set("candidate holder recipient student attendee learner participant assignee taker")
 PEOPLE = HOLDERS | _set("name email mail member employee user owner customer person who ams")
 # About the delivery's papers: such a column may split the rows and mean nothing.
 PAPERWORK = _set("order po invoice batch lot line row no nr serial ref reference qty quantity")
@@ -95,8 +95,9 @@ def names_expiry(heading: str) -> bool:
     if words & EXAM and not words & REGISTER:
         return False
     # "Last day to register" and "End date", but not "Last modified date".
-    only_limits = words <= (DATE_LABELS | LABELS | EXAM | {"for"}) - states.SPENT
-    return "deadline" in words or bool(only_limits and words & LIMIT and words & (VALID | REGISTER))
+    only_limits = words <= DATE_LABELS | LABELS | EXAM | {"for"}
+    says_when = "be" in words or (words & (VALID | REGISTER) and not words & states.SPENT)
+    return "deadline" in words or bool(only_limits and words & LIMIT and says_when)
 
 
 def names_last_exam(heading: str) -> bool:
@@ -154,7 +155,7 @@ def labels_a_code(words: list[str]) -> bool:
 
 def labels_something_else(words: list[str]) -> bool:
     """As "Order number" does."""
-    said = [word for word in words_of(" ".join(words)) if word not in HARMLESS]
+    said = [word for word in words_of(" ".join(words)) if word not in HARMLESS | {"is"}]
     return bool(said) and said[-1] in NOT_THE_CODE
 
 

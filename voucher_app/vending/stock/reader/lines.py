@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from voucher_app.sheets.cells import clean, damage_of, has_digit, is_plain, words_of
 from voucher_app.sheets.dates import dates_in
+from voucher_app.sheets.states import state_of
 from voucher_app.vending.stock.reader import headings
 from voucher_app.vending.stock.reader.headings import FILLER
 from voucher_app.vending.stock.reader.shapes import DASHES
@@ -12,13 +13,15 @@ from voucher_app.vending.stock.reader.strays import ADDRESS, AMOUNT, PHONE, is_w
 
 LONGEST_LINE = 1_000_000
 BULLET = re.compile(
-    r"(> ?)*([•·◦▪●○■□☐‣*→➢\uf0b7]+ ?|[-–—+o] |\(?\d{1,4}(\. |: |\) ?)|\(?[a-z][.)] )?"
+    r"(> ?)*([•·◦▪●○■□☐‣*→➢\uf0b7]+ ?|[-–—+o] |\(?\d{1,7}(\. |: |\) ?)|\(?[a-z][.)] )?"
 )
 # As in "1 ABC", "1.ABC" or "-ABC". It could be part of the code, unless the whole list has them.
 BARE_BULLET = re.compile(r"(?:#?(\d{1,7})[. ]|-(?=\w{4}))(?=\S)")
 # Groups of equal length make one code.
 GROUPS = "|".join(rf"(?:[A-Z\d]{{{n}}} ){{{1 + (n == 3)},}}[A-Z\d]{{{n}}}" for n in (3, 4, 5))
-PIECE = re.compile(rf"(?<!\S)(?:{GROUPS})(?![\w-])|(?<!\w)[^\W\d_]{{2,}}[:#](?!//)|[^\s,;|]+")
+LABEL = "|".join(sorted(headings.CODE | headings.VOUCHER | headings.EXPIRY))
+PIECE = re.compile(rf"(?<!\S)(?:{GROUPS})(?![\w-])|(?<!\w)(?i:{LABEL})[:#=]|[^\s,;|]+")
+CAPITALS = re.compile(r"[A-Z\d]+( [A-Z\d]+)+")
 WRAPPING = "\"'`“”„‘’«»*()[]<>.:!?"
 
 
@@ -30,7 +33,7 @@ class Parsed:
     dates: dict[str, str] = field(default_factory=dict)
     remark: str = ""
     labelled: bool = False
-    # Words stand between two of its codes, as in "A replaces B".
+    # Its parts may belong together, as in "NAD 123456" or "A replaces B".
     tangled: bool = False
 
 
@@ -39,10 +42,8 @@ def parse(text: str, bare_bullets: bool = False) -> Parsed:
     if len(text) > LONGEST_LINE or damage_of(text):
         return line
     text = PHONE.sub(" ", text).strip() if " " in text else text
-    found = (bare_bullets and BARE_BULLET.match(text)) or BULLET.match(text)
-    bullet = found[0] if found else ""
-    rest = text[len(bullet) :]
-    if bullet and PIECE.fullmatch(rest) and not is_word(rest):
+    rest = without_bullet(text, bare_bullets)
+    if rest != text and PIECE.fullmatch(rest) and not is_word(rest):
         line.codes = [rest.strip(WRAPPING)]
         return line
     words: list[str] = []
@@ -53,7 +54,15 @@ def parse(text: str, bare_bullets: bool = False) -> Parsed:
             _take_piece(line, words, part)
     said = [word for word in words if word and not FILLER.issuperset(words_of(word))]
     line.remark = " ".join(said)[:200]
+    short = any(code.isdigit() or len(code) < 8 or " " in code for code in line.codes)
+    if short and line.remark and CAPITALS.fullmatch(rest) and not state_of(line.remark):
+        line.tangled = True
     return line
+
+
+def without_bullet(text: str, bare_bullets: bool) -> str:
+    found = (bare_bullets and BARE_BULLET.match(text)) or BULLET.match(text)
+    return text[found.end() :] if found else text
 
 
 def have_bare_bullets(texts: list[str]) -> bool:
@@ -106,7 +115,7 @@ def _take_piece(line: Parsed, words: list[str], piece: str) -> None:
     if not _could_be_code(value):
         is_count = value.lstrip("#").isdigit() and headings.labels_a_code(before[-1:])
         words += [value] if value and not is_count else []
-    elif headings.labels_something_else(before[-2:]):
+    elif headings.labels_something_else(before[-3:]):
         words.append(value)
     else:
         said = [word for word in before if not FILLER.issuperset(words_of(word))]

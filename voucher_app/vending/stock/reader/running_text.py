@@ -19,7 +19,7 @@ from voucher_app.sheets.rows import Sheet
 from voucher_app.sheets.tables import SAMPLE_ROWS
 from voucher_app.sheets.text import Row
 from voucher_app.vending.stock.reader import headings
-from voucher_app.vending.stock.reader.lines import Parsed, have_bare_bullets, parse
+from voucher_app.vending.stock.reader.lines import Parsed, have_bare_bullets, parse, without_bullet
 from voucher_app.vending.stock.reader.results import EVERY, Choices, Option, Question
 from voucher_app.vending.stock.reader.shapes import shape_of, skeleton
 from voucher_app.vending.stock.reader.table import Table, sample_of
@@ -62,9 +62,7 @@ class _Layout:
         # An export of ours has a header, and its codes may begin with a hyphen.
         listed = [text for _, _, text in top if not (table.header and text.startswith("-"))]
         self.bulleted = have_bare_bullets(listed)
-        self.sample = [
-            (n, cells, parse(text[:SAMPLE_CHARACTERS], self.bulleted)) for n, cells, text in top
-        ]
+        self.sample = [(n, cells, parse(_start_of(text), self.bulleted)) for n, cells, text in top]
         lines = [line for _, _, line in self.sample]
         bare = [code for line in lines if line.labelled or not line.remark for code in line.codes]
         self.shape = shape_of(bare or [code for line in lines for code in line.codes])
@@ -99,7 +97,9 @@ class _Layout:
         held: list[Row] = []
         waiting: dict[str, str] = {}
         for number, text in self._joined():
-            line = Parsed(text, [text]) if is_plain(text) else parse(text, self.bulleted)
+            bare = without_bullet(text, self.bulleted)
+            is_code = is_plain(bare) and self.shape.fits(bare)
+            line = Parsed(text, [bare]) if is_code else parse(text, self.bulleted)
             codes = self._codes(line)
             if codes:
                 yield from held
@@ -158,11 +158,16 @@ class _Layout:
 
 
 def _text(sheet: Sheet, raw: list[str], cells: list[str]) -> str:
-    if len(cells) == 1 and len(cells[0]) < LONGEST and not is_date(cells[0]):
-        return cells[0].replace("\t", " ")
+    if len(cells) == 1 and len(cells[0]) < LONGEST:
+        converted_date = cells[0] != plain(cells[0]) and is_date(cells[0])
+        return plain(cells[0]) if converted_date else cells[0].replace("\t", " ")
     # Cleaning cuts a long cell short, and a line can be long.
     whole = [cell.strip() if len(cell) >= LONGEST else plain(clean(cell)) for cell in raw]
     return (", " if sheet.separator == "," else " ").join(filter(None, whole))
+
+
+def _start_of(text: str) -> str:
+    return text if len(text) < SAMPLE_CHARACTERS else text[:SAMPLE_CHARACTERS].rpartition(" ")[0]
 
 
 def _width(found: list[list[str]]) -> int:

@@ -79,7 +79,8 @@ class Selection:
                     self._keep(column, wanted[column])
                     self._learn(reading, column, meaning, values, wanted[column])
                 elif isinstance(meaning, Mark):
-                    self._mark(column, meaning)
+                    if values.many or any(map(meaning.is_spent, values.distinct())):
+                        self._add(column, meaning.is_spent, spends=True)
                 elif meaning and turn is others and meaning.about != "product":
                     postponed.append(column)  # A plain mark may yet explain it.
                 elif meaning:
@@ -96,9 +97,6 @@ class Selection:
         if ANY not in kept:
             spends = kept == {""} or headings.names_status(self.table.heading(column))
             self._add(column, lambda cell: key_of(cell) not in kept, spends)
-
-    def _mark(self, column: int, mark: Mark) -> None:
-        self._add(column, mark.is_spent, True)
 
     def _add(self, column: int, is_out: Callable[[str], bool], spends: bool) -> None:
         name = shown(self.table.heading(column)) or f"column {column + 1}"
@@ -152,7 +150,7 @@ class Selection:
         if ask.about == "rows":
             blank = Option(f"{name}=", "Only those where it is blank", _rows(values.blank))
             options = [blank, Option(f"{name}={ANY}", "Every row", _rows(values.rows))]
-            return Question("where", text, options, [options[not values.blank].value])
+            return Question("where", text, options, [blank.value])
         likely = (earlier.taken & set(found) if earlier else set()) | ask.free
         if ask.about != "status" and not likely:
             likely = headings.nearest(self.known.title, found) or {

@@ -4,7 +4,16 @@ import re
 from typing import Literal, NamedTuple
 
 from voucher_app.sheets import states
-from voucher_app.sheets.cells import RULE, TOTAL, clean, has_digit, is_plain, is_prose, is_token
+from voucher_app.sheets.cells import (
+    RULE,
+    TOTAL,
+    cell_at,
+    clean,
+    has_digit,
+    is_plain,
+    is_prose,
+    is_token,
+)
 from voucher_app.sheets.dates import is_date
 from voucher_app.sheets.rows import CONVERTED
 from voucher_app.vending.stock.reader import headings
@@ -25,7 +34,8 @@ COUNT = re.compile(r"[\d,]{1,9} [a-z]+( [a-z]+)?\.?")
 LETTERS = re.compile(r"[^\W\d_]+(['’./-][^\W\d_]+)*")
 # Capitals that can be pronounced, as CONFIDENTIAL can.
 SPEAKABLE = re.compile(r"(?=[A-Z]{4,20}\W?$)(?:[^AEIOUY]{0,2}[HRS]?[AEIOUY]++)+[^AEIOUY]{0,3}")
-UNUSUAL = re.compile(r"[ ,;<>*\"'`“”‘’()\[\]]|\.0?$|^[^\w]+$")
+WORD_OR_SUM = re.compile(r"[A-Z][a-z]{3,}\d\d?|\d{1,5}|20\d\d[01]\d[0-3]\d")
+UNUSUAL = re.compile(r"[ ,;<>*\"'`“”‘’~()\[\]]|\.0?$|^[^\w]+$")
 # The one way in which a code ordinarily has spaces: ABCD EFGH 1234.
 GROUPED = re.compile(r"\w{2,5}( \w{2,5})+")
 # A mail has about so many words on lines of their own. More are codes that are made of words.
@@ -68,6 +78,13 @@ class Judge:
             self.not_codes |= {re.sub(r"\w", "x", example)}
             self.not_codes |= set() if example.isdigit() else {re.sub(r"\w", "0", example)}
 
+    def in_row(self, cells: list[str], column: int) -> Verdict:
+        verdict = self.of(cell_at(cells, column))
+        is_sum = verdict.value.isdigit() and not self.as_typed
+        if is_sum and any(TOTAL.fullmatch(clean(cell)) for cell in cells[:column][:10]):
+            return Verdict("stray", verdict.value, HEADING)
+        return verdict
+
     def of(self, cell: str) -> Verdict:
         value = clean(cell)
         if not value or RULE.fullmatch(value):
@@ -105,7 +122,7 @@ class Judge:
 
     def _hides_a_code(self, value: str) -> bool:
         pieces = [*re.split(r"[^\w-]+", value), value.replace(" ", ""), value.replace(" ", "-")]
-        labelled = headings.labels_something_else(value.split()[:2])
+        labelled = headings.labels_something_else(value.split()[:-1])
         return not labelled and any(is_token(each) and self.shape.fits(each) for each in pieces)
 
     def _doubt(self, value: str) -> str:
@@ -116,7 +133,9 @@ class Judge:
         if shape.fits(value):
             return ""
         foreign = not value.isascii() and shape.example.isascii()
-        odd_out = foreign or self._in_prose or (shape.has_digits and not has_digit(value))
+        undigited = shape.has_digits and not has_digit(value)
+        worded = WORD_OR_SUM.fullmatch(value) and not WORD_OR_SUM.fullmatch(shape.example)
+        odd_out = foreign or undigited or worded or self._in_prose
         if shape.shared >= ENOUGH or (shape.clear and odd_out):
             return f"Unlike the others, such as {shape.example}."
         return ""

@@ -21,6 +21,9 @@ class Values:
     counts: Counter[str] = field(default_factory=Counter)
     many: bool = False
 
+    def distinct(self) -> list[str]:
+        return [*self.counts, *[""] * bool(self.blank)]
+
     def by_key(self) -> dict[str, tuple[str, int]]:
         """Each value as a person would name it, with its number of rows. Blank is one of them."""
         found: dict[str, tuple[str, int]] = {}
@@ -53,7 +56,7 @@ def survey(
     rows = (
         cells
         for number, cells in table.data_rows()
-        if (judge.is_sound(cell := cell_at(cells, code)) or _may_be_code(judge, table, code, cell))
+        if (judge.is_sound(cell_at(cells, code)) or _may_be_code(judge, table, code, cells))
         and not against(number, cells)
     )
     found = [Values() for _ in range(table.width)]
@@ -65,6 +68,6 @@ def survey(
     return found
 
 
-def _may_be_code(judge: Judge, table: Table, code: int, cell: str) -> bool:
-    verdict = judge.of(cell)
+def _may_be_code(judge: Judge, table: Table, code: int, cells: list[str]) -> bool:
+    verdict = judge.in_row(cells, code)
     return verdict.kind in ("code", "doubt") and verdict.value != table.heading(code)

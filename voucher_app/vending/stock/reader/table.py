@@ -76,7 +76,7 @@ def filled_down(table: Table) -> Table:
         values = table.values(column)
         first_row = table.sample[0][1] if table.sample else []
         starts = cell_at(first_row, column) and sum(map(bool, first_row)) > 1
-        return bool(starts) and len(set(values)) == len(values) < len(table.sample)
+        return bool(starts) and 1 < len(set(values)) == len(values) < len(table.sample)
 
     def rows() -> Iterator[Row]:
         above = dict.fromkeys(columns, "")

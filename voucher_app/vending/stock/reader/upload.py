@@ -83,7 +83,7 @@ def _read_table(
     reading.column_options = columns.options(table)
     reading.date_options = date_options(table, dated_columns(table))
     reading.has_hidden |= bool(table.sheet.hidden_rows or table.sheet.struck)
-    roles = dict.fromkeys((rule.column for rule in selection.rules), "Which rows count")
+    roles = dict.fromkeys((rule.column for rule in selection.rules), "Picks the rows")
     roles |= dict.fromkeys(wanted, "Code") | found.date_roles()
     taken = set(reading.rows[start : start + 100])
     left_out = {row: why for row, why in collector.left_out.items() if row not in taken}

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date
 from itertools import pairwise
 
-from voucher_app.sheets.cells import cell_at, clean, is_token, plain, shown
+from voucher_app.sheets.cells import cell_at, clean, has_digit, is_token, plain, shown
 from voucher_app.sheets.dates import (
     DateColumn,
     Dates,
@@ -17,6 +17,7 @@ from voucher_app.sheets.dates import (
     spell,
     swapped,
 )
+from voucher_app.sheets.text import Unreadable
 from voucher_app.vending.stock.reader import headings
 from voucher_app.vending.stock.reader.collecting import Collector, Spelt
 from voucher_app.vending.stock.reader.results import About, Choices, Option, Question, Reading
@@ -36,6 +37,7 @@ def add_dates(collector: Collector, spelt: list[Spelt]) -> None:
     start = len(reading.dates)
     stated = [] if choices.ignore_file_dates else _stated(table, collector.remarks)
     if not (choices.blank_dates or choices.expires_on or "expiry" in dict(stated)):
+        _refuse_half_dates(table, choices)
         _doubt_blanks(spelt, table, collector.columns.expiry)
     pairs = list(dict.fromkeys(spelt)) or [("", "")]
     cells = {cell: clean(cell) for pair in pairs for cell in pair}
@@ -110,6 +112,15 @@ def _for_all(
         text = f"The file gives {gives} {name}. Which day is it for these codes?"
         raise Question(about, text, options, [options[-vague].value])
     return given
+
+
+def _refuse_half_dates(table: Table, choices: Choices) -> None:
+    """Such as "expires June 30" beside a pasted code."""
+    remarks = table.values(table.width - 1) if table.from_lines else []
+    for remark in [] if choices.ignore_file_dates else remarks:
+        if has_digit(remark) and headings.names_expiry(remark):
+            lead = f"“{shown(remark)}” does not give a whole date."
+            raise Unreadable(f"{lead} Give the last day to register yourself.")
 
 
 def _doubt_blanks(spelt: list[Spelt], table: Table, column: int | None) -> None:
