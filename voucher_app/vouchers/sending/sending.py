@@ -49,12 +49,14 @@ def send(
         held = {} if repeats else _held_by(batch, people)
         fresh = iter(_take_exactly(batch, len(people) - len(held)))
         sent = []
-        for person in people:
-            if voucher := held.get(person.contact):
-                messages.owe(voucher, person.contact)
-            else:
-                _give(voucher := next(fresh), person)
-            sent.append(Sent(voucher.id, person.contact in held))
+        # Written together, to keep the write lock short.
+        with db.session.no_autoflush:
+            for person in people:
+                if voucher := held.get(person.contact):
+                    messages.owe(voucher, person.contact)
+                else:
+                    _give(voucher := next(fresh), person)
+                sent.append(Sent(voucher.id, person.contact in held))
         audit.record(actor, "vouchers.sent", batch, count=len(sent), again=len(held))
         if attempt:
             attempt.remember(sent)
