@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import func, select
 
 from voucher_app.core import clock
-from voucher_app.core.refusals import NotFound, Refusal
+from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.database import db, find, get, lock, transaction
 from voucher_app.core.web.filters import plural
@@ -80,7 +80,7 @@ def send_again(voucher_id: int, actor: audit.Actor) -> None:
         pause.require_running()
         recipient = find(Recipient, voucher_id)
         if recipient is None or recipient.contact is None:
-            raise NotFound("This voucher has no recipient.")
+            raise Refusal("no_recipient", "This voucher has no recipient.", status=409)
         voucher = recipient.voucher
         if voucher.state != State.READY:
             raise Refusal(f"already_{voucher.state}", f"This voucher is {voucher.state}.")
