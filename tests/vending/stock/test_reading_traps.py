@@ -333,3 +333,10 @@ def test_an_expiry_without_its_year_must_be_given():
     with pytest.raises(Refusal, match="does not give a whole date"):
         reading(text)
     assert expiries(text, expires_on=JUNE_30) == {A: JUNE_30, B: JUNE_30}
+
+
+def test_half_a_code_is_never_taken_unasked():
+    text = "83554-03361- / 17477. Expires: 2037-06-30 / 40702-98350- / 27219. Expires: 2037-06-30"
+    assert question(text).about == "wrapped"
+    assert reading(text, wrapped="join").codes == ["83554-03361-17477", "40702-98350-27219"]
+    assert "cut short" in question("83554-03361- / 40702-98350-").findings.listed[0].message

@@ -13,10 +13,10 @@ from voucher_app.vending.stock.reader.strays import ADDRESS, AMOUNT, PHONE, is_w
 
 LONGEST_LINE = 1_000_000
 BULLET = re.compile(
-    r"(> ?)*([•·◦▪●○■□☐‣*→➢\uf0b7]+ ?|[-–—+o] |\(?\d{1,7}(\. |: |\) ?)|\(?[a-z][.)] )?"
+    r"(> ?)*([•·◦▪●○■□☐‣*→➢\uf0b7]+ ?|[-–—+o] |\(?\d{1,3}(\. |: |\) ?)|\(?[a-z][.)] )?"
 )
-# As in "1 ABC", "1.ABC" or "-ABC". It could be part of the code, unless the whole list has them.
-BARE_BULLET = re.compile(r"(?:#?(\d{1,7})[. ]|-(?=\w{4}))(?=\S)")
+# As in "1 ABC", "2041. ABC" or "-ABC": part of a code, unless the whole list has them.
+BARE_BULLET = re.compile(r"(?:[#(]?(\d{1,7})(?:\. ?|\) ?|:? )|-(?=\w{4}))(?=\S)")
 # Groups of equal length make one code.
 GROUPS = "|".join(rf"(?:[A-Z\d]{{{n}}} ){{{1 + (n == 3)},}}[A-Z\d]{{{n}}}" for n in (3, 4, 5))
 LABEL = "|".join(sorted(headings.CODE | headings.VOUCHER | headings.EXPIRY))

@@ -70,7 +70,7 @@ class Judge:
         self._in_prose = any(kind in (WORD, REMARK) for _, kind in kinds)
         example = self.shape.example
         # What passes this needs no other look.
-        self.is_sound = self.shape.fits if is_plain(example) else Shape.fits
+        self.is_sound = self.shape.fits if is_plain(example) and example[-1] != "-" else Shape.fits
         self.not_codes = headings.USUAL | {"total"}
         if self.shape.clear and self.shape.has_digits and not as_typed:
             known = headings.KNOWN | states.SPENT | states.FREE | EMPTY_WORDS
@@ -130,6 +130,8 @@ class Judge:
         grouped = GROUPED.fullmatch(value) and " " in shape.example and shape.shared > 1
         if UNUSUAL.search(value) and not grouped:
             return "Has a space or punctuation that codes seldom have."
+        if value.endswith("-") and (shape.example.endswith("-") or not shape.fits(value)):
+            return "Ends in a hyphen, as if it were cut short."
         if shape.fits(value):
             return ""
         foreign = not value.isascii() and shape.example.isascii()
