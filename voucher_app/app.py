@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from flask import Flask
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.accounts import feature as accounts
 from voucher_app.accounts.access import init_access
 from voucher_app.core.features import installed
@@ -54,6 +55,7 @@ def create_unopened_app(environ: Mapping[str, str] | None = None) -> Flask:
     start_logging(config[LOG_LEVEL])
     app = new_app(config)
     init_database(app, config)
+    app.add_template_global(is_connected, "has_aa")
     app.extensions["features"] = FEATURES
     with app.app_context():
         for feature in installed():

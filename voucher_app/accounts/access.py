@@ -126,7 +126,7 @@ def _is_held_for_enrolment() -> bool:
 
 def _to_sign_in(rule: Rule) -> ResponseReturnValue:
     back = request.full_path.rstrip("?") if request.method == "GET" and not is_htmx() else None
-    page = "/user/login" if rule is signed_in else "/user/login/email"
+    page = "/user/login" if rule is signed_in or rule.for_buyers else "/user/login/email"
     return _send_to(f"{page}?{urlencode({'destination': back}, safe='/')}" if back else page)
 
 

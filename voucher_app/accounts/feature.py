@@ -4,12 +4,20 @@ from voucher_app.aa.settings import is_connected
 from voucher_app.accounts import commands, invariants, personal_data, wording
 from voucher_app.accounts.access import current_user
 from voucher_app.accounts.signing_in import forgetting  # noqa: F401  Its job always exists.
-from voucher_app.accounts.views import aa_sign_ins, account, mailed, registration, sign_in, staff
+from voucher_app.accounts.views import (
+    aa_sign_ins,
+    account,
+    browser,
+    mailed,
+    registration,
+    sign_in,
+    staff,
+)
 from voucher_app.core.features import Feature, MenuEntry
 
 
 def _signed_in() -> bool:
-    return bool(current_user.is_authenticated)
+    return current_user.is_authenticated or browser.is_visiting()
 
 
 FEATURE = Feature(

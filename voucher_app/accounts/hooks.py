@@ -18,3 +18,6 @@ key_creating: Hook[[User, ApiKey]] = Hook("key_creating")
 
 # This locked user is about to be offered, or given, a staff or admin role.
 joining_staff: Hook[[User]] = Hook("joining_staff")
+
+# (token): a browser that had no account, but a visit by a mailed link, has signed out or in.
+visit_ended: Hook[[str]] = Hook("visit_ended")

@@ -1,5 +1,6 @@
 """What vending adds to the site."""
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.accounts import hooks as account_hooks
 from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.vending import (
@@ -12,6 +13,7 @@ from voucher_app.vending import (
     wording,
 )
 from voucher_app.vending.alerts import alerting
+from voucher_app.vending.api import api
 from voucher_app.vending.commands.aa import aa_group
 from voucher_app.vending.commands.alerts import alerts_group
 from voucher_app.vending.commands.lists import holdings_group, usage_group
@@ -24,6 +26,7 @@ from voucher_app.vending.holdings import exposure, notices, tallies
 from voucher_app.vending.orders import aa_queue, dispensing, syncing
 from voucher_app.vending.orders.buyers import follow_merge, refresh_on_sign_in
 from voucher_app.vending.sendings import checks as sending_checks
+from voucher_app.vending.shops import visits as shop_visits
 from voucher_app.vending.views import (
     assignments,
     buyers,
@@ -40,8 +43,11 @@ from voucher_app.vending.views import (
     store,
     team,
     uploads,
+    visits,
+    webhooks,
     your_vouchers,
 )
+from voucher_app.vending.webhooks import announcing
 
 codes_group.add_command(import_codes)
 
@@ -49,6 +55,7 @@ codes_group.add_command(import_codes)
 def _connect() -> None:
     account_hooks.aa_signed_in.connect(refresh_on_sign_in)
     account_hooks.users_merged.connect(follow_merge)
+    account_hooks.visit_ended.connect(shop_visits.end)
     hooks.restocked.connect(dispensing.on_restock)
     hooks.restocked.connect(alerting.on_restock)
     hooks.stock_fell.connect(alerting.on_fall)
@@ -56,12 +63,18 @@ def _connect() -> None:
     hooks.recycling.connect(notices.on_ending)
     hooks.archiving.connect(notices.on_ending)
     hooks.confirmation_needed.connect(syncing.confirm_customer)
+    hooks.code_assigned.connect(announcing.code_assigned)
+    hooks.code_taken_back.connect(announcing.code_taken_back)
+    hooks.order_held.connect(announcing.order_held)
+    hooks.order_waiting.connect(announcing.order_waiting)
+    hooks.stock_low.connect(announcing.stock_low)
 
 
 FEATURE = Feature(
     blueprints=[
         store.blueprint,
         your_vouchers.blueprint,
+        visits.blueprint,
         team.blueprint,
         sent_codes.blueprint,
         reminders.blueprint,
@@ -76,7 +89,9 @@ FEATURE = Feature(
         buyers.blueprint,
         questions.blueprint,
         settings.blueprint,
+        webhooks.blueprint,
     ],
+    apis=[api],
     commands=[
         products_group,
         codes_group,
@@ -103,8 +118,9 @@ FEATURE = Feature(
         MenuEntry("staff", "Uploads", "pool_batches.index", "Vending", order=20),
         MenuEntry("staff", "Usage report", "lists.usage", "Vending", order=25),
         MenuEntry("staff", "Import holdings", "lists.holdings", "Vending", order=45),
-        MenuEntry("staff", "Sync a list", "lists.sync", "Vending", order=46),
+        MenuEntry("staff", "Sync a list", "lists.sync", "Vending", order=46, when=is_connected),
         MenuEntry("staff", "Products", "products.index", "Vending", order=40),
+        MenuEntry("staff", "Webhooks", "webhooks.index", "Site", order=45),
     ],
     settings=[*settings.SECTIONS, reminders.SETTINGS],
     panels=settings.PANELS,

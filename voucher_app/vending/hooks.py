@@ -1,7 +1,7 @@
 """What others may hear or veto. Receivers run in the caller's transaction."""
 
 from voucher_app.core.hooks import Hook
-from voucher_app.vending.models import Assignment, Batch, PoolCode, Purchase
+from voucher_app.vending.models import Assignment, Batch, PoolCode, Product, Purchase
 
 # An AMS ID and its history as read from AA, with products that have no pool as well.
 purchases_seen = Hook[[str, list[Purchase]]]()
@@ -37,6 +37,9 @@ code_withdrawn = Hook[[PoolCode]]()
 
 # The product with this id has fewer codes available than it had.
 stock_fell = Hook[[int]]()
+
+# Staff are being mailed that it is low, with so many codes available and so many owed.
+stock_low = Hook[[Product, int, int]]()
 
 # A batch of the product with this id has gone on sale.
 restocked = Hook[[int]]()

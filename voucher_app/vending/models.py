@@ -269,6 +269,8 @@ class Assignment(Model):
     replaced: Mapped[bool] = mapped_column(default=False)  # archived to make way for another
     ended_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
     reason: Mapped[str | None]
+    # None if nothing has changed since the first release wrote it.
+    changed_at: Mapped[datetime | None] = mapped_column(default=clock.now, onupdate=clock.now)
 
     code: Mapped[PoolCode] = relationship()
     claim: Mapped[Claim] = relationship()

@@ -20,6 +20,8 @@ from voucher_app.vending.reminders import reminding
 from voucher_app.vending.reminders.models import Reminder
 from voucher_app.vending.sendings import posting
 from voucher_app.vending.sendings.models import Sending
+from voucher_app.vending.shops import visits
+from voucher_app.vending.shops.models import Visit
 from voucher_app.vending.stock import pool
 
 
@@ -45,7 +47,13 @@ def with_order_addresses(person: Person) -> Person:
 def mails_of_codes(person: Person) -> ColumnElement[bool]:
     """Those to an address that the buyer had earlier, and to their colleagues, too."""
     theirs = [f"customer:{customer.id}" for customer in _customers(person)]
-    templates = (mailing.CODES_MAIL, posting.SENT_MAIL, notices.ENDED_MAIL, reminding.REMINDER_MAIL)
+    templates = (
+        mailing.CODES_MAIL,
+        posting.SENT_MAIL,
+        notices.ENDED_MAIL,
+        reminding.REMINDER_MAIL,
+        visits.LINK_MAIL,
+    )
     return Mail.about.in_(theirs) & Mail.template.in_(templates)
 
 
@@ -86,6 +94,10 @@ def export_person(person: Person) -> dict[str, Any]:
             fields_of(each, "email day")
             for each in db.session.scalars(select(Reminder).where(_reminded(person)))
         ],
+        "visits_by_link": [
+            fields_of(each, "expires_at")
+            for each in db.session.scalars(select(Visit).where(Visit.customer_id.in_(ids)))
+        ],
         "syncs": [fields_of(each, "cause requested_at outcome") for each in syncs],
     }
 
@@ -119,6 +131,7 @@ def erase_person(person: Person) -> None:
     naming = update(Sending).where(theirs | Sending.email.in_(person.emails))
     db.session.execute(naming.values(email=None, name=None, note=None))
     db.session.execute(update(Sync).where(Sync.customer_id.in_(ids)).values(message=None))
+    db.session.execute(delete(Visit).where(Visit.customer_id.in_(ids)))
     recipients = URGENT_RECIPIENTS.get()
     if (others := [each for each in recipients if each not in person.emails]) != recipients:
         URGENT_RECIPIENTS.set(others)

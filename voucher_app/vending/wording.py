@@ -8,6 +8,7 @@ from voucher_app.core.wording import Noun, Page, Wording, page
 from voucher_app.vending.attention import buyer_name
 from voucher_app.vending.models import Batch, Claim, Customer, Flag, Lot, PoolCode, Product, Sync
 from voucher_app.vending.stock.models import Upload
+from voucher_app.vending.webhooks.models import Webhook, WebhookMessage
 
 ACTIONS = {
     "alert.sent": "sent a stock alert",
@@ -16,6 +17,7 @@ ACTIONS = {
     "batch.withdrawn": "withdrew {count|codes} of {it|an upload}",
     "buyer.address_corrected": "corrected the address of {it|a buyer}",
     "buyer.gone_from_aa": "noted that AA no longer knows {it|a buyer}",
+    "buyer.link_used": "opened the page of {it|a buyer} by its mailed link",
     "claim.cancelled": "cancelled {it|a claim}[ of {customer_id}]",
     "claims.added": "noted that {it|a buyer} is owed {count|codes}[ of {product_id}][ for {order}]",
     "claims.renumbered": "matched {count|claims} of {it|a buyer} to AA's new order numbers",
@@ -32,13 +34,14 @@ ACTIONS = {
     "code.unsaid_used": "took back their word that {it|a code} is used",
     "codes.exported": "exported assigned codes[ of {it}]",
     "codes.listed": "listed the codes of {it|a product}",
+    "codes.read": "read {count|codes}[ of {it}] through the API",
     "codes.resent": "mailed {count|codes} again to {it|a buyer}",
     "codes.set_aside": "set aside {count|codes}[ of {it}] after a restore",
     "flag.approved": "approved {order|a held order}[ of {it}]",
     "flag.moved": "settled {order|a flagged order}[ of {it}] by moving its codes",
     "flag.raised": "flagged {order|an order}[ of {it}] for staff to decide",
     "flag.released": "let {order|a flagged order}[ of {it}] stand",
-    "flag.returned": "closed the flag on {order|an order}[ of {it}], which AA lists again",
+    "flag.returned": "closed the flag on {order|an order}[ of {it}], which the store lists again",
     "flag.settled": "settled the flag on {order|an order}[ of {it}]",
     "holdings.imported": "imported holdings[ of {it}][, giving {assigned|codes} to their holders]",
     "list.begun": "uploaded a file[ for {kind}]",
@@ -59,6 +62,9 @@ ACTIONS = {
     "upload.begun": "began to upload {it|a file}[ for {product_id}]",
     "upload.discarded": "discarded a file before its codes were added",
     "usage.imported": "imported a usage report[ for {it}][, marking {used|codes} as used]",
+    "webhook.added": "added {it|a webhook}",
+    "webhook.removed": "removed {it|a webhook}",
+    "webhook.secret_replaced": "replaced the signing secret of {it|a webhook}",
 }
 
 JOBS = {
@@ -69,6 +75,7 @@ JOBS = {
     "vending.clear_uploads": "Clear away old uploaded files",
     "vending.follow_up": "Look again for the purchase of {customer_id|buyers} after a store visit",
     "vending.forget_old_syncs": "Clear away old syncs",
+    "vending.forget_webhooks": "Clear away old webhook messages",
     "vending.free_withdrawn_codes": "Finish withdrawing {pool_batch_id|an upload}",
     "vending.look_up_changed": "Look up the buyers whose records changed in AA",
     "vending.read_aa_queue": "Ask AA whose records have changed",
@@ -80,6 +87,7 @@ JOBS = {
     "vending.sync_list": "Ask AA about each buyer in a list",
     "vending.upload": "Read and stock {upload_id|an uploaded file}",
     "vending.watch_for_refunds": "Check recent orders for refunds",
+    "vending.webhook": "Send {webhook_message_id|a webhook}",
 }
 
 
@@ -89,6 +97,10 @@ def _buyer(row: Any) -> str:
 
 def _buyers_page(row: Any) -> Page:
     return page("buyers.show", customer_id=row.customer_id)
+
+
+def _webhooks_page(_row: Any) -> Page:
+    return page("webhooks.index")
 
 
 NOUNS = [
@@ -137,6 +149,15 @@ NOUNS = [
     ),
     Noun(Flag, "Flagged order", _buyer, _buyers_page, load=[joinedload(Flag.customer)]),
     Noun(Sync, "Sync", _buyer, _buyers_page, keys=["sync_id"], load=[joinedload(Sync.customer)]),
+    Noun(Webhook, "Webhook", lambda hook: f"the webhook to {hook.host}", _webhooks_page),
+    Noun(
+        WebhookMessage,
+        "Webhook message",
+        lambda message: f"the webhook “{message.event}” to {message.webhook.host}",
+        _webhooks_page,
+        keys=["webhook_message_id"],
+        load=[joinedload(WebhookMessage.webhook)],
+    ),
 ]
 
 WORDING = Wording(ACTIONS, JOBS, NOUNS)

@@ -6,16 +6,20 @@ from datetime import timedelta
 from flask import g, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
 
+from voucher_app.accounts import hooks
 from voucher_app.accounts.signing_in import credentials, sign_ins
 from voucher_app.accounts.signing_in.second_factor import CodeNeeded
 from voucher_app.accounts.signing_in.sign_ins import Proof
 from voucher_app.core import clock
+from voucher_app.core.storage.database import transaction
 from voucher_app.core.web.menus import menu
 from voucher_app.core.web.pages import safe_destination
 
 # What outlives a change of user: messages, and which of AA's cookies have been dealt with.
 AA_COOKIES_KEY = "aa_cookies"
 _KEPT = ("_flashes", AA_COOKIES_KEY)
+# In place of a sign-in, for a buyer with no account. A session never has both.
+VISIT_KEY = "visit"
 _HALFWAY_KEY = "halfway"
 _HALFWAY_LASTS = timedelta(minutes=10)
 
@@ -26,6 +30,10 @@ def destination() -> str | None:
 
 def token() -> str:
     return str(session.get(sign_ins.SESSION_KEY, ""))
+
+
+def is_visiting() -> bool:
+    return VISIT_KEY in session
 
 
 def enter(proof: Proof, going_to: str | None, code: str | None = None) -> ResponseReturnValue:
@@ -54,6 +62,9 @@ def end() -> None:
     """Also drops the CSRF token, so that one planted before a sign-in is no good after it."""
     if token():
         sign_ins.sign_out(token())
+    if VISIT_KEY in session:
+        with transaction():
+            hooks.visit_ended(session[VISIT_KEY])
     for key in set(session) - set(_KEPT):
         del session[key]
     # Flask-Login looks the user up again when next asked.

@@ -84,7 +84,7 @@ def second_step() -> ResponseReturnValue:
 @pages.get("/logout")
 @public
 def ask_to_sign_out() -> ResponseReturnValue:
-    return render("accounts/signing_in/sign_out.html")
+    return render("accounts/signing_in/sign_out.html", visiting=browser.is_visiting())
 
 
 @pages.post("/logout")

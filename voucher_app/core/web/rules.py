@@ -17,6 +17,8 @@ class Rule:
     check: Callable[[], object]
     # False for what programs call: they get a 401 rather than the sign-in page.
     offers_sign_in: bool = True
+    # Whether that page is the buyers' rather than the one for local accounts.
+    for_buyers: bool = False
 
     def __call__(self, view: View) -> View:
         view.__dict__["rule"] = self

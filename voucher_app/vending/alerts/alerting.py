@@ -12,6 +12,7 @@ from voucher_app.core.mail import outgoing
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.core.web.pages import absolute_url
+from voucher_app.vending import hooks
 from voucher_app.vending.alerts.models import Alert, Notice
 from voucher_app.vending.models import LAST_DAY, ON_SALE, WAITING, Claim, Lot, Product
 from voucher_app.vending.preferences import CHECK_HOURS, EXPIRY_DAYS, REPEAT_HOURS
@@ -124,6 +125,8 @@ def _tell(actor: audit.Actor, news: list[Concern]) -> None:
     )
     if mail_id is None:
         raise NobodyToTell
+    for each in low:
+        hooks.stock_low(each.product, each.count, each.waiting)
     now = clock.now()
     for each in news:
         db.session.merge(

@@ -23,7 +23,6 @@ from voucher_app.vending.orders import (
     syncing,
 )
 from voucher_app.vending.orders.models import Order
-from voucher_app.vending.orders.states import OrderState
 from voucher_app.vending.products import editing
 
 _UNITS = ("filled", "waiting", "held", "closed")
@@ -106,30 +105,11 @@ def list_orders(serno: str | None, ams_id: str | None, as_json: bool) -> None:
     if ams_id is not None:
         buyer = select(Customer.id).filter_by(ams_id=buyers.tidy_ams_id(ams_id))
         query = query.where(Order.customer_id.in_(buyer))
-    shown = [_described(state) for state in states.of(db.session.execute(query))]
+    shown = [state.described() for state in states.of(db.session.execute(query))]
     columns = ("id", "ams_id", "serno", "order", "ordered_on", "quantity", *_UNITS, "reason")
     table = [columns, *([each[name] for name in columns] for each in shown)]
     lines = ("\t".join("-" if cell is None else str(cell) for cell in row) for row in table)
     report(as_json, shown, "\n".join(lines) if shown else "No such order has been seen.")
-
-
-def _described(state: OrderState) -> dict[str, object]:
-    order = state.order
-    return {
-        "id": order.id,
-        "ams_id": order.customer.ams_id,
-        "serno": order.product.serno,
-        "order": order.order_serno,
-        "ordered_on": order.ordered_on,
-        "quantity": order.quantity,
-        "status": state.status,
-        "filled": state.filled,
-        **{name: state.count(name) for name in _UNITS[1:]},
-        "reason": state.reason,
-        "question": state.flag is not None,
-        "store": order.store,
-        "balance": order.balance,
-    }
 
 
 def _name(order: Order) -> str:

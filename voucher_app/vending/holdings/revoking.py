@@ -19,21 +19,34 @@ Ending = Literal["archive", "recycle"]
 
 def recycle(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
     with transaction():
-        assignment, on_sale = take_back(actor, assignment_id, "recycle", reason)
-        _carry_on(actor, assignment)
-        ends_on = assignment.code.lot.ends_on
-        if not on_sale:
-            return "The code was taken back. Its upload has been withdrawn, so it is withdrawn too."
-        if ends_on and ends_on < pool.earliest_expiry(assignment.product):
-            return "The code was returned to the pool, but it is too old to be handed out again."
-        return "The code was returned to the pool."
+        return _recycle(actor, assignment_id, reason)
 
 
 def archive(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
     with transaction():
-        assignment, _ = take_back(actor, assignment_id, "archive", reason)
-        _carry_on(actor, assignment)
-        return "The code was archived."
+        return _archive(actor, assignment_id, reason)
+
+
+def replace(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
+    with transaction():
+        return _replace(actor, assignment_id, reason)
+
+
+def _recycle(actor: audit.Actor, assignment_id: int, reason: str | None) -> str:
+    assignment, on_sale = take_back(actor, assignment_id, "recycle", reason)
+    _carry_on(actor, assignment)
+    ends_on = assignment.code.lot.ends_on
+    if not on_sale:
+        return "The code was taken back. Its upload has been withdrawn, so it is withdrawn too."
+    if ends_on and ends_on < pool.earliest_expiry(assignment.product):
+        return "The code was returned to the pool, but it is too old to be handed out again."
+    return "The code was returned to the pool."
+
+
+def _archive(actor: audit.Actor, assignment_id: int, reason: str | None) -> str:
+    assignment, _ = take_back(actor, assignment_id, "archive", reason)
+    _carry_on(actor, assignment)
+    return "The code was archived."
 
 
 def take_back(
@@ -61,20 +74,23 @@ def _carry_on(actor: audit.Actor, assignment: Assignment) -> None:
     dispensing.move_queue(assignment.product)
 
 
-def replace(actor: audit.Actor, assignment_id: int, reason: str | None = None) -> str:
-    with transaction():
-        pause.require_running()
-        assignment = _end(actor, assignment_id, "replaced", reason)
-        hooks.archiving(assignment.code, True)
-        assignment.archived_at, assignment.replaced = clock.now(), True
-        claim, product = assignment.claim, assignment.product
-        claim.filled_at = claim.reported_at = claim.paused_at = None
-        db.session.flush()
-        hooks.code_taken_back(assignment)
-        if dispensing.hand_over(product, [claim], actor):
-            return "The code was archived, and the buyer has a new one."
-        dispensing.fill(product, claim.customer)
-        return "The code was archived. The pool is empty, so the buyer waits for the next upload."
+def _replace(actor: audit.Actor, assignment_id: int, reason: str | None) -> str:
+    pause.require_running()
+    assignment = _end(actor, assignment_id, "replaced", reason)
+    hooks.archiving(assignment.code, True)
+    assignment.archived_at, assignment.replaced = clock.now(), True
+    claim, product = assignment.claim, assignment.product
+    claim.filled_at = claim.reported_at = claim.paused_at = None
+    db.session.flush()
+    hooks.code_taken_back(assignment)
+    if dispensing.hand_over(product, [claim], actor):
+        return "The code was archived, and the buyer has a new one."
+    dispensing.fill(product, claim.customer)
+    return "The code was archived. The pool is empty, so the buyer waits for the next upload."
+
+
+# The same three, in the caller's transaction.
+ACTIONS = {"recycle": _recycle, "archive": _archive, "replace": _replace}
 
 
 def _end(actor: audit.Actor, assignment_id: int, how: str, reason: str | None) -> Assignment:

@@ -41,6 +41,14 @@ def key_of(order_serno: str | None, ordered_on: date | None, store: str | None =
     return Purchase("", order_serno, ordered_on, 0).key
 
 
+def store_of(key: str) -> str | None:
+    """The shop whose order has this key. None for any other key."""
+    if not key.startswith("shop:"):
+        return None
+    _, length, rest = key.split(":", 2)
+    return rest[: int(length)]
+
+
 def by_pool(
     lines: Iterable[OrderLine],
     void_statuses: Iterable[str],

@@ -105,6 +105,25 @@ class OrderState:
             said.append(f"Unpaid: its invoice has a balance of {order.balance}.")
         return " ".join(said)
 
+    def described(self) -> dict[str, Any]:
+        """As the command, the API and the webhooks give it."""
+        order = self.order
+        return {
+            "id": order.id,
+            "ams_id": order.customer.ams_id,
+            "serno": order.product.serno,
+            "order": order.order_serno,
+            "ordered_on": order.ordered_on,
+            "quantity": order.quantity,
+            "status": self.status,
+            "filled": self.filled,
+            **{name: self.count(name) for name in ("waiting", "held", "closed")},
+            "reason": self.reason,
+            "question": self.flag is not None,
+            "store": order.store,
+            "balance": order.balance,
+        }
+
 
 def _count(which: ColumnElement[bool]) -> ScalarSelect[int]:
     return select(func.count()).select_from(Claim).where(of_order(Claim), which).scalar_subquery()

@@ -13,6 +13,7 @@ from voucher_app.core.mail.addresses import clean_address
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import (
+    after_commit,
     db,
     find,
     lock,
@@ -50,12 +51,17 @@ def hurry(sync: Sync) -> None:
     run.take_over(sync.id, after=WORKERS_HEAD_START)
 
 
+def ask_for(actor: audit.Actor, ams_id: str, cause: str) -> Sync:
+    """In the caller's transaction. It starts as soon as that commits."""
+    sync = request_sync(ams_id, cause)
+    audit.record(actor, "sync.requested", sync.customer)
+    after_commit(lambda: hurry(sync))
+    return sync
+
+
 def sync_soon(actor: audit.Actor, ams_id: str, cause: str = "staff") -> Sync:
     with transaction():
-        sync = request_sync(ams_id, cause)
-        audit.record(actor, "sync.requested", sync.customer)
-    hurry(sync)
-    return sync
+        return ask_for(actor, ams_id, cause)
 
 
 def sync_now(actor: audit.Actor, ams_id: str) -> Sync:

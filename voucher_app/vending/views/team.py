@@ -3,7 +3,7 @@
 from flask import Blueprint, flash, redirect, url_for
 from flask.typing import ResponseReturnValue
 
-from voucher_app.accounts.access import current_actor, signed_in
+from voucher_app.accounts.access import current_actor
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
@@ -15,6 +15,7 @@ from voucher_app.sheets.people import read_people
 from voucher_app.vending.holdings import overview
 from voucher_app.vending.sendings import lists, roster, sending
 from voucher_app.vending.views.sending_forms import ConfirmSendingForm, SendToListForm
+from voucher_app.vending.views.visits import buyers_only
 from voucher_app.vending.views.your_vouchers import buyer_ids
 
 blueprint = Blueprint("team", __name__, url_prefix="/user/vouchers")
@@ -23,7 +24,7 @@ LISTS_READ = Throttle("lists-read", "20/minute")
 
 
 @blueprint.route("/send", methods=["GET", "POST"])
-@signed_in
+@buyers_only
 def send() -> ResponseReturnValue:
     ids, plan = buyer_ids(), None
     free = lists.free_codes(ids)
@@ -45,7 +46,7 @@ def send() -> ResponseReturnValue:
 
 
 @blueprint.post("/send/confirm")
-@signed_in
+@buyers_only
 def confirm() -> ResponseReturnValue:
     form = ConfirmSendingForm()
     if form.validate_on_submit():
@@ -64,14 +65,14 @@ def confirm() -> ResponseReturnValue:
 
 
 @blueprint.get("/roster")
-@signed_in
+@buyers_only
 def printable() -> str:
     entries = roster.entries(overview.show_all(buyer_ids()))
     return render("vending/sendings/printable.html", entries=entries, today=clock.today())
 
 
 @blueprint.get("/roster/export")
-@signed_in
+@buyers_only
 def export() -> ResponseReturnValue:
     ids = buyer_ids()
     rows = list(roster.rows(overview.show_all(ids)))

@@ -6,7 +6,8 @@ from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 
-from voucher_app.accounts.access import current_actor, current_user, signed_in
+from voucher_app.aa.settings import is_connected
+from voucher_app.accounts.access import current_actor, current_user
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.forms import flashing_refusals
@@ -18,6 +19,7 @@ from voucher_app.vending.models import Customer, Product
 from voucher_app.vending.orders import buyers, following, states, syncing
 from voucher_app.vending.sendings import roster, sending
 from voucher_app.vending.views.sending_forms import SendOneForm
+from voucher_app.vending.views.visits import buyers_only, visiting_buyer
 
 blueprint = Blueprint("vouchers_page", __name__, url_prefix="/user/vouchers")
 
@@ -27,7 +29,7 @@ SYNCS = Throttle("buyer-syncs", "60/minute")
 
 
 @blueprint.get("")
-@signed_in
+@buyers_only
 def show() -> str:
     if customer := _store_customer():
         following.sync_on_return(customer)
@@ -35,19 +37,19 @@ def show() -> str:
 
 
 @blueprint.post("/sync")
-@signed_in
+@buyers_only
 def sync() -> ResponseReturnValue:
-    if not current_user.ams_id:
-        return _page(overview.Progress("no_store_account"))
+    if not (ams_id := _ams_id()):
+        return _page(overview.Progress("no_store_account" if is_connected() else None))
     SYNCS.spend(current_user.id)
-    syncing.sync_soon(current_actor(), current_user.ams_id, "buyer")
+    syncing.sync_soon(current_actor(), ams_id, "buyer")
     if is_htmx():
         return _page(overview.progress_of(_store_customer()))
     return redirect(url_for(".show"), 303)
 
 
 @blueprint.get("/progress")
-@signed_in
+@buyers_only
 def poll() -> ResponseReturnValue:
     if not is_htmx():
         return redirect(url_for(".show"))
@@ -58,7 +60,7 @@ def poll() -> ResponseReturnValue:
 
 
 @blueprint.route("/<int:assignment_id>/send", methods=["GET", "POST"])
-@signed_in
+@buyers_only
 def forward(assignment_id: int) -> ResponseReturnValue:
     ids, form = buyer_ids(), SendOneForm()
     assignment = sending.held_by(ids, assignment_id)
@@ -77,7 +79,7 @@ def forward(assignment_id: int) -> ResponseReturnValue:
 
 
 @blueprint.post("/sendings/<int:sending_id>/take-back")
-@signed_in
+@buyers_only
 def take_back(sending_id: int) -> ResponseReturnValue:
     with flashing_refusals():
         ended = sending.take_back(current_actor(), buyer_ids(), sending_id)
@@ -87,18 +89,23 @@ def take_back(sending_id: int) -> ResponseReturnValue:
 
 def may_hold_codes() -> bool:
     """Whether the page is worth a place in this visitor's menu."""
-    return current_user.is_authenticated and bool(current_user.ams_id or buyer_ids())
+    return bool(_ams_id() or buyer_ids())
 
 
 def buyer_ids() -> Sequence[int]:
     """The buyers that this visitor is."""
-    return buyers.ids_of(current_user)
+    if current_user.is_authenticated:
+        return buyers.ids_of(current_user)
+    return [visitor.id] if (visitor := visiting_buyer()) else []
+
+
+def _ams_id() -> str | None:
+    return current_user.ams_id if current_user.is_authenticated else None
 
 
 def _store_customer() -> Customer | None:
-    if not current_user.ams_id:
-        return None
-    return db.session.scalar(select(Customer).filter_by(ams_id=current_user.ams_id))
+    ams_id = _ams_id()
+    return db.session.scalar(select(Customer).filter_by(ams_id=ams_id)) if ams_id else None
 
 
 def _page(progress: overview.Progress) -> str:

@@ -1,0 +1,79 @@
+from sqlalchemy import select
+
+from voucher_app.accounts.access import current_actor, staff_only
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, get, transaction
+from voucher_app.core.web import idempotency
+from voucher_app.core.web.api import RetryKey
+from voucher_app.core.web.rules import View
+from voucher_app.vending.api import schemas
+from voucher_app.vending.api.answers import Json, api, attempt_at, may_refuse, page_of
+from voucher_app.vending.holdings import revoking
+from voucher_app.vending.models import LIVE, Assignment
+from voucher_app.vending.shops import lookup
+
+_TAKEN_BACK = schemas.one(schemas.TakenBack)
+
+
+@api.get("/assignments")
+@staff_only
+@api.arguments(schemas.Filters, location="query", unknown=None)
+@api.response(200, schemas.paged(schemas.AssignedCode))
+@may_refuse(404)
+def list_assignments(asked: Json) -> Json:
+    """List the codes that have been given out, oldest first. The audit log notes it"""
+    page = page_of(lookup.assignments(asked), asked)
+    page["data"] = lookup.described(page["data"])
+    if shown := [each["id"] for each in page["data"] if each["code"]]:
+        with transaction():
+            audit.record(current_actor(), "codes.read", count=len(shown), assignment_ids=shown)
+    return page
+
+
+def _takes_back(view: View) -> View:
+    for decorate in (
+        may_refuse(404, 409),
+        api.response(200, _TAKEN_BACK),
+        api.arguments(RetryKey, location="headers"),
+        api.arguments(schemas.Reason, required=False),
+        staff_only,
+    ):
+        view = decorate(view)
+    return view
+
+
+@api.post("/assignments/<int:id>/recycle")
+@_takes_back
+def recycle(given: Json, retry: Json, id: int) -> Json:
+    """Take a code back, and return it to the pool"""
+    return _take_back("recycle", id, given, retry)
+
+
+@api.post("/assignments/<int:id>/archive")
+@_takes_back
+def archive(given: Json, retry: Json, id: int) -> Json:
+    """Take a code back for good"""
+    return _take_back("archive", id, given, retry)
+
+
+@api.post("/assignments/<int:id>/replace")
+@_takes_back
+def replace(given: Json, retry: Json, id: int) -> Json:
+    """Archive a code, and give its buyer another as soon as the pool has one"""
+    return _take_back("replace", id, given, retry)
+
+
+def _take_back(action: str, assignment_id: int, given: Json, retry: Json) -> Json:
+    actor = current_actor()
+
+    def act() -> Json:
+        message = revoking.ACTIONS[action](actor, assignment_id, given["reason"])
+        ended = get(Assignment, assignment_id)
+        new = db.session.scalar(select(Assignment).filter_by(claim_id=ended.claim_id).where(LIVE))
+        if new:
+            audit.record(actor, "codes.read", new.customer, count=1, assignment_ids=[new.id])
+        replacement = new and {"id": new.id, "code": new.code.code}
+        said = {"id": ended.id, "state": lookup.state_of(ended), "message": message}
+        return said | {"replacement": replacement}
+
+    return {"data": idempotency.once(attempt_at(retry, given), act)}

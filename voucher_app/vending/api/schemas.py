@@ -1,0 +1,183 @@
+"""The shapes of requests and replies."""
+
+from datetime import UTC, date, datetime
+from typing import Any
+
+from marshmallow import RAISE, Schema, fields, validate
+
+from voucher_app.core.mail.addresses import LONGEST_ADDRESS
+from voucher_app.core.storage.audit import LONGEST_REASON
+from voucher_app.core.web.api import paging_fields
+from voucher_app.vending.orders.buyers import LONGEST_AMS_ID, LONGEST_NAME
+from voucher_app.vending.shops.selling import LARGEST_QUANTITY, MOST_LINES
+from voucher_app.vending.stock.listed_codes import MOST_CODES
+
+MOST_PER_PAGE = 500
+
+
+def _text(longest: int, **options: Any) -> fields.String:
+    return fields.String(validate=validate.Length(max=longest), **options)
+
+
+def _about(description: str) -> dict[str, str]:
+    return {"description": description}
+
+
+class _Serno(fields.String):
+    """Shops often keep it as a number."""
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> str:
+        text = str(value) if type(value) is int else value
+        return super()._deserialize(text, *args, **kwargs).strip()
+
+
+class Paging(Schema):
+    class Meta:
+        unknown = RAISE  # a misspelt filter must not list everybody's codes
+
+    page, per_page = paging_fields(MOST_PER_PAGE)
+
+
+class Filters(Paging):
+    serno = _text(64, metadata=_about("Of the pool's product."))
+    ams_id = _text(LONGEST_AMS_ID)
+    email = _text(LONGEST_ADDRESS, metadata=_about("The buyer's whole address."))
+    since = fields.AwareDateTime(
+        default_timezone=UTC,
+        validate=validate.Range(datetime(1970, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)),
+        metadata=_about("Changed at or after this time, which is UTC unless it says otherwise."),
+    )
+
+
+class NewCodes(Schema):
+    codes = fields.List(fields.String(), required=True, validate=validate.Length(1, MOST_CODES))
+    expires_on = fields.Date(load_default=None, validate=validate.Range(max=date(2199, 12, 31)))
+    last_exam_on = fields.Date(load_default=None, validate=validate.Range(max=date(2199, 12, 31)))
+
+
+class Reason(Schema):
+    reason = _text(LONGEST_REASON, load_default=None, metadata=_about("Kept in the audit log."))
+
+
+class SoldLine(Schema):
+    serno = _Serno(
+        required=True,
+        metadata={"type": ["string", "integer"], **_about("Of the store product, such as a kit.")},
+    )
+    quantity = fields.Integer(
+        required=True, strict=True, validate=validate.Range(0, LARGEST_QUANTITY)
+    )
+
+
+class SoldOrder(Schema):
+    email = _text(LONGEST_ADDRESS, required=True)
+    name = _text(LONGEST_NAME, load_default=None)
+    lines = fields.List(
+        fields.Nested(SoldLine), required=True, validate=validate.Length(max=MOST_LINES)
+    )
+
+
+class PoolProduct(Schema):
+    serno = fields.String(required=True)
+    title = fields.String(required=True)
+    active = fields.Boolean(required=True)
+    available = fields.Integer(required=True)
+    waiting = fields.Integer(required=True, metadata=_about("Codes that buyers are owed."))
+
+
+class StockedCodes(Schema):
+    upload_id = fields.Integer(required=True)
+    serno = fields.String(required=True)
+    added = fields.Integer(required=True)
+
+
+class _OfBuyer(Schema):
+    id = fields.Integer(required=True)
+    serno = fields.String(required=True)
+    buyer_id = fields.Integer(required=True)
+    ams_id = fields.String(allow_none=True)
+    email = fields.String(allow_none=True)
+    name = fields.String(allow_none=True)
+    store = fields.String(allow_none=True, metadata=_about("Only for another shop's order."))
+    order = fields.String(allow_none=True, metadata=_about("Its number or reference."))
+
+
+class LedgerOrder(_OfBuyer):
+    ordered_on = fields.Date(allow_none=True)
+    quantity = fields.Integer(required=True)
+    status = fields.String(required=True)
+    balance = fields.String(allow_none=True)
+    filled = fields.Integer(required=True)
+    waiting = fields.Integer(required=True)
+    held = fields.Integer(required=True)
+    closed = fields.Integer(required=True)
+    question = fields.Boolean(required=True)
+    reason = fields.String(required=True)
+
+
+class AssignedCode(_OfBuyer):
+    state = fields.String(
+        required=True, validate=validate.OneOf(["assigned", "cancelled", "recycled", "archived"])
+    )
+    code = fields.String(allow_none=True, metadata=_about("Null once it is back in the pool."))
+    replaced = fields.Boolean(required=True)
+    used = fields.Boolean(required=True)
+    known = fields.Boolean(required=True, metadata=_about("Seen by, or mailed to, the buyer."))
+    expires_on = fields.Date(allow_none=True)
+    last_exam_on = fields.Date(allow_none=True)
+    assigned_at = fields.DateTime(required=True)
+    ended_at = fields.DateTime(allow_none=True)
+
+
+class Replacement(Schema):
+    id = fields.Integer(required=True)
+    code = fields.String(required=True)
+
+
+class TakenBack(Schema):
+    id = fields.Integer(required=True)
+    state = fields.String(required=True, validate=validate.OneOf(["recycled", "archived"]))
+    message = fields.String(required=True)
+    replacement = fields.Nested(Replacement, allow_none=True)
+
+
+class AskedSync(Schema):
+    id = fields.Integer(required=True)
+    ams_id = fields.String(required=True)
+
+
+class _Codes(Schema):
+    codes = fields.List(fields.String(), required=True)
+    waiting = fields.Integer(required=True, metadata=_about("Owed, and mailed once in stock."))
+    held = fields.Integer(required=True, metadata=_about("Kept back until staff decide."))
+    question = fields.Boolean(required=True, metadata=_about("Staff have been asked about it."))
+
+
+class PoolLine(_Codes):
+    serno = fields.String(required=True)
+    title = fields.String(required=True)
+    reason = fields.String(required=True)
+
+
+class Sale(_Codes):
+    lines = fields.List(fields.Nested(PoolLine), required=True)
+
+
+class PageMeta(Schema):
+    page = fields.Integer(required=True)
+    per_page = fields.Integer(required=True)
+    has_next = fields.Boolean(required=True)
+
+
+def one(shape: type[Schema]) -> type[Schema]:
+    return Schema.from_dict(
+        {"data": fields.Nested(shape, required=True)}, name=f"{shape.__name__}Reply"
+    )
+
+
+def paged(shape: type[Schema]) -> type[Schema]:
+    parts: dict[str, Any] = {
+        "data": fields.List(fields.Nested(shape), required=True),
+        "meta": fields.Nested(PageMeta, required=True),
+    }
+    return Schema.from_dict(parts, name=f"{shape.__name__}Page")

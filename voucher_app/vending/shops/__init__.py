@@ -1,0 +1,1 @@
+"""Selling through other shops: their orders, what their programs read, and their buyers' links."""

@@ -1,0 +1,98 @@
+"""Orders and assignments as a program asks for them: by `serno`, `ams_id`, `email` or `since`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, func, select, union
+from sqlalchemy.orm import joinedload
+
+from voucher_app.core.mail.addresses import clean_address
+from voucher_app.vending.holdings import exposure, spent
+from voucher_app.vending.models import Assignment, Claim, Customer, Flag, PoolCode
+from voucher_app.vending.orders import buyers, listings, states
+from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.products import editing
+
+Asked = Mapping[str, Any]
+
+_CHANGED_AT = func.coalesce(
+    Assignment.changed_at, Assignment.recycled_at, Assignment.archived_at, Assignment.assigned_at
+)
+
+
+def orders(asked: Asked) -> states.Rows:
+    query = states.rows().where(*_whose(Order, asked)).order_by(Order.id)
+    return query.where(_order_changed(asked["since"])) if "since" in asked else query
+
+
+def assignments(asked: Asked) -> Select[Assignment]:
+    query = select(Assignment).where(*_whose(Assignment, asked)).order_by(Assignment.id)
+    if since := asked.get("since"):
+        cancelled = select(PoolCode.id).where(PoolCode.cancelled_at >= since)
+        query = query.where((since <= _CHANGED_AT) | Assignment.code_id.in_(cancelled))
+    related = Assignment.claim, Assignment.customer, Assignment.product
+    return query.options(
+        joinedload(Assignment.code).joinedload(PoolCode.lot), *map(joinedload, related)
+    )
+
+
+def _whose(model: type[Order] | type[Assignment], asked: Asked) -> Iterator[ColumnElement[bool]]:
+    if "serno" in asked:
+        yield model.product_id == editing.by_serno(asked["serno"]).id
+    if "ams_id" in asked:
+        named = select(Customer.id).filter_by(ams_id=buyers.tidy_ams_id(asked["ams_id"]))
+        yield model.customer_id.in_(named)
+    if "email" in asked:
+        address = clean_address(asked["email"]).casefold()
+        yield model.customer_id.in_(select(Customer.id).filter_by(email_folded=address))
+
+
+def _order_changed(since: datetime) -> ColumnElement[bool]:
+    """An order's row stays as it is when a claim is filled, or a code is replaced."""
+    by_claim = select(Order.id).join(Claim, of_order(Claim)).correlate(None)
+    by_flag = select(Order.id).join(Flag, of_order(Flag)).correlate(None)
+    ended_at = func.coalesce(Assignment.recycled_at, Assignment.archived_at)
+    touched = union(
+        by_claim.where(
+            func.coalesce(Claim.cancelled_at, Claim.filled_at, Claim.paused_at) >= since
+        ),
+        by_claim.join(Assignment, Assignment.claim_id == Claim.id).where(ended_at >= since),
+        by_flag.where(func.coalesce(Flag.closed_at, Flag.raised_at) >= since),
+    )
+    return (Order.changed_at >= since) | Order.id.in_(touched)
+
+
+def buyer(customer: Customer) -> dict[str, Any]:
+    known_by = {"ams_id": customer.ams_id, "email": customer.email, "name": customer.name}
+    return {"buyer_id": customer.id, **known_by}
+
+
+def state_of(assignment: Assignment) -> str:
+    if assignment.live:
+        return "cancelled" if assignment.code.cancelled_at else "assigned"
+    return "recycled" if assignment.recycled_at else "archived"
+
+
+def described(found: Sequence[Assignment]) -> list[dict[str, Any]]:
+    used = spent.among(found)
+    return [
+        {
+            "id": each.id,
+            "serno": each.product.serno,
+            **buyer(each.customer),
+            "store": listings.store_of(each.claim.order_key),
+            "order": each.claim.order_serno,
+            "state": state_of(each),
+            # A recycled code may be somebody else's by now.
+            "code": None if each.recycled_at else each.code.code,
+            "replaced": each.replaced,
+            "used": each.id in used and not each.recycled_at,
+            "known": exposure.is_known(each),
+            "expires_on": each.code.lot.expires_on,
+            "last_exam_on": each.code.lot.last_exam_on,
+            "assigned_at": each.assigned_at,
+            "ended_at": each.recycled_at or each.archived_at,
+        }
+        for each in found
+    ]

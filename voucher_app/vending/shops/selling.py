@@ -1,0 +1,118 @@
+"""Another shop says how one of its orders now stands, and is told the order's codes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import select
+from sqlalchemy.orm import joinedload
+
+from voucher_app.core import clock
+from voucher_app.core.mail.addresses import clean_address
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import audit
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.sheets.cells import shown
+from voucher_app.vending.models import LIVE, Assignment, Claim, Customer
+from voucher_app.vending.orders import buyers, entering, states
+from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.stock import pool
+
+LONGEST_STORE = 64
+LONGEST_REFERENCE = 128
+MOST_LINES = 100
+LARGEST_QUANTITY = 100_000
+
+
+@dataclass(frozen=True)
+class Line:
+    """The part of an order that one pool serves."""
+
+    serno: str
+    title: str
+    codes: list[str]
+    waiting: int
+    held: int
+    question: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Sale:
+    lines: list[Line]
+
+    @property
+    def codes(self) -> list[str]:
+        return [code for line in self.lines for code in line.codes]
+
+    @property
+    def waiting(self) -> int:
+        return sum(line.waiting for line in self.lines)
+
+    @property
+    def held(self) -> int:
+        return sum(line.held for line in self.lines)
+
+    @property
+    def question(self) -> bool:
+        return any(line.question for line in self.lines)
+
+
+def sell(
+    actor: audit.Actor,
+    store: str,
+    reference: str,
+    email: str,
+    name: str | None,
+    quantities: Sequence[tuple[str, int]],
+) -> Sale:
+    # One case, or "Web" and "web" would each be given the order's codes.
+    store = _tidy(store, "store", LONGEST_STORE).lower()
+    reference, email = _tidy(reference, "reference", LONGEST_REFERENCE), clean_address(email)
+    with transaction():
+        pool.lock_pools()
+        known = entering.rows_of(store, reference)
+        if not (known or quantities):
+            return Sale([])
+        buyer = _buyer(known, email, shown(name or "", buyers.LONGEST_NAME))
+        rows = entering.enter_shop_order(actor, buyer, store, reference, quantities)
+        these = Order.id.in_([row.id for row in rows])
+        found = states.of(db.session.execute(states.rows().where(these).order_by(Order.id)))
+        return Sale([_line(actor, state) for state in found])
+
+
+def _tidy(typed: str, field: str, longest: int) -> str:
+    text = typed.strip()
+    if not 0 < len(text) <= longest or not text.isprintable():
+        message = f"A {field} is named by 1 to {longest} printable characters."
+        raise Refusal(f"bad_{field}", message, field=field)
+    return text
+
+
+def _buyer(known: list[Order], email: str, name: str) -> Customer:
+    """The shop may go on sending an address that staff have corrected."""
+    if known and email in (known[0].customer.wrong_emails or ()):
+        return known[0].customer
+    return buyers.by_address(email, name)
+
+
+def _line(actor: audit.Actor, state: states.OrderState) -> Line:
+    order = state.order
+    theirs = select(Assignment).join(Claim).join(Order, of_order(Claim))
+    theirs = theirs.where(Order.id == order.id, Assignment.customer_id == order.customer_id, LIVE)
+    held = db.session.scalars(theirs.options(joinedload(Assignment.code)).order_by(Assignment.id))
+    live = [each for each in held if not each.code.cancelled_at]
+    for each in live:
+        # The shop may show it to anybody, so staff are warned before they recycle it.
+        each.seen_at = each.seen_at or clock.now()
+    if live:
+        ids = [each.id for each in live]
+        audit.record(actor, "codes.read", order.customer, count=len(ids), assignment_ids=ids)
+    return Line(
+        order.product.serno,
+        order.product.title,
+        [each.code.code for each in live],
+        state.count("waiting"),
+        state.count("held"),
+        state.flag is not None,
+        state.reason,
+    )

@@ -1,0 +1,123 @@
+"""A buyer who is known by an address alone proves it by a mailed link, and sees their codes.
+
+A link is signed and not stored, so that any mail can make one as it leaves.
+"""
+
+import hmac
+import re
+import secrets
+from datetime import timedelta
+
+from sqlalchemy import delete, exists, select, update
+
+from voucher_app.accounts.people import links
+from voucher_app.accounts.signing_in import sign_ins
+from voucher_app.core import clock
+from voucher_app.core.mail import outgoing
+from voucher_app.core.mail.outgoing import Draft, Mail
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import audit, sealing
+from voucher_app.core.storage.database import db, find, transaction, upsert
+from voucher_app.core.web.pages import absolute_url
+from voucher_app.vending.models import Customer
+from voucher_app.vending.orders import buyers
+from voucher_app.vending.shops.models import Visit
+
+LINK_MAIL = "vending/mail/page_link"
+SUBJECT = "A link to your exam vouchers"
+LINK_LASTS = timedelta(days=2)
+VISITOR = audit.Actor(None, "page")
+# The buyer's id, the link's last second, something random, and their signature.
+_TOKEN = re.compile(r"(([0-9]{1,18})-([0-9]{1,12})-[0-9a-f]{8})-([0-9a-f]{32})")
+
+
+class DeadLink(Refusal):
+    reason = "dead_link"
+    message = "This link has been used or is over two days old. Ask for a new one."
+    status = 410
+
+
+def link_to_page(customer: Customer) -> str:
+    """Where a mail sends this buyer to see their codes."""
+    if not customer.address_only:
+        return absolute_url("vouchers_page.show")
+    until = int((clock.now() + LINK_LASTS).timestamp())
+    facts = f"{customer.id}-{until}-{secrets.token_hex(4)}"
+    return absolute_url("visits.arrive", token=f"{facts}-{_signature(facts, customer)}")
+
+
+def ask_for_link(email: str, network_address: str) -> None:
+    """Says nothing of whether the address is known."""
+    if links.may_mail(email, network_address) and (customer := buyers.find_by_address(email)):
+        with transaction():
+            about, facts = (
+                f"customer:{customer.id}",
+                {"customer": customer.id, "to": _address(customer).hex()},
+            )
+            outgoing.owe(LINK_MAIL, to=email, subject=SUBJECT, about=about, facts=facts)
+
+
+@outgoing.composer(LINK_MAIL)
+def _compose(mail: Mail) -> Draft | None:
+    assert mail.facts is not None
+    customer = db.session.get_one(Customer, mail.facts["customer"])
+    if not customer.email or _address(customer).hex() != mail.facts["to"]:
+        return None
+    return Draft(customer.email, SUBJECT, {"customer": customer, "link": link_to_page(customer)})
+
+
+def buyer_of(token: str) -> Customer:
+    """Changes nothing, since mail scanners open links too."""
+    parts = _TOKEN.fullmatch(token)
+    customer = find(Customer, int(parts[2])) if parts else None
+    if not (parts and customer and customer.address_only and customer.email):
+        raise DeadLink()
+    if not hmac.compare_digest(parts[4], _signature(parts[1], customer)):
+        raise DeadLink()
+    used = exists().where(Visit.link_digest == _digest(token))
+    if int(parts[3]) <= clock.now().timestamp() or db.session.scalar(select(used)):
+        raise DeadLink()
+    return customer
+
+
+def begin(token: str) -> str:
+    """Uses the link up, which only one transaction can do. Returns the browser's token."""
+    with transaction():
+        customer, browser_token = buyer_of(token), secrets.token_urlsafe(32)
+        visit = upsert(Visit).values(
+            customer_id=customer.id,
+            link_digest=_digest(token),
+            digest=_digest(browser_token),
+            address_digest=_address(customer),
+            expires_at=clock.now() + sign_ins.LASTS,
+        )
+        if db.session.scalar(visit.on_conflict_do_nothing().returning(Visit.id)) is None:
+            raise DeadLink()
+        db.session.execute(delete(Visit).where(Visit.expires_at < clock.now()))
+        audit.record(VISITOR, "buyer.link_used", customer)
+    return browser_token
+
+
+def find_visitor(browser_token: str) -> Customer | None:
+    live = Visit.digest == _digest(browser_token), Visit.expires_at > clock.now()
+    visit = db.session.scalar(select(Visit).where(*live))
+    if visit and visit.customer.address_only and visit.address_digest == _address(visit.customer):
+        return visit.customer
+    return None
+
+
+def end(browser_token: str) -> None:
+    """In the caller's transaction."""
+    db.session.execute(update(Visit).filter_by(digest=_digest(browser_token)).values(digest=None))
+
+
+def _signature(facts: str, customer: Customer) -> str:
+    return sealing.digest("buyer link", f"{facts}\n{customer.email}").hex()[:32]
+
+
+def _address(customer: Customer) -> bytes:
+    return sealing.digest("buyer address", customer.email or "")
+
+
+def _digest(token: str) -> bytes:
+    return sealing.digest("buyer visit", token)

@@ -1,0 +1,66 @@
+"""The mailed link of a buyer with no account, and who may see a page of codes."""
+
+from flask import Blueprint, redirect, request, session, url_for
+from flask.typing import ResponseReturnValue
+
+from voucher_app.accounts.access import current_user, public
+from voucher_app.accounts.views import browser, shared_cookies
+from voucher_app.accounts.views.forms import EmailForm
+from voucher_app.accounts.views.mailed import check_your_mail
+from voucher_app.core.refusals import Unauthenticated
+from voucher_app.core.web.pages import render
+from voucher_app.core.web.requests import client_address
+from voucher_app.core.web.rules import Rule
+from voucher_app.vending.models import Customer
+from voucher_app.vending.shops import visits
+
+blueprint = Blueprint("visits", __name__, url_prefix="/user/vouchers")
+
+
+@blueprint.app_template_global()
+def visiting_buyer() -> Customer | None:
+    token = session.get(browser.VISIT_KEY)
+    customer = visits.find_visitor(token) if token else None
+    if token and customer is None:
+        del session[browser.VISIT_KEY]
+    return customer
+
+
+def _require_buyer() -> None:
+    if not (current_user.is_authenticated or visiting_buyer()):
+        raise Unauthenticated()
+
+
+buyers_only = Rule("signed in, or by a mailed link", _require_buyer, for_buyers=True)
+
+
+@blueprint.route("/link", methods=["GET", "POST"])
+@public
+def ask() -> ResponseReturnValue:
+    form = EmailForm()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            visits.ask_for_link(form.email.data or "", client_address())
+            return check_your_mail(
+                "If that address has exam vouchers here, a link is on its way to it."
+                " We send at most five an hour."
+            )
+    return render("vending/shops/ask.html", form=form), form.http_status
+
+
+@blueprint.route("/open", methods=["GET", "POST"])
+@public
+def arrive() -> ResponseReturnValue:
+    token = request.args.get("token", "")
+    try:
+        if request.method != "POST":
+            return render("vending/shops/arrive.html", buyer=visits.buyer_of(token))
+        browser_token = visits.begin(token)
+    except visits.DeadLink as dead:
+        return render(
+            "vending/shops/ask.html", form=EmailForm(formdata=None), dead=dead
+        ), dead.status
+    browser.end()
+    shared_cookies.ignore_brought()
+    session[browser.VISIT_KEY] = browser_token
+    return redirect(url_for("vouchers_page.show"), 303)

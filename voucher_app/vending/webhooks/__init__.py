@@ -1,0 +1,1 @@
+"""Signed webhooks that tell the association's own programs of codes, orders and stock."""
