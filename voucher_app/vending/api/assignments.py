@@ -35,7 +35,7 @@ def _takes_back(view: View) -> View:
         may_refuse(404, 409),
         api.response(200, _TAKEN_BACK),
         api.arguments(RetryKey, location="headers"),
-        api.arguments(schemas.Reason, required=False),
+        api.arguments(schemas.TakingBack, required=False),
         staff_only,
     ):
         view = decorate(view)

@@ -55,7 +55,7 @@ class NewCodes(Schema):
     last_exam_on = fields.Date(load_default=None, validate=validate.Range(max=date(2199, 12, 31)))
 
 
-class Reason(Schema):
+class TakingBack(Schema):
     reason = _text(LONGEST_REASON, load_default=None, metadata=_about("Kept in the audit log."))
 
 

@@ -24,7 +24,7 @@ class WebhookForm(Form):
     )
     events = SelectMultipleField(
         "Events",
-        choices=[(event, f"{event}: {words}") for event, words in EVENTS.items()],
+        choices={event: f"{event}: {words}" for event, words in EVENTS.items()},
         default=list(EVENTS),
     )
 
