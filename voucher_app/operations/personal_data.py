@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Text, cast, false, func, or_, select
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.accounts.models import User
 from voucher_app.accounts.people import staff
 from voucher_app.core import clock
@@ -25,7 +26,11 @@ def find_people(typed: str) -> list[Person]:
     """By e-mail address or AMS ID. Somebody with no account may still be in a feature's rows."""
     typed = typed.strip()
     if not 0 < len(typed) <= LONGEST_NAME:
-        raise Refusal("who_required", "Give an e-mail address or an AMS ID.", field="who")
+        raise Refusal(
+            "who_required",
+            f"Give an e-mail address{' or an AMS ID' * is_connected()}.",
+            field="who",
+        )
     if "@" in typed:
         email = clean_address(typed, field="who")
         match = or_(User.login_email == email, func.lower(User.email) == email)

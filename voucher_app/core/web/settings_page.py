@@ -42,6 +42,7 @@ class Panel:
     template: str
     context: Callable[[], Mapping[str, Any]] = field(default=dict)
     order: int = 50
+    when: Callable[[], bool] = field(default=lambda: True)
 
 
 class LinesField(TextAreaField):

@@ -1,8 +1,11 @@
 """The forms of the site's own pages."""
 
+from typing import Any
+
 from wtforms import BooleanField, DateField, IntegerField, SelectField, StringField, TextAreaField
 from wtforms.validators import DataRequired, Length, NumberRange, Optional
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.core.storage.audit import LONGEST_REASON
 from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.web.forms import Form
@@ -25,6 +28,11 @@ class AuditFilter(Form):
 
 class PersonForm(Form):
     who = StringField("E-mail address or AMS ID", [DataRequired(), Length(max=LONGEST_NAME)])
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not is_connected():
+            self.who.label.text = "E-mail address"
 
 
 class EraseForm(PersonForm):

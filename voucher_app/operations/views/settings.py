@@ -25,7 +25,7 @@ def edit() -> ResponseReturnValue:
         flash("The settings were saved.", "success")
         return redirect(url_for(".edit"))
     form.sender.description = f"Of all the site's mail. Empty means {smtp.default_sender()}."
-    panels = (each for feature in installed(only_on=True) for each in feature.panels)
+    panels = (each for feature in installed(only_on=True) for each in feature.panels if each.when())
     page = render(
         "operations/site/settings.html",
         form=form,

@@ -122,7 +122,7 @@ def _require_possible(review: Review, order: Standing, answer: str, facts: str |
         raise Refusal("bad_decision", message, status=409)
     if answer == "fill" and answers.to_fill(order) and order.bought > LARGEST_APPROVED_ORDER:
         message = f"One order can have at most {LARGEST_APPROVED_ORDER:,} codes."
-        raise Refusal("order_too_large", f"{message} Correct it or split it in AA.")
+        raise Refusal("order_too_large", f"{message} Correct it or split it in its store.")
 
 
 def _chosen(review: Review, claim_ids: Collection[int] | None) -> list[Unit] | None:

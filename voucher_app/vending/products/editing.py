@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import delete, exists, select, update
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.settings import config
 from voucher_app.core.storage import audit
@@ -34,6 +35,7 @@ LABELS = {
     "active": "Active",
     "landing_id": "Former landing id",
 }
+_WITHOUT_AA = {"serno": "Product serno", "aa_code": "Product code"}
 
 
 @dataclass
@@ -141,5 +143,9 @@ def _checked(details: Details) -> dict[str, Any]:
     return values | {"aa_code": values["aa_code"] or None}
 
 
+def label(name: str) -> str:
+    return (LABELS if is_connected() else LABELS | _WITHOUT_AA)[name]
+
+
 def _refusal(name: str, rule: str) -> Refusal:
-    return Refusal("invalid_product", f"{LABELS[name]} {rule}.", field=name)
+    return Refusal("invalid_product", f"{label(name)} {rule}.", field=name)

@@ -87,7 +87,7 @@ def grant(customer_id: int) -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             product_id, reason = form.product_id.data, form.reason.data
-            once, for_order = form.once.data, form.for_order.data
+            once, for_order = form.once.data, bool(form.data.get("for_order"))
             claims.grant(
                 current_actor(), customer_id, product_id, reason, once, for_order=for_order
             )

@@ -43,7 +43,9 @@ def _own_steps() -> Iterator[Step]:
         50,
         "Move earlier buyers in",
         "Import who has a code already, or give each product a first order date. Otherwise their "
-        "old orders get a second code.",
+        "old orders get a second code."
+        if is_connected()
+        else "Import who has a code already, so that they are reminded and no code goes out twice.",
         _any(Claim.source == Source.IMPORT)
         or (has_product and not _any(Product.orders_from.is_(None))),
         url_for("lists.holdings") if has_product else None,
@@ -58,4 +60,9 @@ def _own_steps() -> Iterator[Step]:
         _any(Batch.stocked_at.is_not(None), Batch.withdrawn_at.is_(None)),
         url_for("uploads.new") if has_product else None,
     )
-    yield Step("sale", 90, "Sell the first voucher", "This list then goes.", False)
+    how = (
+        ""
+        if is_connected()
+        else "Make an API key under Your account, for your shop to send its orders with. "
+    )
+    yield Step("sale", 90, "Sell the first voucher", f"{how}This list then goes.", False)

@@ -6,6 +6,7 @@ from sqlalchemy import select
 from wtforms import BooleanField, HiddenField, SelectField, StringField
 from wtforms.validators import DataRequired, Length
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.core.storage.audit import LONGEST_REASON
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.forms import Form
@@ -36,6 +37,8 @@ class GrantForm(Form):
     def __init__(self) -> None:
         super().__init__()
         self.product_id.choices = {str(key): title for key, title in product_choices()}
+        if not is_connected():
+            del self.for_order
 
 
 class SyncForm(Form):

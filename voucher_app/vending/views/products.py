@@ -1,6 +1,7 @@
 """Where staff add and edit products."""
 
 from dataclasses import fields
+from typing import Any
 
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
@@ -8,6 +9,7 @@ from sqlalchemy import select
 from wtforms import BooleanField, DateField, IntegerField, StringField, TextAreaField, URLField
 from wtforms.validators import InputRequired, Optional
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX
@@ -64,6 +66,14 @@ class ProductForm(Form):
     active = BooleanField(
         LABELS["active"], default=True, description="Off hides the landing page, and orders wait."
     )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not is_connected():
+            for field in (self.serno, self.aa_code):
+                field.label.text = editing.label(field.short_name)
+            self.serno.description = "The number or SKU by which your shop's orders name it."
+            self.orders_from.description = "Earlier orders get no code, unless you fill them."
 
     def details(self) -> editing.Details:
         typed = {field.name: self[field.name].data for field in fields(editing.Details)}

@@ -6,7 +6,7 @@ from flask import Blueprint, flash, request
 from flask.typing import ResponseReturnValue
 from wtforms import Field, Form, ValidationError
 
-from voucher_app.aa.settings import AA_URL
+from voucher_app.aa.settings import is_connected
 from voucher_app.accounts.access import admin_only
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.web.forms import flashing_refusals
@@ -139,17 +139,17 @@ _UPLOADS = {
 SECTIONS = [
     Section("Mail", _MAIL, order=11),
     Section("Stock alerts", _ALERTS, order=20),
-    Section("Orders", _ORDERS, order=30),
-    Section("Store", _STORE, order=35),
+    Section("Orders", _ORDERS, order=30, when=is_connected),
+    Section("Store", _STORE, order=35, when=is_connected),
     Section("Uploads", _UPLOADS, order=40),
 ]
 
 
 def _aa_facts() -> dict[str, object]:
-    return {"has_aa": bool(AA_URL.value), "succeeded_at": probing.last_success()}
+    return {"succeeded_at": probing.last_success()}
 
 
-PANELS = [Panel("vending/orders/_aa_panel.html", _aa_facts)]
+PANELS = [Panel("vending/orders/_aa_panel.html", _aa_facts, when=is_connected)]
 
 
 @blueprint.post("/test-aa")

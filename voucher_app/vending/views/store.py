@@ -2,8 +2,9 @@
 
 from urllib.parse import urlencode
 
-from flask import Blueprint, url_for
+from flask import Blueprint, redirect, url_for
 from flask.blueprints import BlueprintSetupState
+from flask.typing import ResponseReturnValue
 
 from voucher_app.aa import settings as aa_settings
 from voucher_app.accounts.access import current_user, public, signed_in
@@ -40,8 +41,10 @@ def landing(product_id: int) -> str:
 
 
 @signed_in
-def purchase(product_id: int) -> str:
+def purchase(product_id: int) -> ResponseReturnValue:
     product = _on_sale(product_id)
+    if not (current_user.ams_id or aa_settings.is_connected()):
+        return redirect(url_for(".landing", product_id=product.id))
     if not current_user.ams_id:
         login_url = _login_url(product)
         return render(
