@@ -21,7 +21,7 @@ def test_staff_may_not_see_or_try_the_settings(site):
     assert [reply.status_code for reply in replies] == [403] * 3
 
 
-def test_every_setting_is_saved_and_survives_saving_again(press):
+def test_every_setting_is_saved_and_survives_saving_again(press, aa):
     press(
         "Save",
         recipients=" Ann@Example.org\r\n\r\nbo@example.org\r\nann@example.org",
@@ -72,7 +72,7 @@ def test_every_setting_is_saved_and_survives_saving_again(press):
         ({"void_statuses": "x" * 300}, "at most 50 lines"),
     ],
 )
-def test_one_bad_setting_saves_none(press, typed, cause):
+def test_one_bad_setting_saves_none(press, aa, typed, cause):
     before = saved_values()
     reply = press("Save", default_threshold="77", **typed)
     assert (reply.status_code, saved_values()) == (422, before)
@@ -88,9 +88,10 @@ def test_a_test_mail_goes_from_the_sender_to_the_recipients(press, inbox):
     assert "The test mail was not sent." in press("Send a test mail").words
 
 
-def test_the_tests_say_when_nothing_is_set_up(press):
+def test_the_tests_say_when_nothing_is_set_up(site, press):
     assert "VOUCHER_SMTP_URL is empty" in press("Send a test mail").words
-    assert "The test failed. The site is not connected" in press("Test the AA").words
+    tried = site.client("admin").post(f"{URL}/test-aa", follow_redirects=True)
+    assert "The test failed. The site is not connected" in tried.words
 
 
 def test_the_aa_test_tells_a_working_connection_from_wrong_credentials(site, press, aa):
