@@ -1,5 +1,6 @@
 """What goes wrong. A fault strikes, and then mends only what an init system would."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -84,12 +85,17 @@ def spoil_aa(how: aa_store.Fault, rig: Rig) -> Iterator[None]:
 
 @contextmanager
 def spoil_smtp(how: inbox.Fault, rig: Rig) -> Iterator[None]:
-    """One mail hangs until its sender gives up or the next such fault. Others last a moment."""
+    """One mail hangs for 25 s or until the next such fault. Others last a moment."""
     rig.inbox.misbehave(how, times=1 if how == "hang" else None)
     offered = rig.inbox.offered
     yield
     wait_until(lambda: rig.inbox.offered > offered, "a mail", _PATIENCE)
-    if how != "hang":
+    if how == "hang":
+        # The site would wait ten minutes. The next fault of SMTP ends this one, and must stay.
+        ending = threading.Timer(25, rig.inbox.end_hang)
+        ending.daemon = True
+        ending.start()
+    else:
         time.sleep(0.5)
         rig.inbox.behave()
 

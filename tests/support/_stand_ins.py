@@ -15,6 +15,10 @@ from voucher_app.demo.sms import SmsAccount, create_sms
 class CountingInbox(inbox.Inbox):
     offered = 0
 
+    def end_hang(self) -> None:
+        if self._fault == "hang":
+            self.behave()
+
     async def handle_DATA(self, *conversation: Any) -> str:
         self.offered += 1
         return await super().handle_DATA(*conversation)

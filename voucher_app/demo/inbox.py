@@ -103,6 +103,10 @@ class Inbox:
     def behave(self) -> None:
         self._fault = None
 
+    def converse(self) -> SMTP:
+        """The server's side of one connection."""
+        return SMTP(self, hostname="localhost", enable_SMTPUTF8=True)
+
     async def handle_DATA(self, server: SMTP, session: Session, envelope: Envelope) -> str:
         """aiosmtpd's hook for a complete message."""
         with self._arrived:
@@ -139,9 +143,6 @@ def _receiving(inbox: Inbox, port: int) -> Iterator[str]:
     loop = asyncio.new_event_loop()
     stop = asyncio.Event()
 
-    def greet() -> SMTP:
-        return SMTP(inbox, hostname="localhost", enable_SMTPUTF8=True, loop=loop)
-
     listener = socket.create_server((HOST, port))
     url = f"smtp://{HOST}:{listener.getsockname()[1]}"
 
@@ -149,7 +150,7 @@ def _receiving(inbox: Inbox, port: int) -> Iterator[str]:
         # The loop runs only in this thread, since the caller's may have one of its own.
         # The runner cancels open conversations and closes it on the way out.
         with asyncio.Runner(loop_factory=lambda: loop) as runner:
-            server = runner.run(loop.create_server(greet, sock=listener))
+            server = runner.run(loop.create_server(inbox.converse, sock=listener))
             runner.run(stop.wait())
             server.close()
 

@@ -7,7 +7,7 @@ from flask import url_for
 from voucher_app.accounts.access import current_user
 from voucher_app.core.features import Attention
 from voucher_app.core.jobs import sweep
-from voucher_app.core.mail import outgoing
+from voucher_app.core.mail import outgoing, pausing
 from voucher_app.core.settings.config import current_config
 from voucher_app.core.storage.pause import is_paused
 from voucher_app.core.web.filters import ago, plural
@@ -45,6 +45,10 @@ def needs_attention() -> Iterator[Attention]:
         title = f"The audit found {plural(len(violations), 'problem')} in the records"
         yield Attention(title, f"{violations[0]} Ask the operator to run “voucher check”.")
     kinds = backlog.by_kind()
+    waiting = sum(k.owed - k.failed for k in kinds if k.name == outgoing.deliver.name)
+    if waiting and (pause := pausing.last()):
+        title = f"{plural(waiting, 'mail')} waiting for the mail server"
+        yield Attention(title, pause.words, work_page, "See what waits")
     undelivered = sum(k.retrying + k.failed for k in kinds if k.name == outgoing.deliver.name)
     if undelivered:
         title = f"{plural(undelivered, 'mail')} could not be delivered"

@@ -10,6 +10,7 @@ from voucher_app.accounts.models import MailedLink, Purpose, User
 from voucher_app.accounts.settings import LINKS_PER_ADDRESS
 from voucher_app.accounts.signing_in.sign_ins import Disabled
 from voucher_app.core import clock
+from voucher_app.core.jobs.outbox import Turn
 from voucher_app.core.mail import outgoing
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import BASE_URL
@@ -57,6 +58,7 @@ def send_link(link: MailedLink, subject: str, **context: Any) -> None:
         to=link.email,
         subject=subject,
         user_id=link.user_id,
+        turn=Turn.FIRST,
         url=f"{BASE_URL.value}{PATHS[purpose]}?token={token}",
         until=link.expires_at,
         **context,

@@ -2,10 +2,12 @@
 
 import secrets
 from datetime import datetime, timedelta
+from enum import IntEnum
 from typing import Any
 
 from sqlalchemy import (
     ColumnElement,
+    Index,
     UniqueConstraint,
     and_,
     case,
@@ -25,11 +27,19 @@ from voucher_app.core.storage.database import Model, db, transaction, upsert
 LEASE = timedelta(seconds=20)
 
 
+class Turn(IntEnum):
+    """Which of the work that is due goes first."""
+
+    FIRST = -1  # somebody is waiting for it at a screen
+    USUAL = 0
+    LAST = 1  # one of many, which nobody expects this minute
+
+
 class OwedWork(Model):
     """Deleted when done. `due_at` is null while it runs, unless it was asked for again."""
 
     __tablename__ = "outbox"
-    __table_args__ = (UniqueConstraint("kind", "subject_id"),)
+    __table_args__ = (UniqueConstraint("kind", "subject_id"), Index(None, "kind", "turn", "id"))
 
     id: Mapped[int] = mapped_column(primary_key=True)
     kind: Mapped[str]
@@ -41,6 +51,7 @@ class OwedWork(Model):
     leased_until: Mapped[datetime | None] = mapped_column(index=True)
     last_error: Mapped[str | None]
     failed_at: Mapped[datetime | None]
+    turn: Mapped[int] = mapped_column(server_default="0")
 
 
 def is_due() -> ColumnElement[bool]:
@@ -53,14 +64,20 @@ def find_work(kind: str, subject_id: int) -> OwedWork | None:
     return db.session.scalar(query.execution_options(populate_existing=True))
 
 
-def owe(requests: list[tuple[str, int, datetime]]) -> None:
-    """Add each (kind, subject, time), or bring forward and revive the row that is there."""
+def next_due(kind: str) -> int | None:
+    """The subject whose turn it is."""
+    due = select(OwedWork.subject_id).where(OwedWork.kind == kind, is_due())
+    return db.session.scalar(due.order_by(OwedWork.turn, OwedWork.id).limit(1))
+
+
+def owe(requests: list[tuple[str, int, datetime, Turn]]) -> None:
+    """Add each (kind, subject, time, turn), or bring forward and revive the row that is there."""
     # Sorted, so that two transactions take the rows in the same order; the earliest time wins.
-    earliest = {(kind, subject): at for kind, subject, at in sorted(requests, reverse=True)}
+    earliest = {request[:2]: request for request in sorted(requests, reverse=True)}
     now = clock.now()
     rows = [
-        {"kind": kind, "subject_id": subject, "due_at": at, "created_at": now}
-        for (kind, subject), at in reversed(earliest.items())
+        {"kind": kind, "subject_id": subject, "due_at": at, "created_at": now, "turn": int(turn)}
+        for kind, subject, at, turn in reversed(earliest.values())
     ]
     insert = upsert(OwedWork)
     revived = {

@@ -27,6 +27,11 @@ _LONGEST_SOCKET_PATH = 100
 _REST_SECONDS = 2.0
 _own = threading.local()
 
+IS_A_REPLICA = (
+    f"Redis is a read-only replica, as after a failover. {REDIS_URL.name} must lead to the "
+    "primary. Until it does, workers look for work every few seconds."
+)
+
 
 def embedded_socket(config: Config) -> Path:
     path = config.instance / "run" / "valkey.sock"

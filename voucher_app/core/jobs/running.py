@@ -6,6 +6,7 @@ A job's name starts with its package, and it rests while that feature is off.
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from voucher_app.core import clock
 from voucher_app.core.jobs import outbox
+from voucher_app.core.jobs.outbox import Turn
 from voucher_app.core.jobs.redis import try_redis
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import after_commit, before_commit, db
@@ -29,11 +31,16 @@ from voucher_app.core.storage.database import after_commit, before_commit, db
 log = logging.getLogger(__name__)
 
 # Lanes have their own workers, so that a hung store holds up neither mail nor local work.
-Lane = Literal["local", "store", "outside", "webhooks"]
+# "outside" is the payouts' lane, and the one in which the first release also queued mail and SMS.
+Lane = Literal["local", "store", "mail", "outside", "sms", "webhooks"]
+# Redis only wakes this lane, which then takes its work from the database, each in its `Turn`.
+IN_TURN = "mail"
 FIRST_RETRY = timedelta(seconds=5)
 LONGEST_RETRY = timedelta(hours=1)
 # Past this, a transaction leaves the waking to the sweep rather than keep its caller waiting.
 _MOST_WOKEN_AT_ONCE = 50
+# So much work of one kind from one transaction is a restock or a list, and goes last.
+_MANY = 5
 
 registry: dict[str, "Job"] = {}
 
@@ -60,14 +67,18 @@ class Job:
     lane: Lane
     attempts: int
     every: Callable[[], timedelta] | None = None
+    # While this holds, workers leave all work of this kind alone.
+    rests: Callable[[], bool] = lambda: False
 
     def __call__(self, subject_id: int = 0) -> None:
         """Just the function, with no lease and no retry."""
         self.work(subject_id)
 
-    def schedule(self, subject_id: int = 0, at: datetime | None = None) -> None:
+    def schedule(
+        self, subject_id: int = 0, at: datetime | None = None, turn: Turn = Turn.USUAL
+    ) -> None:
         """Owe this work, as part of the open transaction. Asking twice runs it once."""
-        before_commit(_owe, (self.name, subject_id, at or clock.now()))
+        before_commit(_owe, (self.name, subject_id, at or clock.now(), turn))
 
     def owed(self, subject_id: int = 0) -> outbox.OwedWork | None:
         return outbox.find_work(self.name, subject_id)
@@ -123,10 +134,14 @@ class Job:
 
 
 def job(
-    name: str, *, lane: Lane = "local", attempts: int = 12
+    name: str,
+    *,
+    lane: Lane = "local",
+    attempts: int = 12,
+    rests: Callable[[], bool] = lambda: False,
 ) -> Callable[[Callable[[int], object]], Job]:
     def register(work: Callable[[int], object]) -> Job:
-        registry[name] = Job(name, work, lane, attempts)
+        registry[name] = Job(name, work, lane, attempts, rests=rests)
         return registry[name]
 
     return register
@@ -145,10 +160,16 @@ def periodic(
     return register
 
 
-def _owe(requests: list[tuple[str, int, datetime]]) -> None:
-    outbox.owe(requests)
+def _owe(requests: list[tuple[str, int, datetime, Turn]]) -> None:
+    counts = Counter(name for name, _, _, turn in requests if turn == Turn.USUAL)
+    outbox.owe(
+        [
+            (name, subject_id, at, turn or (Turn.LAST if counts[name] >= _MANY else turn))
+            for name, subject_id, at, turn in requests
+        ]
+    )
     now = clock.now()
-    due = [(name, subject_id) for name, subject_id, at in requests if at <= now]
+    due = [(name, subject_id) for name, subject_id, at, _ in requests if at <= now]
     after_commit(partial(wake, due[:_MOST_WOKEN_AT_ONCE]))
 
 
@@ -167,21 +188,36 @@ def wake(due: list[tuple[str, int]]) -> None:
     """Tell the workers. If Redis misses it, the sweep tells them again."""
 
     def tell(redis: Redis) -> None:
-        for name, subject_id in due:
+        calls = ((n, None if registry[n].lane == IN_TURN else subject) for n, subject in due)
+        for name, subject_id in dict.fromkeys(calls):
             if redis.set(_queued_mark(name, subject_id), 1, nx=True, px=outbox.LEASE):
                 enqueue(redis, registry[name].lane, perform, name, subject_id)
 
     try_redis(tell)
 
 
-def perform(name: str, subject_id: int) -> None:
-    """What RQ calls."""
+def perform(name: str, subject_id: int | None) -> None:
+    """What RQ calls. With no subject, whichever are due, each in its turn."""
     with current_app.app_context():
         try_redis(lambda redis: redis.delete(_queued_mark(name, subject_id)))
-        registry[name].run_if_due(subject_id)
+        job = registry[name]
+        if subject_id is None:
+            _work_through(job)
+        elif not job.rests():
+            job.run_if_due(subject_id)
 
 
-def _queued_mark(name: str, subject_id: int) -> str:
+def _work_through(job: Job) -> None:
+    # Back to RQ now and then, which is where a worker learns that it should stop.
+    until = time.monotonic() + 1
+    while not job.rests() and (subject_id := outbox.next_due(job.name)) is not None:
+        if time.monotonic() > until:
+            wake([(job.name, subject_id)])
+            return
+        job.run_if_due(subject_id)
+
+
+def _queued_mark(name: str, subject_id: int | None) -> str:
     # Keeps the sweep from queueing the same work over and over behind a backlog. It lasts
     # no longer than a lease, since a worker can be killed between taking a job and clearing this.
     return f"voucher:queued:{name}:{subject_id}"

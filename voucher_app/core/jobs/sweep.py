@@ -53,15 +53,23 @@ def active_jobs() -> list[running.Job]:
     return [job for name, job in running.registry.items() if is_on(name.partition(".")[0])]
 
 
+def lanes_in_use() -> list[str]:
+    used = {job.lane for job in active_jobs()}
+    return [lane for lane in get_args(running.Lane) if lane in used]
+
+
 def due_work() -> list[tuple[str, int]]:
-    due: list[tuple[str, int]] = []
     # Lane by lane, so that a backlog in one cannot hide the others' work.
-    for lane in get_args(running.Lane):
-        kinds = [job.name for job in active_jobs() if job.lane == lane]
-        query = select(OwedWork.kind, OwedWork.subject_id).where(is_due(), OwedWork.kind.in_(kinds))
-        rows = db.session.execute(query.order_by(OwedWork.due_at).limit(_MOST_PER_LANE))
-        due += [(kind, subject_id) for kind, subject_id in rows]
-    return due
+    return [work for lane in lanes_in_use() for work in due_in(lane)]
+
+
+def due_in(lane: str, most: int = _MOST_PER_LANE) -> list[tuple[str, int]]:
+    kinds = [job.name for job in active_jobs() if job.lane == lane and not job.rests()]
+    query = select(OwedWork.kind, OwedWork.subject_id).where(is_due(), OwedWork.kind.in_(kinds))
+    # Elsewhere turns do not count, so that a steady flow of work cannot starve a large order.
+    order = (OwedWork.turn, OwedWork.id) if lane == running.IN_TURN else (OwedWork.due_at,)
+    rows = db.session.execute(query.order_by(*order).limit(most))
+    return [(kind, subject_id) for kind, subject_id in rows]
 
 
 def sweep() -> None:

@@ -20,7 +20,8 @@ from voucher_app.core.jobs import redis, running, sweep
 log = logging.getLogger(__name__)
 
 # The sweep has a thread to itself, so that a long import cannot make the worker look silent.
-THREADS = {"sweep": 1, "local": 3, "store": 8, "outside": 4, "webhooks": 2}
+# Mail has one, since it goes over one connection.
+THREADS = {"sweep": 1, "local": 3, "store": 8, "mail": 1, "outside": 2, "sms": 2, "webhooks": 2}
 
 
 class _NoTimeLimit(BaseDeathPenalty):
@@ -61,8 +62,10 @@ class Worker:
         self._workers: dict[threading.Thread, _ThreadWorker] = {}
 
     def start(self) -> None:
-        for lane, count in THREADS.items():
-            for _ in range(count):
+        with self._app.app_context():
+            lanes = ["sweep", *sweep.lanes_in_use()]
+        for lane in lanes:
+            for _ in range(THREADS[lane]):
                 threading.Thread(target=self._work, args=[lane], daemon=True).start()
         threading.Thread(target=self._schedule, daemon=True).start()
 

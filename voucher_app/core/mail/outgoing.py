@@ -4,7 +4,6 @@
 `owe`, and its `composer` writes it from the records when the mail server is ready to take it.
 """
 
-import smtplib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -16,9 +15,10 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
-from voucher_app.core.jobs.outbox import OwedWork
-from voucher_app.core.jobs.running import GiveUp, TryLater, job
-from voucher_app.core.mail import smtp
+from voucher_app.core.jobs.outbox import OwedWork, Turn
+from voucher_app.core.jobs.running import GiveUp, Setback, TryLater, job
+from voucher_app.core.mail import pausing, smtp
+from voucher_app.core.mail.replies import Closed, NotTaken, SlowDown
 from voucher_app.core.settings.site import SMTP_URL
 from voucher_app.core.storage.database import (
     Model,
@@ -107,6 +107,7 @@ def send(
     user_id: int | None = None,
     about: str | None = None,
     once: str | None = None,
+    turn: Turn = Turn.USUAL,
     **context: Any,
 ) -> int | None:
     """Owe one mail to all of `to`, in the open transaction, and return its id.
@@ -120,6 +121,7 @@ def send(
     subject = _one_line(subject)
     text, html = _render(template, {**context, "subject": subject})
     return _add(
+        turn,
         template=template,
         user_id=user_id,
         about=about,
@@ -140,9 +142,11 @@ def owe(
     facts: dict[str, Any],
     user_id: int | None = None,
     about: str | None = None,
+    turn: Turn = Turn.USUAL,
 ) -> int | None:
     """Owe a mail that has a `composer`. Until it leaves, staff see this `to` and `subject`."""
     return _add(
+        turn,
         template=template,
         user_id=user_id,
         about=about,
@@ -156,11 +160,11 @@ def _one_line(subject: str) -> str:
     return " ".join(subject.split())[:200]
 
 
-def _add(**columns: Any) -> int | None:
+def _add(turn: Turn, **columns: Any) -> int | None:
     row = upsert(Mail).values(created_at=clock.now(), **columns)
     mail_id: int | None = db.session.scalar(row.on_conflict_do_nothing().returning(Mail.id))
     if mail_id is not None:
-        deliver.schedule(mail_id)
+        deliver.schedule(mail_id, turn=turn)
     return mail_id
 
 
@@ -184,9 +188,10 @@ def hurry_waiting_mail() -> None:
         waiting = update(OwedWork).where(OwedWork.kind == deliver.name, OwedWork.due_at > now)
         with transaction():
             db.session.execute(waiting.values(due_at=now))
+            pausing.end()
 
 
-@job("core.mail", lane="outside", attempts=80)
+@job("core.mail", lane="mail", attempts=80, rests=pausing.holds)
 def deliver(mail_id: int) -> None:
     """At least once: a mail whose acceptance was lost goes again, under the same Message-ID."""
     mail = find(Mail, mail_id)
@@ -194,9 +199,25 @@ def deliver(mail_id: int) -> None:
         return
     if not is_set_up():
         raise TryLater(timedelta(minutes=10))
-    if mail.template in _composers:
-        _deliver_composed(mail_id)
-        return
+    pause = pausing.last()
+    if pause and pause.holds and pause.asked_for:
+        raise TryLater(pause.until - clock.now())
+    try:
+        (_deliver_composed if mail.template in _composers else _deliver_written)(mail)
+    except SlowDown as refusal:
+        pausing.begin(str(refusal), asked_for=True)
+        # It keeps its place, and none of its attempts is spent.
+        raise TryLater(timedelta()) from None
+    except Closed as refusal:
+        pausing.begin(str(refusal), asked_for=False)
+        raise
+    if pause and mail.sent_at:
+        with transaction():
+            pausing.end()
+
+
+def _deliver_written(mail: Mail) -> None:
+    mail_id = mail.id
     bodies = db.session.execute(select(Mail.text, Mail.html).where(Mail.id == mail_id)).one()
     letter = _letter(mail, mail.recipients, mail.subject, bodies.text or "", bodies.html)
     release()
@@ -205,11 +226,12 @@ def deliver(mail_id: int) -> None:
         mail = lock(Mail, mail_id)
         if refused:
             # The others have it; a retry is for these alone.
-            mail.recipients = refused
+            mail.recipients = list(map(str, refused))
         else:
             mail.sent_at, mail.text, mail.html = clock.now(), None, None
     if refused:
-        raise GiveUp("The mail server refused some of the recipients; the others have the mail.")
+        answer = smtp.mildest(refused)
+        raise (GiveUp if answer.is_final else Setback)(f"{answer} The others have the mail.")
 
 
 def _letter(mail: Mail, to: list[str], subject: str, text: str, html: str | None) -> smtp.Letter:
@@ -235,10 +257,11 @@ def is_leaving(mail: Mail) -> bool:
     return work.leased_until > clock.now()
 
 
-def _deliver_composed(mail_id: int) -> None:
+def _deliver_composed(mail: Mail) -> None:
+    mail_id = mail.id
     release()
     # Connected first, so that the wait for a slow server comes before the records are read.
-    with smtp.connection() as server:
+    with smtp.kept_line() as line:
         with transaction():
             mail = db.session.get_one(Mail, mail_id)
             if (composed := compose(mail)) is None:
@@ -250,8 +273,8 @@ def _deliver_composed(mail_id: int) -> None:
             mail.offered_at = clock.now()
             mail.offered_ids = sorted({*mail.carries, *draft.carries})
         try:
-            smtp.hand_over(server, letter)
-        except (smtplib.SMTPResponseException, smtplib.SMTPRecipientsRefused):
+            line.send(letter)
+        except NotTaken:
             # A plain no. After any other failure, the server may have kept the mail.
             with transaction():
                 mail.offered_at, mail.offered_ids = before

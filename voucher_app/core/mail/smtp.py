@@ -1,111 +1,216 @@
-"""Speaking to the mail server."""
+"""Handing letters to the mail server, over one connection that is kept while mail flows."""
 
+import os
+import re
 import smtplib
-import ssl
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
-from email.message import EmailMessage
-from email.policy import SMTP
-from email.utils import format_datetime, formataddr
-from urllib.parse import unquote, urlsplit
+from contextlib import contextmanager, suppress
 
-from voucher_app.core import clock
+from flask import current_app
+
 from voucher_app.core.jobs.running import GiveUp, Setback
-from voucher_app.core.settings.site import BASE_URL, SITE_NAME, SMTP_URL
+from voucher_app.core.mail.connecting import connect, hang_up
+from voucher_app.core.mail.letters import Letter, default_sender, on_the_wire
+from voucher_app.core.mail.replies import Closed, No, NotTaken, masked, no
+from voucher_app.core.settings.config import Config, current_config
 
-TIMEOUT_SECONDS = 20
-# Long lines keep links whole; seven bits suit every server.
-_POLICY = SMTP.clone(max_line_length=998, cte_type="7bit")
-_THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
+__all__ = ["Letter", "connection", "default_sender", "hand_over", "kept_line", "transmit"]
 
-
-@dataclass(frozen=True)
-class Letter:
-    sender: str
-    recipients: list[str]
-    subject: str
-    text: str
-    html: str | None
-    # Unique to the letter, and the same on every attempt.
-    name: str
+# RFC 5321, 4.5.3.2.6: giving up sooner on the answer to a message's end makes copies.
+END_OF_MESSAGE_SECONDS = 600
+# Until then the server has no copy, so it is safe to give up and come again.
+STEP_SECONDS = 120
+IDLE_SECONDS = 30.0
+_OLDEST_SECONDS = 300
+_PUT_OFF_IN_A_ROW = 3
 
 
-def default_sender() -> str:
-    return formataddr((SITE_NAME.value, f"no-reply@{_site_host()}"))
+class Refused(str):
+    """A recipient's address, with what the server said to it."""
+
+    answer: No
 
 
-def transmit(letter: Letter) -> list[str]:
-    """Hand the letter over, and return the recipients that were refused while others were not."""
-    with connection() as server:
-        return hand_over(server, letter)
+class Undeliverable(NotTaken, GiveUp):
+    """Every recipient is refused for good."""
 
 
-def hand_over(server: smtplib.SMTP, letter: Letter) -> list[str]:
-    message = EmailMessage(_POLICY)
-    message["From"] = letter.sender or default_sender()
-    message["To"] = letter.recipients
-    message["Subject"] = letter.subject
-    message["Date"] = format_datetime(clock.now())
-    message["Message-ID"] = f"<{letter.name}@{_site_host()}>"
-    message["Auto-Submitted"] = "auto-generated"
-    message.set_content(letter.text)
-    if letter.html:
-        message.add_alternative(letter.html, subtype="html")
-    return list(server.send_message(message, to_addrs=letter.recipients))
+class _Stale(NotTaken):
+    """The connection ended before the server looked at this mail. A new one may well work."""
+
+    def __init__(self, otherwise: NotTaken) -> None:
+        super().__init__(str(otherwise))
+        self.otherwise = otherwise
 
 
 @contextmanager
 def connection() -> Iterator[smtplib.SMTP]:
-    """A greeted, signed-in server. Whatever goes wrong becomes a Setback in plain words."""
+    """A greeted, signed-in server, for one use. Whatever goes wrong is a Setback in plain words."""
+    server = connect()
     try:
-        with closing(_connect()) as server:
-            _secure_and_sign_in(server)
-            yield server
-            # The mail is accepted by now: a rude goodbye must not have it sent again.
-            with suppress(OSError):
-                server.quit()
-    except smtplib.SMTPRecipientsRefused as error:
-        # The server's own words are left out, since they repeat the address.
-        status = min(code for code, _ in error.recipients.values())
-        kind = GiveUp if status >= 500 else Setback
-        raise kind(f"The mail server refused the recipient ({status}).") from None
-    except smtplib.SMTPAuthenticationError:
-        raise Setback("The mail server refused the user name or password.") from None
-    except smtplib.SMTPSenderRefused as error:
-        raise Setback(f"The mail server refused the sender ({error.smtp_code}).") from None
-    except smtplib.SMTPResponseException as error:
-        raise Setback(f"The mail server answered with error {error.smtp_code}.") from None
+        yield server
+    finally:
+        hang_up(server)
+
+
+def transmit(letter: Letter) -> list[Refused]:
+    """Hand the letter over, and return the recipients that were refused while others were not."""
+    with kept_line() as line:
+        return line.send(letter)
+
+
+def hand_over(server: smtplib.SMTP, letter: Letter, patience: float | None = None) -> list[Refused]:
+    """After any Setback but `NotTaken`, the server may have kept the mail."""
+    addresses = {typed: on_the_wire(typed) for typed in letter.recipients}
+    if not server.has_extn("smtputf8"):
+        addresses = {typed: wire for typed, wire in addresses.items() if wire.isascii()}
+    unfit = No("recipient", 553, "It cannot carry an address with letters outside ASCII.")
+    refused = [_refused(typed, unfit) for typed in letter.recipients if typed not in addresses]
+    if not addresses:
+        raise _none_taken(refused)
+    data = re.sub(rb"(?m)^\.", b"..", letter.written_out([*addresses.values()]))
+    try:
+        _wait(server, patience or STEP_SECONDS)
+        _name_sender(server, letter.return_address, [*addresses.values()])
+        for typed, wire in addresses.items():
+            status, said = server.docmd("RCPT", f"TO:<{wire}>")
+            if status not in (250, 251):
+                answer = no("recipient", status, said, [wire.rpartition("@")[0]])
+                if answer.says_slow_down:
+                    raise answer.error()
+                refused.append(_refused(typed, answer))
+        if len(refused) == len(letter.recipients):
+            raise _none_taken(refused)
+        status, said = server.docmd("DATA")
+        if status != 354:
+            raise no("mail", status, said).error()
     except OSError as error:
-        raise Setback(f"The mail server could not be reached: {error}") from None
+        raise NotTaken(f"The mail server broke off: {masked(str(error))}") from None
+    try:
+        _wait(server, patience or END_OF_MESSAGE_SECONDS)
+        server.send(data.removesuffix(b"\r\n") + b"\r\n.\r\n")
+        status, said = server.getreply()
+    except OSError as error:
+        words = f"The mail server did not say whether it took the mail: {masked(str(error))}"
+        raise Setback(words) from None
+    if status != 250:
+        answer = no("mail", status, said)
+        raise answer.error() if status >= 400 else Setback(answer)
+    return refused
 
 
-def _connect() -> smtplib.SMTP:
-    url = SMTP_URL.value
-    if url is None:
-        raise Setback(f"No mail server is set: {SMTP_URL.name} is empty.")
-    host = url.hostname or ""
-    if url.scheme == "smtps":
-        context = ssl.create_default_context()
-        return smtplib.SMTP_SSL(
-            host, url.port or 465, _site_host(), timeout=TIMEOUT_SECONDS, context=context
-        )
-    return smtplib.SMTP(host, url.port or 25, _site_host(), timeout=TIMEOUT_SECONDS)
+def _wait(server: smtplib.SMTP, seconds: float) -> None:
+    if server.sock:
+        server.sock.settimeout(seconds)
 
 
-def _secure_and_sign_in(server: smtplib.SMTP) -> None:
-    url = SMTP_URL.value
-    assert url is not None
-    server.ehlo_or_helo_if_needed()
-    if url.scheme == "smtp" and url.hostname not in _THIS_MACHINE:
-        if server.has_extn("starttls"):
-            server.starttls(context=ssl.create_default_context())
-        elif url.username:
-            raise Setback("The mail server offers no encryption, so its password was not sent.")
-    if url.username:
-        server.login(unquote(url.username), unquote(url.password or ""))
+def _name_sender(server: smtplib.SMTP, sender: str, recipients: list[str]) -> None:
+    server.command_encoding = "utf-8"
+    options = "" if all(map(str.isascii, [sender, *recipients])) else " SMTPUTF8"
+    try:
+        status, said = server.docmd("MAIL", f"FROM:<{sender}>{options}")
+    except OSError as error:
+        raise _Stale(Closed(f"The mail server broke off: {masked(str(error))}")) from None
+    if status != 250:
+        answer = no("sender", status, said)
+        raise _Stale(answer.error()) if answer.wants_new_connection else answer.error()
 
 
-def _site_host() -> str:
-    host = urlsplit(BASE_URL.value).hostname or ""
-    return "localhost" if host in _THIS_MACHINE or ":" in host else host
+def _refused(address: str, answer: No) -> Refused:
+    refused = Refused(address)
+    refused.answer = answer
+    return refused
+
+
+def mildest(refused: list[Refused]) -> No:
+    """While any recipient is only put off, the mail is worth another try."""
+    return min((each.answer for each in refused), key=lambda answer: answer.status)
+
+
+def _none_taken(refused: list[Refused]) -> NotTaken:
+    answer = mildest(refused)
+    return (Undeliverable if answer.is_final else NotTaken)(answer)
+
+
+class Line:
+    """The connection that a process keeps. Its user holds `lock`."""
+
+    def __init__(self, config: Config) -> None:
+        self.owner = (os.getpid(), config)
+        self.lock = threading.Lock()
+        self._server: smtplib.SMTP | None = None
+        self._opened_at = self._used_at = 0.0
+        self._put_off = 0
+
+    def open(self) -> smtplib.SMTP:
+        self._used_at = time.monotonic()
+        if self._used_at - self._opened_at > _OLDEST_SECONDS:
+            self.close()
+        if self._server is None:
+            self._server, self._opened_at = connect(), self._used_at
+            threading.Thread(target=self._close_when_idle, args=[self._server], daemon=True).start()
+        return self._server
+
+    def close(self) -> None:
+        if self._server:
+            hang_up(self._server)
+            self._server = None
+
+    def send(self, letter: Letter) -> list[Refused]:
+        with suppress(_Stale):
+            return self._send(letter)
+        try:
+            return self._send(letter)
+        except _Stale as stale:
+            raise stale.otherwise from None
+
+    def _send(self, letter: Letter) -> list[Refused]:
+        server = self._server or self.open()
+        try:
+            refused = hand_over(server, letter)
+        except NotTaken as refusal:
+            answer = refusal.answer
+            if not (answer and _reset(server)):
+                self.close()
+            # One mail that is put off may be at fault itself. With several, it is the server.
+            if type(refusal) is NotTaken and answer and answer.step == "mail":
+                self._put_off = 0 if answer.is_final else self._put_off + 1
+                if self._put_off >= _PUT_OFF_IN_A_ROW:
+                    raise Closed(answer) from None
+            raise
+        except BaseException:
+            self.close()
+            raise
+        finally:
+            self._used_at = time.monotonic()
+        self._put_off = 0
+        return refused
+
+    def _close_when_idle(self, server: smtplib.SMTP) -> None:
+        while self._server is server:
+            time.sleep(IDLE_SECONDS / 10)
+            with self.lock:
+                if self._server is server and time.monotonic() - self._used_at > IDLE_SECONDS:
+                    self.close()
+
+
+def _reset(server: smtplib.SMTP) -> bool:
+    """Whether the connection is fit for the next mail."""
+    try:
+        _wait(server, 5)
+        return server.rset()[0] == 250
+    except OSError:
+        return False
+
+
+@contextmanager
+def kept_line() -> Iterator[Line]:
+    """Connected and signed in, and for this thread alone."""
+    line: Line | None = current_app.extensions.get("mail_line")
+    if line is None or line.owner != (os.getpid(), current_config()):
+        line = current_app.extensions["mail_line"] = Line(current_config())
+    with line.lock:
+        line.open()
+        yield line

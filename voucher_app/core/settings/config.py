@@ -31,18 +31,29 @@ declared: dict[str, "Setting[Any]"] = {}
 
 
 class Setting(Generic[T]):
-    """One `VOUCHER_*` setting. `parse` raises ValueError to say what it expects."""
+    """One `VOUCHER_*` setting. `parse` raises ValueError to say what it expects.
+
+    A `verbatim` one keeps the spaces at its ends.
+    """
 
     @overload
     def __init__(
-        self: "Setting[T | None]", name: str, parse: Callable[[str], T], default: None = None
+        self: "Setting[T | None]",
+        name: str,
+        parse: Callable[[str], T],
+        default: None = None,
+        *,
+        verbatim: bool = False,
     ) -> None: ...
     @overload
     def __init__(self: "Setting[T]", name: str, parse: Callable[[str], T], default: T) -> None: ...
-    def __init__(self, name: str, parse: Callable[[str], Any], default: Any = None) -> None:
+    def __init__(
+        self, name: str, parse: Callable[[str], Any], default: Any = None, *, verbatim: bool = False
+    ) -> None:
         self.name = PREFIX + name
         self.parse = parse
         self.default = default
+        self.verbatim = verbatim
         declared[self.name] = self
 
     @property
@@ -70,13 +81,13 @@ class Config:
             # `voucher serve` hands its own address down. Any other is the live site's.
             if (own := environ.get(PREFIX + "BASE_URL", "")).startswith("http://127.0.0.1:"):
                 given[PREFIX + "BASE_URL"] = own
-        self._given = {k: v.strip() for k, v in given.items() if k.startswith(PREFIX) and v}
+        self._given = {k: v for k, v in given.items() if k.startswith(PREFIX) and v}
         self._other_names = [k for k in given if not k.startswith(PREFIX)]
         self._parsed: dict[str, Any] = {}
 
     def __getitem__(self, setting: Setting[T]) -> T:
         if setting.name not in self._parsed:
-            given = self._given.get(setting.name)
+            given = self.written(setting)
             try:
                 self._parsed[setting.name] = setting.parse(given) if given else setting.default
             except ValueError as error:
@@ -86,10 +97,11 @@ class Config:
         return value
 
     def gives(self, setting: Setting[Any]) -> bool:
-        return bool(self._given.get(setting.name))
+        return bool(self.written(setting))
 
     def written(self, setting: Setting[Any]) -> str:
-        return self._given.get(setting.name, "")
+        given = self._given.get(setting.name, "")
+        return given if setting.verbatim else given.strip()
 
     def validate(self) -> None:
         for setting in declared.values():

@@ -53,11 +53,16 @@ def _redis_url(given: str) -> str:
 def _smtp_url(given: str) -> SplitResult:
     try:
         parts = urlsplit(given)
-        if parts.scheme in ("smtp", "smtps") and parts.hostname and parts.port != 0:
+        # A / ? or # in a password ends the host early, and the user name is taken for it.
+        whole = parts.hostname and "@" not in parts.path + parts.query + parts.fragment
+        if parts.scheme in ("smtp", "smtps") and whole and parts.port != 0:
             return parts
     except ValueError:
         pass
-    raise ValueError("expected smtp://host:port or smtps://user:password@host:port")
+    raise ValueError(
+        "expected smtp://host:port or smtps://user:password@host:port. A password with "
+        "any of / ? # [ ] % in it goes in VOUCHER_SMTP_PASSWORD"
+    )
 
 
 def _time_zone(given: str) -> ZoneInfo:

@@ -13,6 +13,7 @@ from voucher_app.core.storage import disk
 from voucher_app.core.storage.database import db
 from voucher_app.core.support import SUPPORT_CONTACT, the_office
 from voucher_app.core.web.menus import menu
+from voucher_app.core.web.pages import absolute_url
 from voucher_app.core.web.rules import public
 
 blueprint = Blueprint("core", __name__)
@@ -38,6 +39,14 @@ class Site:
     @property
     def logo_url(self) -> str | None:
         return url_for("core.logo") if logo_file() else SITE_LOGO.value
+
+    @property
+    def mailed_logo_url(self) -> str | None:
+        return absolute_url("core.logo") if logo_file() else SITE_LOGO.value
+
+    @property
+    def accent(self) -> str:
+        return ACCENT_COLOUR.value
 
 
 def logo_file() -> Path | None:

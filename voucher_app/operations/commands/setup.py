@@ -133,7 +133,8 @@ class _Interview:
             self.take(setting.name, click.prompt(question.words))
             return
         words = f"{question.words} [{shown}{f'; {_NOTHING} clears it' if now else ''}]"
-        typed = click.prompt(words, "", hide_input=question.secret, show_default=False).strip()
+        typed = click.prompt(words, "", hide_input=question.secret, show_default=False)
+        typed = typed if setting.verbatim else typed.strip()
         if typed:
             self.take(setting.name, "" if typed == _NOTHING else typed)
 

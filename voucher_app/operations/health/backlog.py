@@ -9,7 +9,7 @@ from voucher_app.core import clock
 from voucher_app.core.jobs import running
 from voucher_app.core.jobs.outbox import OwedWork
 from voucher_app.core.jobs.sweep import active_jobs
-from voucher_app.core.mail import outgoing
+from voucher_app.core.mail import outgoing, pausing
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, lock, transaction
@@ -45,6 +45,8 @@ def retry(actor: audit.Actor, work_id: int | None = None) -> int:
         wrong = wrong.where(OwedWork.id == work_id)
     with transaction():
         found = db.session.scalars(wrong.order_by(OwedWork.id).limit(_RETRIED_AT_ONCE)).all()
+        if any(work.kind == outgoing.deliver.name for work in found):
+            pausing.end()
         for work in found:
             running.registry[work.kind].schedule(work.subject_id)
             audit.record(actor, "work.retried", work, kind=work.kind, subject_id=work.subject_id)

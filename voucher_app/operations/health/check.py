@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 
-from redis import RedisError
+from redis import ReadOnlyError, RedisError
 
 from voucher_app.aa.settings import AA_URL, AA_VENDOR_ID, AA_VENDOR_PASSWORD
 from voucher_app.accounts.people.users import admin_addresses
 from voucher_app.core.features import is_on
 from voucher_app.core.jobs import redis, sweep
 from voucher_app.core.jobs.running import Setback
-from voucher_app.core.mail import outgoing, smtp
+from voucher_app.core.mail import outgoing, pausing, smtp
+from voucher_app.core.mail.replies import SlowDown
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.config import current_config
 from voucher_app.core.storage import disk
@@ -52,6 +53,9 @@ def _redis_and_worker() -> Iterator[Finding]:
         redis.client().ping()
         yield Finding("ok", "redis", "Redis answers.")
         answered = sweep.worker_answers()
+    except ReadOnlyError:
+        yield Finding("problem", "redis", redis.IS_A_REPLICA)
+        return
     except RedisError:
         yield Finding("problem", "redis", "Redis does not answer. Is `voucher serve` running?")
         answered = False
@@ -71,7 +75,10 @@ def _mail() -> Iterator[Finding]:
         with smtp.connection():
             yield Finding("ok", "mail", "The mail server answers, and lets the site in.")
     except Setback as setback:
-        yield Finding("problem", "mail", str(setback))
+        yield Finding("note" if isinstance(setback, SlowDown) else "problem", "mail", str(setback))
+        return
+    if why := pausing.why():
+        yield Finding("note", "mail", f"Mail is paused. {why}")
 
 
 def _store() -> Iterator[Finding]:

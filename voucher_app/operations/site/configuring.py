@@ -8,7 +8,7 @@ from sqlalchemy import exists, select
 from voucher_app.accounts.people.recipients import NobodyToTell, urgent_recipients
 from voucher_app.core.features import installed
 from voucher_app.core.jobs.running import Setback
-from voucher_app.core.mail import outgoing, smtp
+from voucher_app.core.mail import outgoing, pausing, smtp
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import SITE_NAME
 from voucher_app.core.storage import audit
@@ -16,6 +16,8 @@ from voucher_app.core.storage.database import db, release, transaction
 from voucher_app.core.storage.preferences import Preference
 
 _MAIL_TESTED = Preference("mail.tested", False)
+# Somebody is waiting at a page, and a test mail is never sent twice.
+_TEST_SECONDS = 45
 
 
 def save(actor: audit.Actor, values: dict[Preference[Any], Any]) -> None:
@@ -51,11 +53,13 @@ def send_test_mail() -> str:
     )
     release()
     try:
-        refused = smtp.transmit(letter)
+        with smtp.connection() as server:
+            refused = smtp.hand_over(server, letter, _TEST_SECONDS)
     except Setback as setback:
         raise Refusal("mail_failed", f"The test mail was not sent. {setback}") from None
     if refused:
-        raise Refusal("mail_refused", f"The mail server refused {', '.join(refused)}.")
+        raise Refusal("mail_refused", f"Not sent to {', '.join(refused)}. {smtp.mildest(refused)}")
     with transaction():
         _MAIL_TESTED.set(True)
+        pausing.end()
     return f"The mail server accepted a test mail for {', '.join(recipients)}."

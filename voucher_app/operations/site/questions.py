@@ -13,6 +13,7 @@ from voucher_app.aa.results import Errors, Trouble
 from voucher_app.core import clock
 from voucher_app.core.jobs.running import Setback
 from voucher_app.core.mail import outgoing, smtp
+from voucher_app.core.mail import settings as mail
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings import site
 from voucher_app.core.settings.config import PREFIX, Setting, instance_path
@@ -22,6 +23,9 @@ from voucher_app.operations import settings
 from voucher_app.operations.health.fit import cookie_misfit
 from voucher_app.operations.recovery import replica
 from voucher_app.vending.orders.probing import NOBODY
+
+_MICROSOFT = (".office365.com", ".office365.us")
+_GOOGLE = (".gmail.com", ".googlemail.com")
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,30 @@ def _try_address() -> str:
         return f"{host} leads to {socket.getaddrinfo(host, None)[0][4][0]}."
     except (OSError, UnicodeError):
         return f"{host} is not in the DNS yet. It must lead to this machine before buyers come."
+
+
+def _mail_is_at(*domains: str) -> bool:
+    url = site.SMTP_URL.value
+    return url is not None and (url.hostname or "").endswith(domains)
+
+
+def _lacks_a_user() -> bool:
+    url = site.SMTP_URL.value
+    return url is not None and bool(
+        mail.USER.value or not (url.username or url.hostname in mail.THIS_MACHINE)
+    )
+
+
+def _lacks_a_password() -> bool:
+    url = site.SMTP_URL.value
+    signs_in = url is not None and mail.user() and not mail.uses_oauth()
+    return bool(signs_in and (mail.PASSWORD.value or not mail.password()))
+
+
+def _has_a_client() -> bool:
+    return any(
+        each.value for each in (mail.TENANT, mail.REFRESH_TOKEN, mail.CLIENT_ID, mail.CLIENT_SECRET)
+    )
 
 
 def _try_mail() -> str:
@@ -103,7 +131,36 @@ TOPICS = [
         lambda: f"It is {when(clock.now())} in {site.TIMEZONE.value}.",
     ),
     Topic(
-        [Question(site.SMTP_URL, "The mail server, as smtp://user:password@host:587", secret=True)],
+        [
+            Question(site.SMTP_URL, "The mail server, as smtp://host:587", secret=True),
+            Question(mail.USER, "The user name or mailbox to sign in as", asked=_lacks_a_user),
+            Question(
+                mail.TENANT,
+                "For Microsoft 365: the directory (tenant) id",
+                asked=lambda: _mail_is_at(*_MICROSOFT) or mail.TENANT.value,
+            ),
+            Question(
+                mail.KEY_FILE,
+                "For Google Workspace: a service account's key file, if you use one",
+                asked=lambda: _mail_is_at(*_GOOGLE) or mail.KEY_FILE.value,
+            ),
+            Question(
+                mail.REFRESH_TOKEN,
+                "For Google: the mailbox's refresh token, if you use one",
+                secret=True,
+                asked=lambda: (
+                    (_mail_is_at(*_GOOGLE) and not mail.KEY_FILE.value) or mail.REFRESH_TOKEN.value
+                ),
+            ),
+            Question(mail.CLIENT_ID, "The application's (client) id", asked=_has_a_client),
+            Question(mail.CLIENT_SECRET, "Its client secret", secret=True, asked=_has_a_client),
+            Question(
+                mail.TOKEN_URL,
+                "Where tokens come from, if not the usual place",
+                asked=lambda: False,
+            ),
+            Question(mail.PASSWORD, "The mail password", secret=True, asked=_lacks_a_password),
+        ],
         _try_mail,
     ),
     Topic(

@@ -12,7 +12,7 @@ from voucher_app.core.commands import to_json
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.jobs import sweep
 from voucher_app.core.jobs.outbox import OwedWork
-from voucher_app.core.mail import outgoing
+from voucher_app.core.mail import outgoing, pausing
 from voucher_app.core.storage.audit import AuditEntry
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.downloads import download
@@ -78,6 +78,7 @@ def work() -> ResponseReturnValue:
         page=page,
         sentences=book.of_work([work for work, _ in page.items]),
         kinds={book.job_label(kind.name): kind for kind in backlog.by_kind()},
+        mail_pause=pausing.why(),
         worker_alive=sweep.worker_is_alive(),
         worker_seen_at=sweep.worker_seen_at(),
     )

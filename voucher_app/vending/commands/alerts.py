@@ -2,7 +2,7 @@
 
 import click
 
-from voucher_app.core.mail import outgoing
+from voucher_app.core.mail import outgoing, pausing
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.vending.alerts import alerting, history
 
@@ -33,6 +33,6 @@ def _fate_of(mail_id: int) -> str:
         return "The alert was sent."
     if not outgoing.is_set_up():
         return "The alert waits until a mail server is set in VOUCHER_SMTP_URL."
-    if work.last_error:
-        return f"The alert is not sent yet, and is kept to be tried again. {work.last_error}"
+    if why := work.last_error or pausing.why():
+        return f"The alert is not sent yet, and is kept to be tried again. {why}"
     return "The worker is sending the alert."

@@ -2,7 +2,7 @@
 
 import click
 
-from voucher_app.core.mail import outgoing
+from voucher_app.core.mail import outgoing, pausing
 from voucher_app.core.storage import pause
 from voucher_app.core.storage.database import get
 from voucher_app.vending import preferences
@@ -28,7 +28,7 @@ def run() -> None:
         if work and not work.failed_at:
             outgoing.deliver.run_now(mail_id)
             if work := outgoing.deliver.owed(mail_id):
-                errors.append(work.last_error or "")
+                errors.append(work.last_error or pausing.why())
             else:
                 sent += get(outgoing.Mail, mail_id).sent_at is not None
     click.echo(f"Reminders sent: {sent:,}." if sent or errors else "No reminder is due.")

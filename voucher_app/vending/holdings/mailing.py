@@ -1,6 +1,7 @@
 """Mail about codes: to their buyer, and to staff when none is left."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 from sqlalchemy import Select, select, update
@@ -9,6 +10,7 @@ from sqlalchemy.orm import joinedload
 from voucher_app.accounts.people.recipients import urgent_recipients
 from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.jobs.outbox import Turn
 from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Draft, Mail
 from voucher_app.core.refusals import Refusal
@@ -25,15 +27,20 @@ from voucher_app.vending.stock import pool
 
 CODES_MAIL = "vending/mail/codes"
 MOST_CODES_IN_A_MAIL = 1000
+# After so long in the queue, a buyer is no longer watching their inbox.
+_STILL_WATCHING = timedelta(minutes=2)
 
 
 def mail_codes(customer: Customer, assignments: Sequence[Assignment]) -> None:
     """For codes that have just been handed over."""
-    _mail_buyer(customer, assignments)
+    watching = any(a.assigned_at - a.claim.created_at < _STILL_WATCHING for a in assignments)
+    _mail_buyer(customer, assignments, Turn.USUAL if watching else Turn.LAST)
     posting.follow_replaced(customer, assignments)
 
 
-def _mail_buyer(customer: Customer, assignments: Sequence[Assignment]) -> None:
+def _mail_buyer(
+    customer: Customer, assignments: Sequence[Assignment], turn: Turn = Turn.USUAL
+) -> None:
     if not customer.email:
         return
     if customer.address_only:
@@ -49,6 +56,7 @@ def _mail_buyer(customer: Customer, assignments: Sequence[Assignment]) -> None:
             user_id=user.id if user else None,
             about=f"customer:{customer.id}",
             facts={"customer": customer.id, "assignments": [each.id for each in assignments]},
+            turn=turn,
         )
 
 

@@ -7,6 +7,7 @@ from datetime import timedelta
 from sqlalchemy import select
 
 from voucher_app.core import clock
+from voucher_app.core.jobs.outbox import Turn
 from voucher_app.core.jobs.running import periodic
 from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Draft, Mail
@@ -80,6 +81,7 @@ def _open_reminder(email: str, codes: Sequence[due.Kept]) -> Reminder | None:
         subject=_subject(codes),
         about=f"customer:{bought}" if bought else None,
         facts={"reminder": reminder.id},
+        turn=Turn.LAST,
     )
     return reminder
 

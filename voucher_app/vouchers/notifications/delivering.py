@@ -23,7 +23,7 @@ def find_twilio() -> Twilio | None:
     return Twilio(url, account_sid, auth_token, sender)
 
 
-@job("vouchers.sms", lane="outside", attempts=32)
+@job("vouchers.sms", lane="sms", attempts=32)
 def deliver_text(delivery_id: int) -> None:
     def send(to: str, text: str) -> str:
         twilio = find_twilio()

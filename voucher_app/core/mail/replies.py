@@ -1,0 +1,98 @@
+"""What a mail server's "no" means, and its own words made safe to store and show."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from voucher_app.core.jobs.running import Setback
+from voucher_app.core.settings.site import BASE_URL
+
+Step = Literal["connection", "sign-in", "sender", "recipient", "mail"]
+
+_LONGEST = 260
+_TOO_FAST = re.compile(
+    r"\brate\b|rate.?limit|throttl|slow down|too (many|much|fast|quickly)|limit (exceeded|reached)",
+    re.IGNORECASE,
+)
+# Google's and Microsoft's limits for a day come as 5xx, though tomorrow the mail will go.
+_DAY_IS_SPENT = re.compile(r"\b5\.4\.5\b|SubmissionQuotaExceeded")
+_ONE_MAILBOX = re.compile(r"\b4\.[12]\.\d|\b4\.5\.3\b|too many recipients", re.IGNORECASE)
+_ADVICE = {
+    r"(?i)basic authentication": "It takes no password: the operator must set up OAuth.",
+    r"SmtpClientAuthentication is disabled": "Authenticated SMTP must be on for the mailbox.",
+    r"SendAsDenied": "The sender in Settings must be the mailbox that the site signs in to.",
+}
+
+
+class NotTaken(Setback):
+    """The server certainly has no copy of the mail."""
+
+    @property
+    def answer(self) -> "No | None":
+        """The server's own, if it gave one."""
+        return self.args[0] if isinstance(self.args[0], No) else None
+
+
+class Closed(NotTaken):
+    """The server cannot be reached or does not let the site in, so no other mail would go."""
+
+
+class SlowDown(NotTaken):
+    """Nothing is wrong with the mail, and the server wants none for a while."""
+
+
+@dataclass(frozen=True)
+class No:
+    step: Step
+    status: int
+    words: str
+
+    @property
+    def is_final(self) -> bool:
+        return self.status >= 500
+
+    @property
+    def says_slow_down(self) -> bool:
+        if self.is_final:
+            return bool(_DAY_IS_SPENT.search(self.words))
+        too_fast = bool(_TOO_FAST.search(self.words))
+        if self.step in ("connection", "sign-in"):
+            return too_fast
+        if self.status in (421, 432) or self.step == "sender":
+            return True
+        return too_fast and not _ONE_MAILBOX.search(self.words)
+
+    @property
+    def wants_new_connection(self) -> bool:
+        """It has sat idle for too long, or has carried as many mails as one connection may."""
+        if re.search(r"(?i)(this|per|one|single) (connection|session)", self.words):
+            return not self.is_final
+        return self.status == 421 and not _TOO_FAST.search(self.words)
+
+    def __str__(self) -> str:
+        said = f"“{self.status} {self.words[:_LONGEST]}{'…' * (len(self.words) > _LONGEST)}”"
+        if self.says_slow_down:
+            return f"The mail server asks the site to slow down: {said}."
+        advice = [words for sign, words in _ADVICE.items() if re.search(sign, self.words)]
+        return " ".join([f"The mail server refused the {self.step}: {said}.", *advice])
+
+    def error(self) -> NotTaken:
+        if self.says_slow_down:
+            return SlowDown(self)
+        return (Closed if self.step in ("connection", "sign-in") else NotTaken)(self)
+
+
+def no(step: Step, status: int, said: bytes | str, secrets: Iterable[str] = ()) -> No:
+    words = said.decode(errors="replace") if isinstance(said, bytes) else said
+    return No(step, status, masked(words, secrets))
+
+
+def masked(words: str, secrets: Iterable[str] = ()) -> str:
+    """Staff and logs read this, and it outlives the erasure of the person whom it names."""
+    words = "".join(filter(str.isprintable, " ".join(words[:2000].split())))
+    for secret in filter(None, secrets):
+        words = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", words, flags=re.IGNORECASE)
+    # A spam filter may quote one of our links, and Exchange spells addresses in hex.
+    words = re.sub(rf"(?<={re.escape(BASE_URL.value)}/)\S+|\b[0-9A-Fa-f]{{32,}}", "***", words)
+    return re.sub(r'("[^"]*"|[^\s<>()\[\],;:"@]+)(@|%40)', "***@", words)
