@@ -61,6 +61,9 @@ class Caller:
     def post(self, path: str, **request: Any) -> Answer:
         return self._insist("POST", path, **request)
 
+    def put(self, path: str, **request: Any) -> Answer:
+        return self._insist("PUT", path, **request)
+
     def _insist(self, method: str, path: str, **request: Any) -> Answer:
         deadline, tries = time.monotonic() + _PATIENCE, 0
         # The main thread ends first when a drill is interrupted.

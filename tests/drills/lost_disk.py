@@ -25,6 +25,8 @@ TOLD_IN_THE_GAP = 25
 class BuyingThrough(Buying):
     """Buyers who sign in again when the site has forgotten them."""
 
+    with_web_shop = False
+
     def prepare(self, count: int) -> list[Operation]:
         purchases = [each for each in super().prepare(count) if each.func == self._buy]
         self._import("plenty", [f"EXAM-9{number:05}" for number in range(count * 6)])

@@ -52,6 +52,8 @@ class Wording:
     # What is to be done: "Ask AA for the orders of {sync_id|buyers}".
     jobs: Mapping[str, str] = field(default_factory=dict)
     nouns: Sequence[Noun] = ()
+    # Regular jobs that have nothing to do on a site with no store, and are not listed there.
+    store_jobs: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

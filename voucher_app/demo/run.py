@@ -22,7 +22,17 @@ from voucher_app.operations.recovery.migrate import migrate
 from voucher_app.operations.serving.serve import listen, serve
 
 # In the order in which they build on each other.
-SAMPLES = ("accounts", "vending", "teams", "merchants", "vouchers", "cashout", "passes", "orders")
+SAMPLES = (
+    "accounts",
+    "vending",
+    "teams",
+    "shops",
+    "merchants",
+    "vouchers",
+    "cashout",
+    "passes",
+    "orders",
+)
 
 
 def run_demo(port: int) -> None:

@@ -37,7 +37,7 @@ def needs_attention() -> Iterator[Attention]:
         seen = sweep.worker_seen_at()
         detail = (
             f"It was last heard from {ago(seen)}." if seen else "It has not been heard from yet."
-        ) + " Mail and background syncs wait. Ask the operator to restart the site."
+        ) + " Mail and other background work wait. Ask the operator to restart the site."
         yield Attention("The worker is silent", detail, work_page, "See what waits")
     for concern in safety.concerns():
         yield Attention(concern.title, f"{concern.detail} Tell the operator.")

@@ -44,4 +44,4 @@ NOUNS = [
     ),
 ]
 
-WORDING = Wording(ACTIONS, JOBS, NOUNS)
+WORDING = Wording(ACTIONS, JOBS, NOUNS, store_jobs=["passes.renewals"])

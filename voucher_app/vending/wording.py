@@ -160,4 +160,6 @@ NOUNS = [
     ),
 ]
 
-WORDING = Wording(ACTIONS, JOBS, NOUNS)
+STORE_JOBS = ("vending.forget_old_syncs", "vending.read_aa_queue", "vending.watch_for_refunds")
+
+WORDING = Wording(ACTIONS, JOBS, NOUNS, STORE_JOBS)

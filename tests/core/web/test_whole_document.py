@@ -48,10 +48,12 @@ def admin(site, club):
 
 
 @pytest.fixture
-def real(site, brand, club, admin, issue_vouchers):
+def real(site, brand, club, admin, issue_vouchers, web_shop):
     """Values that exist, by the name of the parameter or field that takes them."""
     plans.add_plan({"key": "starter", "name": "Starter"}, COMMAND)
     rows = range(ROWS)
+    web_shop.stock(*(f"EXAM-{number}" for number in range(ROWS * 9)))
+    web_shop.sell(ROWS * 3)
     vouchers = [issue_vouchers(brand, kind=kind)[0] for kind in ("till", "cash") * ROWS]
     codes = [creating.create_code({"max_uses": None}, COMMAND) for _ in rows]
     signups = [applying.apply("Bakery", "Owner", f"{n}@example.org", codes[0].code) for n in rows]
@@ -65,11 +67,14 @@ def real(site, brand, club, admin, issue_vouchers):
         "code_id": [code.id for code in codes],
         "code_or_link": [voucher.code for voucher in vouchers],
         "email": [brand.admin_email],
+        "id": [each["id"] for each in web_shop.read("assignments")],
         "key": ["starter"],
+        "lines": [[{"serno": web_shop.serno, "quantity": 1}]],
         "merchant_id": [brand.id],
         "passTypeId": ["group-invite"],
         "password": [site.password],
         "plan_id": ["starter"],
+        "serno": [web_shop.serno],
         "signup_id": [signup.id for signup in signups],
         "useId": [admin.use().json["useId"] for _ in rows],
         "voucher_id": [voucher.id for voucher in vouchers],

@@ -1,4 +1,4 @@
-"""Buyers pay in the store, sync and read their codes, from a pool that runs dry on the way."""
+"""Buyers pay in the store and sync, and a web shop sends orders, from a pool that runs dry."""
 
 import re
 import threading
@@ -10,11 +10,14 @@ from tests.drills.workloads import Operation, Workload, compare
 SERNO = "5001"
 CODE = re.compile(r"EXAM-\d{6}")
 ORDERS_EACH = 6
+# One order in so many is the web shop's.
+SHOPS_TURN = 4
 
 
 class Buying(Workload):
     name = "purchases"
     share = 0.12
+    with_web_shop = True
 
     def prepare(self, count: int) -> list[Operation]:
         product = ("--title", "Sample exam", "--registration-url", "https://example.org/exam")
@@ -25,6 +28,8 @@ class Buying(Workload):
         self.browsers = {ams_id: self.caller() for ams_id in buyers}
         self.turns = {ams_id: threading.Lock() for ams_id in buyers}
         self.signed_in: set[str] = set()
+        self.shop = self.caller(self.rig.site.api("staff").key)
+        # Here and below, a shop's buyer goes by the reference of their one order.
         self.bought: list[tuple[str, str]] = []
         self.shown: set[tuple[str, str]] = set()
 
@@ -32,7 +37,12 @@ class Buying(Workload):
         codes = [f"EXAM-{number:06}" for number in range(sum(units for _, units in orders) + 5)]
         stocked = len(codes) * 2 // 5
         self._import("first", codes[:stocked])
-        operations: list[Operation] = [partial(self._buy, *order) for order in orders]
+        operations: list[Operation] = [
+            partial(self._buy, ams_id, units)
+            if number % SHOPS_TURN or not self.with_web_shop
+            else partial(self._sell, f"web{number}", units)
+            for number, (ams_id, units) in enumerate(orders, 1)
+        ]
         operations.insert(count // 2, partial(self._import, "second", codes[stocked:]))
         return operations
 
@@ -61,18 +71,29 @@ class Buying(Workload):
         browser.post("/user/vouchers/sync", data=page.hidden_fields).expect(303)
         self.bought.extend([(ams_id, order)] * units)
 
+    def _sell(self, reference: str, units: int) -> None:
+        """The order grows to its size, and is then sent once more."""
+        for quantity in (1, units, units):
+            lines = [{"serno": SERNO, "quantity": quantity}]
+            order = {"email": f"{reference}@example.org", "lines": lines}
+            path = f"/api/v1/vending/stores/web/orders/{reference}"
+            sale = self.shop.put(path, json=order).expect(200).json["data"]
+            assert len(sale["codes"]) + sale["waiting"] == quantity, f"{reference} does not add up."
+            self.shown |= {(reference, code) for code in sale["codes"]}
+        self.bought.extend([(reference, reference)] * units)
+
     def problems(self) -> Iterator[str]:
         listed = self.rig.run("codes", "list", "--product", SERNO)
         given = [each for each in listed if each["state"] == "assigned"]
-        units = [(each["ams_id"], each["order"]) for each in given]
+        units = [(each["ams_id"] or each["order"], each["order"]) for each in given]
         yield from compare("Codes for units bought", self.bought, units)
 
-        held = {(each["ams_id"], each["code"]) for each in given}
+        held = {(each["ams_id"] or each["order"], each["code"]) for each in given}
         yield from compare("Codes that a buyer saw and holds", self.shown, self.shown & held)
 
         ams_ids = {customer.email: ams_id for ams_id, customer in self.rig.store.customers.items()}
         mailed = {
-            (ams_ids.get(mail.to[0]), code)
+            (ams_ids.get(mail.to[0], mail.to[0].partition("@")[0]), code)
             for mail in self.rig.inbox.messages
             for code in CODE.findall(mail.text)
         }

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import select
 
+from voucher_app.aa.settings import is_connected
 from voucher_app.core.features import installed
 from voucher_app.core.jobs.outbox import OwedWork
 from voucher_app.core.storage.audit import AuditEntry
@@ -32,6 +33,10 @@ class Phrasebook:
 
     def job_label(self, job: str) -> str:
         return in_general(self._job(job))
+
+    def is_idle(self, job: str) -> bool:
+        worded = (feature.wording for feature in installed() if feature.wording)
+        return not is_connected() and any(job in each.store_jobs for each in worded)
 
     def noun_label(self, table: str) -> str:
         return self.nouns[table].label if table in self.nouns else spaced(table).capitalize()

@@ -77,7 +77,11 @@ def work() -> ResponseReturnValue:
         "operations/health/work.html",
         page=page,
         sentences=book.of_work([work for work, _ in page.items]),
-        kinds={book.job_label(kind.name): kind for kind in backlog.by_kind()},
+        kinds={
+            book.job_label(kind.name): kind
+            for kind in backlog.by_kind()
+            if not book.is_idle(kind.name)
+        },
         mail_pause=pausing.why(),
         worker_alive=sweep.worker_is_alive(),
         worker_seen_at=sweep.worker_seen_at(),

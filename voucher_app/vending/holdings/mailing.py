@@ -17,12 +17,12 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import BASE_URL
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, lock, transaction
-from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending import preferences
 from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product, Source
 from voucher_app.vending.orders import buyers
 from voucher_app.vending.sendings import posting, whereabouts
 from voucher_app.vending.sendings.models import CURRENT, Sending
+from voucher_app.vending.shops import visits
 from voucher_app.vending.stock import pool
 
 CODES_MAIL = "vending/mail/codes"
@@ -84,8 +84,7 @@ def _compose(mail: Mail) -> Draft | None:
     assignments = [each for each in found if not each.code.cancelled_at]
     if not (assignments and customer.email):
         return None
-    # With no account there is no page to point to.
-    with_codes = preferences.MAIL_CARRIES_CODES.get() or customer.address_only
+    with_codes = preferences.MAIL_CARRIES_CODES.get()
     carries = [each.id for each in assignments] if with_codes else []
     groups: dict[Product, list[tuple[PoolCode, None]]] = {}
     for each in assignments:
@@ -101,7 +100,8 @@ def _compose(mail: Mail) -> Draft | None:
         "count": len(assignments),
         "groups": groups.items(),
         "with_codes": with_codes,
-        "link": None if customer.address_only else absolute_url("vouchers_page.show"),
+        "link": visits.link_to_page(customer),
+        "by_link": customer.address_only,
     }
     return Draft(customer.email, _subject(assignments), context, carries, note_sent)
 
