@@ -1,3 +1,4 @@
+import json
 import shutil
 import sqlite3
 from contextlib import closing, nullcontext
@@ -8,8 +9,10 @@ from sqlalchemy import select
 from tests.support import fork, on_both_databases, on_postgresql, wait_until
 from tests.support._instances import opened, run
 from voucher_app.core.jobs import running
+from voucher_app.core.mail.outgoing import SENDER
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.storage.instance import KEY_CHECKS
 from voucher_app.core.storage.pause import is_paused
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.core.storage.schema import upgrade_schema
@@ -163,3 +166,20 @@ def test_a_copy_that_differs_is_not_kept(site, postgres):
             connection.exec_driver_sql("CREATE RULE lose AS ON INSERT TO users DO INSTEAD NOTHING")
         assert "The copy of users differs" in site.run("database", "copy", url).stderr
         assert not holds_rows(engine)
+
+
+def test_a_backup_of_the_first_release_is_upgraded_on_the_way(site, elsewhere, tmp_path):
+    with opened_database(f"sqlite:///{tmp_path}/backup") as engine:
+        upgrade_schema("0001", engine)
+    with closing(sqlite3.connect(tmp_path / "backup")) as old, old:
+        old.execute("PRAGMA journal_mode=DELETE")
+        rows = {"site.key_checks": KEY_CHECKS.get(), "mail.sender": "kept@example.org"}
+        for key, value in rows.items():
+            old.execute("INSERT INTO preferences VALUES (?, ?)", (key, json.dumps(value)))
+        old.execute("CREATE TABLE backup_contents (name TEXT PRIMARY KEY, content BLOB)")
+        keys = (site.instance / "keys").read_bytes()
+        files = {"taken at": b"2026-12-21T15:04:00+00:00", "keys": keys}
+        old.executemany("INSERT INTO backup_contents VALUES (?, ?)", files.items())
+    assert "as it was on 12/21/2026 10:04am" in restore(elsewhere, tmp_path / "backup").stdout
+    with opened(elsewhere) as restored:
+        assert (SENDER.get(), restored.violations()) == ("kept@example.org", [])

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import time_machine
 
-from tests.support import on_both_databases
+from tests.support import on_both_databases, on_postgresql
 from voucher_app.core import clock
 from voucher_app.core.jobs.running import TryLater
 from voucher_app.core.storage.database import transaction
@@ -49,7 +49,7 @@ def test_thinning_spares_the_newest_and_every_file_that_is_not_its_own(site):
     [ours] = backup_folder().iterdir()
     old = ours.with_name(f"{ours.name[:14]}20200101T000000Z.backup")
     others = {backup_folder() / name for name in ("mine.backup", f"site-0000000x{old.name[13:]}")}
-    for file in (old, *others):
+    for file in (old, old.with_name(f".{old.name}.x.part"), *others):
         file.touch()
     with time_machine.travel(clock.now() + timedelta(days=800)):
         keeping.back_up_hourly()
@@ -83,3 +83,14 @@ def test_the_weekly_rehearsal_passes_a_sound_backup_and_fails_a_spoilt_one(site,
     assert concern.detail.startswith(newest.name)
     assert "unsealed" in concern.detail
     assert list(backup_folder().iterdir()) == [newest]
+
+
+@on_postgresql
+def test_a_machine_with_no_instance_says_that_backups_have_nowhere_to_go(site, tmp_path):
+    site.configure(KEYS=(site.instance / "keys").read_text(), INSTANCE=tmp_path / "none")
+    keeping.back_up_hourly()
+    assert [each.title for each in safety.concerns()] == ["Backups have nowhere to go"]
+    site.configure(BACKUP_FOLDER=tmp_path / "shared")
+    keeping.back_up_hourly()
+    assert (len(keeping.kept()), safety.concerns()) == (1, [])
+    assert not (tmp_path / "none").exists()

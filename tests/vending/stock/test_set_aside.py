@@ -1,14 +1,16 @@
 import json
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 
 import pytest
 
-from tests.support import on_both_databases
+from tests.support import meeting_point, on_both_databases, race
 from voucher_app.core.storage.audit import COMMAND
-from voucher_app.core.storage.database import transaction
+from voucher_app.core.storage.database import get, transaction
 from voucher_app.core.storage.pause import Gap
 from voucher_app.operations.recovery import resuming
-from voucher_app.vending.stock import corrections, gap, pool
+from voucher_app.vending.models import Product
+from voucher_app.vending.stock import corrections, gap, pool, set_aside
 
 STAFF = "/admin/voucher-vending-machine"
 CODES = [f"SAMPLE-{n:02}" for n in range(40)]
@@ -79,7 +81,7 @@ def test_staff_release_a_code_to_whoever_waits_or_archive_it(site, shop):
     assert staff.post(url, data={"decision": "release", "code": first}).status_code == 409
     assert (having(shop, "archived"), having(shop, "set_aside")) == ([CODES[0]], [CODES[1]])
     assert shop.held("1001") == [CODES[2]]
-    assert "Set aside after a restore" in staff.get(f"{STAFF}/assignments/codes/{first}").words
+    assert "Set aside" in staff.get(f"{STAFF}/assignments/codes/{first}").words
     assert site.violations() == []
 
 
@@ -90,7 +92,7 @@ def test_commands_release_and_archive_only_what_is_set_aside(site, shop):
     def run(action, code):
         return site.run("codes", action, code, "--product", shop.serno).output
 
-    assert "set aside since a restore" in run("recycle", CODES[0])
+    assert "is set aside" in run("recycle", CODES[0])
     assert "1 code was archived" in run("archive", CODES[0])
     assert "1 code was released" in run("release", CODES[1])
     assert all("not a code" in run("release", code) for code in CODES[:3])
@@ -112,3 +114,46 @@ def test_a_code_that_its_issuer_cancels_cannot_be_released(shop):
     with transaction():
         pool.withdraw_codes(shop.product.id, CODES[:1])
     assert having(shop, "set_aside") == CODES[1:2]
+
+
+def test_one_tick_decides_a_whole_page(site, shop):
+    shop.stock(*CODES[:3])
+    resumed(shop, 3)
+    staff, url = site.client("staff"), f"{STAFF}/products/{shop.product.id}/set-aside"
+    everything = staff.get(url).page.css_first("[name=code]").attributes["value"]
+    staff.post(url, data={"decision": "release", "code": everything})
+    assert having(shop, "available") == CODES[:3]
+
+
+def test_pools_are_secured_even_while_vending_is_off(site, shop):
+    shop.stock(*CODES[:3])
+    resuming.pause()
+    shop.buy("1001")
+    with site.restarted(FEATURES="passes").app.app_context():
+        resuming.resume(COMMAND, "Sample reason", 2)
+    assert (having(shop, "set_aside"), site.violations()) == (CODES[:2], [])
+
+
+def release_against_archive(shop, monkeypatch):
+    shop.stock(CODES[0])
+    resumed(shop, 1)
+    meet, record = meeting_point(2), set_aside.audit.record
+    monkeypatch.setattr(set_aside.audit, "record", lambda *a, **k: (meet(), record(*a, **k)))
+
+    def decide(product_id, code_id, unsold):
+        product = get(Product, product_id)
+        return set_aside.decide(COMMAND, product, {code_id}, unsold=unsold, reason=None)
+
+    ids = (shop.product.id, pool.find(CODES[0])[0].id)
+    return race(partial(decide, *ids, True), partial(decide, *ids, False), crashes_allowed=True)
+
+
+@on_both_databases
+def test_a_code_is_released_or_archived_but_never_both(site, shop, monkeypatch):
+    outcomes = release_against_archive(shop, monkeypatch)
+    assert {outcome.refused for outcome in outcomes} == {None, "not_set_aside"}
+    assert site.violations() == []
+
+
+def test_control_without_the_lock_neither_is_refused(shop, monkeypatch, without_locks):
+    assert [outcome.refused for outcome in release_against_archive(shop, monkeypatch)] == [None] * 2

@@ -80,6 +80,10 @@ def meet_errors(walker: Walker) -> None:
         try:
             admin.open(f"{OFFICE}/restore")
             admin.check("after a restore", "Resume the site")
+            admin.press("Resume the site", set_aside="2", reason="Sample reason")
+            admin.sees("are set aside")
+            admin.open(admin.page.locator("main a[href$=set-aside]").first.get_attribute("href"))
+            admin.check("codes set aside", "No. 2 in line")
         finally:
             _set_restored(None)
 

@@ -8,8 +8,6 @@ from pathlib import Path
 
 from voucher_app.core.refusals import Refusal
 
-DRAFTS = ".*.part*"
-
 
 def make_folder(folder: Path) -> None:
     if not folder.is_dir():

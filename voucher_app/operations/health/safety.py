@@ -13,7 +13,7 @@ from voucher_app.core.storage import disk
 from voucher_app.core.storage.database import release, sqlite_file, transaction
 from voucher_app.core.web.filters import ago, number
 from voucher_app.operations.recovery import keeping, rehearsing, replica
-from voucher_app.operations.settings import REPLICA_URL, backup_folder
+from voucher_app.operations.settings import BACKUP_FOLDER, REPLICA_URL, backup_folder
 
 LOW_DISK = 500 * disk.MB
 OVERDUE = timedelta(hours=3)
@@ -48,7 +48,10 @@ def _disk() -> Iterator[Concern]:
 
 def _backups() -> Iterator[Concern]:
     work, unsaved = keeping.back_up_hourly.owed(), keeping.unsaved_since()
-    if work and work.last_error:
+    if not keeping.has_a_place():
+        detail = f"This machine keeps nothing on disk, and {BACKUP_FOLDER.name} is not set."
+        yield Concern("backups", "Backups have nowhere to go", detail, failing=False)
+    elif work and work.last_error:
         yield Concern("backups", "Backups are failing", work.last_error)
     elif work and unsaved and clock.now() - unsaved > OVERDUE:
         detail = f"A change made {ago(unsaved)} is in no backup yet."

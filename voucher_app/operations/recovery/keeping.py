@@ -1,6 +1,7 @@
 """Backups that happen by themselves: hourly when something changed, and thinned with age."""
 
 import os
+import shutil
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from voucher_app.core.storage.database import db, release, sqlite_file, transact
 from voucher_app.core.storage.instance import MOVED_TO
 from voucher_app.core.storage.preferences import SITE_ID, Preference
 from voucher_app.operations.recovery.backup import back_up
-from voucher_app.operations.settings import backup_folder
+from voucher_app.operations.settings import BACKUP_FOLDER, backup_folder
 
 # Up to each age, one backup stays for each period of this name.
 KEPT = (
@@ -53,6 +54,12 @@ def unsaved_since() -> datetime | None:
     return db.session.scalar(later.order_by(AuditEntry.id).limit(1))
 
 
+def has_a_place() -> bool:
+    """One of several machines may have no instance, and a disk that goes when it does."""
+    config = current_config()
+    return config.gives(BACKUP_FOLDER) or config.instance.is_dir()
+
+
 def _name_starts() -> str:
     # With the site's id, so that no other site's backups are ever thinned.
     return f"site-{SITE_ID.get()[:8]}-"
@@ -83,14 +90,14 @@ def take_one() -> Path:
     last_change = db.session.scalar(select(func.max(AuditEntry.id))) or 0
     release()
     files.make_folder(folder)
-    _require_room(folder)
+    require_room(folder)
     back_up(file)
     with transaction():
         _NEWEST.set((now.isoformat(), last_change))
     return file
 
 
-def _require_room(folder: Path) -> None:
+def require_room(folder: Path) -> None:
     database = sqlite_file(current_config())
     if database and disk.mount_of(database) == disk.mount_of(folder):
         size = disk.size_of(database)
@@ -104,14 +111,16 @@ def _thin() -> None:
     backups = kept()
     for taken_at in surplus(backups, clock.now()):
         backups[taken_at].unlink(missing_ok=True)
-    for draft in backup_folder().glob(files.DRAFTS):
-        if time.time() - draft.stat().st_mtime > timedelta(days=1).total_seconds():
-            draft.unlink()
+    # What a worker that was killed left half done.
+    for scrap in backup_folder().glob(f".{_name_starts()}*"):
+        if time.time() - scrap.stat().st_mtime > timedelta(days=1).total_seconds():
+            remove = shutil.rmtree if scrap.is_dir() else os.unlink
+            remove(scrap)
 
 
 @periodic("operations.backup", every=timedelta(hours=1))
 def back_up_hourly() -> None:
-    if MOVED_TO.get():
+    if MOVED_TO.get() or not has_a_place():
         return
     try:
         _thin()

@@ -43,7 +43,7 @@ def failure_of(backup: Path) -> str | None:
     }
     release()
     # Beside the backups: /tmp is often small, and held in memory.
-    with TemporaryDirectory(prefix=".rehearsal-", dir=backup.parent) as scratch:
+    with TemporaryDirectory(prefix=f".{backup.stem}-", dir=backup.parent) as scratch:
         for step in (["restore", "--rehearsal", str(backup)], ["check", "--records-only"]):
             ended = subprocess.run(
                 [sys.executable, "-P", "-m", "voucher_app", *step],
@@ -65,6 +65,7 @@ def rehearse_weekly() -> None:
     backups = list(keeping.kept().values())
     if not backups:
         raise TryLater(timedelta(minutes=10))
+    keeping.require_room(backups[-1].parent)
     failure = failure_of(backups[-1])
     with transaction():
         _LAST.set((clock.now().isoformat(), failure))

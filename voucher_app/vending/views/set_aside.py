@@ -1,11 +1,12 @@
 """The codes that were set aside after a restore, for staff to release or archive."""
 
+import re
+
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core.features import STAFF_PREFIX
-from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.storage.database import get
 from voucher_app.core.web.forms import ReasonForm
 from voucher_app.core.web.pages import render
@@ -24,7 +25,8 @@ def show(product_id: int) -> ResponseReturnValue:
     product, form = get(Product, product_id), ReasonForm()
     if form.validate_on_submit():
         with form.showing_refusals():
-            chosen = {n for n in request.form.getlist("code", type=int) if 0 < n <= LARGEST_ID}
+            ticked = " ".join(request.form.getlist("code"))
+            chosen = set(map(int, re.findall("[0-9]{1,18}", ticked)))
             unsold = request.form.get("decision") == "release"
             reason = form.reason.data
             outcome = set_aside.decide(
