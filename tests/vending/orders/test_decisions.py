@@ -151,6 +151,15 @@ def test_an_order_that_is_refunded_after_a_merge_still_leads_to_its_codes(shop, 
     assert (shop.held("100"), shop.held("200"), office.questions()) == ([], [], [])
 
 
+def test_a_credit_that_comes_with_a_merge_waits_until_the_codes_have_moved(shop, office):
+    credit = shop.aa.credit(order := merged(shop))
+    shop.sync("200")
+    assert f"Decide whose order {order} is" in office.decide(credit, "close", buyer="200").stderr
+    office.decide(order, "move", buyer="200")
+    office.decide(credit, "close", buyer="200")
+    assert (shop.held("100"), shop.held("200"), office.questions()) == ([], [], [])
+
+
 def test_a_shared_date_proves_nothing(shop, office):
     shop.stock("A", "B")
     shop.aa.sends_order_numbers = False
@@ -172,6 +181,14 @@ def test_a_grant_can_stand_for_one_unit_and_its_form_still_acts_once(shop, offic
     whom = COMMAND, shop.assignment("A").customer_id, shop.product.id
     with pytest.raises(Refusal, match="already granted"):
         claims.grant(*whom, "AA is down", "form-1", for_order=True)
+
+
+def test_a_grant_does_not_stand_for_an_order_that_another_buyer_has_codes_for(shop, office):
+    granted(shop, for_order=True)
+    order = shop.buy("200")
+    shop.aa.merge("200", "100")
+    shop.sync("100")
+    assert office.units(order, "--buyer", "100") == {"held": 1}
 
 
 @pytest.mark.parametrize(("answer", "held"), [("close", "AB"), ("fill", "ABC")])

@@ -94,6 +94,10 @@ class Standing:
         return self.new + sum(unit.fate != Fate.ENDED for unit in self.units)
 
     @property
+    def waiting(self) -> int:
+        return sum(unit.fate == Fate.WAITING for unit in self.units)
+
+    @property
     def untouched(self) -> list[Unit]:
         return [unit for unit in self.units if unit.untouched]
 

@@ -19,6 +19,7 @@ def fill(account: Account, order: Standing) -> None:
         for other in reversed(account.oldest_first):
             share = min(other.shortfall, count)
             other.new, count = other.new + share, count - share
+            other.approved |= share > 0
         order.agree(min(order.bought, 0))
         return
     if order.question == Trouble.NEGATIVE:
@@ -38,6 +39,14 @@ def fill(account: Account, order: Standing) -> None:
 def is_refund(order: Standing) -> bool:
     """Whether closing it may end claims and codes."""
     return order.question in LIKELY_REFUNDS
+
+
+def obstacle(account: Account, order: Standing) -> str | None:
+    """Why it cannot be closed yet: a credit may be for codes that are still another buyer's."""
+    unsettled = [o for o in account.oldest_first if o.question == Trouble.DUPLICATE]
+    if order.question == Trouble.NEGATIVE and unsettled:
+        return f"Decide whose order {unsettled[0].order_serno} is first: the credit may be for it."
+    return None
 
 
 def close(account: Account, order: Standing, codes: list[Unit] | None) -> list[Unit]:

@@ -58,13 +58,15 @@ def _effect(order: Standing, answer: str) -> str:
         return f"The buyer {gets}."
     if order.question == Trouble.GRANTED:
         return "The granted code counts as this order's, and no other is given for that unit."
-    if not (count := order.held or len(order.untouched)):
+    if not (count := order.held or order.waiting):
         return "This buyer gets nothing for it, and the other buyer keeps their codes."
     return f"{plural(count, 'unit is', 'units are')} closed, and the buyer can read that."
 
 
 def _refund(review: Review, order: Standing, title: str) -> Choice:
     """Tried out on a copy, so that the words cannot differ from the deed."""
+    if obstacle := answers.obstacle(review.account, order):
+        return Choice("close", title, obstacle)
     account = deepcopy(review.account)
     taken = answers.close(account, account.orders[order.order_key], None)
     waited = [unit for unit in account.units if unit.was_waiting]

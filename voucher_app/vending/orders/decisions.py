@@ -40,7 +40,7 @@ def possible(review: Review, order: Standing) -> list[str]:
     if order.held:
         return ["fill", "close"]
     # Closing a refund a second time must not cancel the units that were left.
-    can_close = order.untouched and order.order_key not in review.flags
+    can_close = order.waiting and order.order_key not in review.flags
     return ["fill"] * bool(answers.to_fill(order)) + ["close"] * bool(can_close)
 
 
@@ -120,6 +120,8 @@ def _require_possible(review: Review, order: Standing, answer: str, facts: str |
     if answer not in answers_now:
         message = f"For this order, choose {' or '.join(answers_now)}."
         raise Refusal("bad_decision", message, status=409)
+    if answer == "close" and (obstacle := answers.obstacle(review.account, order)):
+        raise Refusal("other_question_first", obstacle, status=409)
     if answer == "fill" and answers.to_fill(order) and order.bought > LARGEST_APPROVED_ORDER:
         message = f"One order can have at most {LARGEST_APPROVED_ORDER:,} codes."
         raise Refusal("order_too_large", f"{message} Correct it or split it in its store.")

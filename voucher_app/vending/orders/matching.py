@@ -20,7 +20,8 @@ A_WEEK = timedelta(days=7)
 
 def match(account: Account, first_seen: dict[str, date]) -> None:
     """Seats the codes that are known to stand for a unit, and names those that only might."""
-    orders = account.oldest_first
+    # Whose order it is must be settled first.
+    orders = [order for order in account.oldest_first if order.order_key not in account.elsewhere]
     from_aa = [order for order in orders if order.store is None]
     own = [u for u in account.loose if u.source == Source.IMPORT and u.key.startswith(IMPORTED)]
     for unit, order in _imported(own, from_aa):
