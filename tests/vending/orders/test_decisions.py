@@ -160,6 +160,14 @@ def test_a_credit_that_comes_with_a_merge_waits_until_the_codes_have_moved(shop,
     assert (shop.held("100"), shop.held("200"), office.questions()) == ([], [], [])
 
 
+def test_that_question_can_still_be_answered_after_the_other_buyers_code_has_gone(shop, office):
+    shop.aa.refund(order := merged(shop))
+    shop.sync("200")
+    revoking.archive(COMMAND, shop.assignment("CODE-A").id)
+    assert office.decide(order, "close", buyer="200").exit_code == 0
+    assert office.questions() == []
+
+
 def test_a_shared_date_proves_nothing(shop, office):
     shop.stock("A", "B")
     shop.aa.sends_order_numbers = False

@@ -273,7 +273,11 @@ class OfficeLife(RuleBasedStateMachine):
     @rule(fault=st.sampled_from([None, None, None, "refuse", "drop_after_keeping"]))
     def deliver_mail(self, fault):
         """Only to buyers, since what staff are owed is read from the outbox."""
-        unsent = select(Mail.id, Mail.recipients).filter_by(sent_at=None).order_by(Mail.id)
+        unsent = (
+            select(Mail.id, Mail.recipients)
+            .filter_by(sent_at=None, dropped_at=None)
+            .order_by(Mail.id)
+        )
         unsent = [m.id for m in db.session.execute(unsent) if self.admin not in m.recipients]
         if fault:
             self.inbox.misbehave(fault)
@@ -323,14 +327,17 @@ class OfficeLife(RuleBasedStateMachine):
 
 @pytest.fixture
 def live(site, sqlite_mould, aa, inbox):
-    def run(steps, first_seed=1):
+    def run(steps, first_seed=1, machine=OfficeLife, length=STEPS_A_LIFE):
         tally, seeds = Counter(), count(first_seed * 10_000)
         while tally["steps"] < steps:
-            lives = min(steps // STEPS_A_LIFE, 20)
+            lives = min(steps // length, 20)
             run_state_machine_as_test(
-                seed(next(seeds))(lambda: OfficeLife(site, sqlite_mould, aa, inbox, tally)),
+                seed(next(seeds))(lambda: machine(site, sqlite_mould, aa, inbox, tally)),
                 settings=settings(
-                    max_examples=lives, stateful_step_count=STEPS_A_LIFE, phases=[Phase.generate]
+                    max_examples=lives,
+                    stateful_step_count=length,
+                    phases=[Phase.generate],
+                    report_multiple_bugs=False,
                 ),
             )
             print(tally["steps"], "steps", flush=True)
@@ -349,6 +356,13 @@ def test_thousands_of_steps(live):
     tally = live(steps, int(os.environ.get("OFFICE_LIFE_SEED", "1")))
     print(dict(sorted(tally.items())))
     assert all(tally[each] for each in ("close negative", "move duplicate", "mails", "replace"))
+
+
+class RefundsAndMerges(OfficeLife):
+    """Fewer rules and short lives, so that the controls take seconds. All three share it."""
+
+    void = restore_or_pay = renumber = grant = edit = deliver_mail = None
+    decide_unasked = take_back_or_cancel = None
 
 
 def a_credit_cancels_whatever_it_paused(monkeypatch):
@@ -387,4 +401,4 @@ def an_order_number_is_only_looked_up_under_its_buyer(monkeypatch):
 def test_control_a_fault_that_is_put_back_is_found(live, monkeypatch, fault, broken):
     fault(monkeypatch)
     with pytest.raises(AssertionError, match=broken):
-        live(10_000)
+        live(3000, machine=RefundsAndMerges, length=12)

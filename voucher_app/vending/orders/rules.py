@@ -87,8 +87,9 @@ def _judge(account: Account, order: Standing) -> None:
     if not order.question and bought - order.early > order.agreed >= 0:
         _judge_rise(account, order)
     # Void, gone or too early here: the other buyer's codes would never be asked about.
-    shown = order.listed or order.was_duplicate
-    if account.elsewhere.get(order.order_key) and shown and order.unanswered and not order.question:
+    in_use = account.elsewhere.get(order.order_key)
+    shown = (in_use and order.listed) or (in_use is not None and order.was_duplicate)
+    if shown and order.unanswered and not order.question:
         _ask(order, Trouble.DUPLICATE)
 
 
