@@ -327,15 +327,15 @@ class OfficeLife(RuleBasedStateMachine):
 
 @pytest.fixture
 def live(site, sqlite_mould, aa, inbox):
-    def run(steps, first_seed=1, machine=OfficeLife, length=STEPS_A_LIFE):
+    def run(steps, first_seed=1, machine=OfficeLife):
         tally, seeds = Counter(), count(first_seed * 10_000)
         while tally["steps"] < steps:
-            lives = min(steps // length, 20)
+            lives = min(steps // STEPS_A_LIFE, 20)
             run_state_machine_as_test(
                 seed(next(seeds))(lambda: machine(site, sqlite_mould, aa, inbox, tally)),
                 settings=settings(
                     max_examples=lives,
-                    stateful_step_count=length,
+                    stateful_step_count=STEPS_A_LIFE,
                     phases=[Phase.generate],
                     report_multiple_bugs=False,
                 ),
@@ -356,13 +356,6 @@ def test_thousands_of_steps(live):
     tally = live(steps, int(os.environ.get("OFFICE_LIFE_SEED", "1")))
     print(dict(sorted(tally.items())))
     assert all(tally[each] for each in ("close negative", "move duplicate", "mails", "replace"))
-
-
-class RefundsAndMerges(OfficeLife):
-    """Fewer rules and short lives, so that the controls take seconds. All three share it."""
-
-    void = restore_or_pay = renumber = grant = edit = deliver_mail = None
-    decide_unasked = take_back_or_cancel = None
 
 
 def a_credit_cancels_whatever_it_paused(monkeypatch):
@@ -389,16 +382,42 @@ def an_order_number_is_only_looked_up_under_its_buyer(monkeypatch):
     monkeypatch.setattr(ledger, "twins", lambda *_: [])
 
 
-@pytest.mark.whole_site
+def credit_then_refund(life):
+    life.credit(number=1, rebuy=True, sync=True)
+    life.the_oracle_agrees()
+    life.take_back_and_say_refunded(number=0)
+
+
+def shrink_archive_grow(life):
+    life.shrink_or_grow(number=1, by=1, sync=True)
+    life.the_oracle_agrees()
+    life.take_back_and_say_refunded(number=0)
+    life.shrink_or_grow(number=1, by=-1, sync=True)
+
+
+def merge_records(life):
+    life.merge(buyer="100", into="300", sync=True)
+
+
 @pytest.mark.parametrize(
-    ("fault", "broken"),
+    ("fault", "steps", "broken"),
     [
-        (a_credit_cancels_whatever_it_paused, "Rule 2"),
-        (a_unit_that_was_once_claimed_is_settled_for_good, "Rule 2"),
-        (an_order_number_is_only_looked_up_under_its_buyer, "Rule 1"),
+        (a_credit_cancels_whatever_it_paused, credit_then_refund, "Rule 2"),
+        (a_unit_that_was_once_claimed_is_settled_for_good, shrink_archive_grow, "Rule 2"),
+        (an_order_number_is_only_looked_up_under_its_buyer, merge_records, "Rule 1"),
     ],
 )
-def test_control_a_fault_that_is_put_back_is_found(live, monkeypatch, fault, broken):
+def test_control_the_oracle_objects_to_known_steps_only_with_the_fault(
+    site, sqlite_mould, aa, inbox, monkeypatch, fault, steps, broken
+):
+    def play():
+        life = OfficeLife(site, sqlite_mould, aa, inbox, Counter())
+        life.first_orders(quantities=[1, 3])
+        steps(life)
+        life.the_oracle_agrees()
+
+    monkeypatch.setattr(sys.modules[__name__], "note", print)  # there is no Hypothesis to note for
+    play()
     fault(monkeypatch)
     with pytest.raises(AssertionError, match=broken):
-        live(3000, machine=RefundsAndMerges, length=12)
+        play()
