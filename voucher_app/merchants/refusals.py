@@ -50,3 +50,11 @@ class AlreadyDecided(Bilingual):
     phrase = Phrase(
         "This application has already been approved or rejected.", "سبق قبول هذا الطلب أو رفضه."
     )
+
+
+class PlanRequired(Bilingual):
+    reason = "plan_required"
+    phrase = Phrase(
+        "This application's code was not accepted. Choose a plan, or attach a code.",
+        "لم يُقبل رمز هذا الطلب. اختر خطة أو أرفق رمزًا.",
+    )

@@ -223,9 +223,6 @@ class Voucher(Terms, Model):
 
 
 OPEN = Voucher.outcome.is_(None)
-UNTOUCHED = OPEN & (Voucher.balance.is_(None) | (Voucher.balance == Voucher.amount))
-# Nobody is known to have it, so it may be sent to somebody or stock a product.
-UNCLAIMED = UNTOUCHED & Voucher.verified_at.is_(None) & Voucher.sent_at.is_(None) & ~Voucher.unsold
 UNPREPARED = Voucher.processed_on.is_(None) & OPEN
 
 

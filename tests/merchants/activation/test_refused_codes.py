@@ -25,6 +25,16 @@ def test_the_admin_sees_what_was_typed_and_must_choose_a_plan(site, platform, go
     assert (signup.merchant.plan_id, signup.refused_code) == ("gold", None)
 
 
+def test_a_program_must_choose_a_plan_too(platform):
+    signup = platform.apply(MISTYPED)
+    error = platform.promote(signup).json["error"]
+    assert (error["http_status"], error["code"]) == (422, "PLAN_REQUIRED")
+    assert f"signups/{signup.id}/code" in error["fields"]["plan_id"][0]
+    assert db.session.scalar(select(Merchant)) is None
+    chosen = platform.promote(signup, plan_id="trial_unlimited")
+    assert chosen.json["data"]["plan_id"] == "trial_unlimited"
+
+
 def test_a_code_revoked_after_the_page_was_opened_does_not_become_the_trial(site, platform, gold):
     code, admin = platform.create(plan_id="gold"), site.client("admin")
     platform.apply(code)

@@ -146,3 +146,28 @@ def test_no_list_shows_another_merchants_rows(site, brand, rival):
     for path in ("/api/v1/vendor/batches", "/api/v1/vendor/vouchers"):
         assert api.get(path).json["data"] == []
     assert api.get(f"/api/v1/vendor/batches?merchant_id={shop.id}").status_code == 403
+
+
+@on_both_databases
+def test_the_branch_and_date_filters_see_every_spend_that_stands(
+    site, brand, issue_vouchers, till_voucher, till, undo, later
+):
+    emptied, begun, undone = issue_vouchers(brand, 3, kind="till", keeps_balance=True)
+    whole, today = till_voucher(), clock.today()
+    for voucher in (emptied, begun, emptied):
+        till(voucher.code, spend="1.00")
+    undo(till(undone.code, spend="1.00"))
+    till(whole.code)
+    with later():
+        till(emptied.code, key=brand.admin_key, branch_id=brand.other_branch_id)
+
+    def listed(**filters):
+        reply = site.api(key=brand.admin_key).get("/api/v1/vendor/vouchers", query_string=filters)
+        return [each["id"] for each in reply.json["data"]]
+
+    assert listed(branch_id=brand.branch_id) == [whole.id, emptied.id, begun.id]
+    assert listed(used_to=today) == [whole.id, emptied.id, begun.id]
+    assert listed(used_from=today) == [emptied.id, whole.id, begun.id]
+    assert listed(branch_id=brand.branch_id, status="VALID") == [begun.id]
+    assert listed(branch_id=brand.other_branch_id) == [emptied.id]
+    assert listed(branch_id=brand.other_branch_id, used_to=today) == []

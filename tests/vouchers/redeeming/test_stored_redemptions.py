@@ -5,6 +5,7 @@ from datetime import date
 from sqlalchemy import create_engine, text
 from sqlalchemy.orm import Session
 
+from tests.support import on_both_databases
 from voucher_app.core.storage.database import db
 from voucher_app.core.storage.schema import upgrade_schema
 from voucher_app.core.storage.sealing import keyring
@@ -31,8 +32,12 @@ VALUES (7, 'ready', '2026-01-01', 0, 'USD', 4, 2000),
 """
 
 
-def test_each_becomes_a_record_and_the_totals_stay(site, tmp_path):
-    engine = create_engine(f"sqlite:///{tmp_path / 'released.sqlite3'}")
+@on_both_databases
+def test_each_becomes_a_record_and_the_totals_stay(request, site, database, tmp_path):
+    url = f"sqlite:///{tmp_path / 'released.sqlite3'}"
+    if database == "postgresql":
+        url = request.getfixturevalue("postgres").fresh("old")
+    engine = create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
     upgrade_schema("0001", engine)
     values = {
         "day1": "2026-01-01 12:00:00",

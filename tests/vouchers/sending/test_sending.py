@@ -2,15 +2,18 @@ import io
 import re
 
 import pytest
+from sqlalchemy import select
 
+from tests.support import on_both_databases
 from voucher_app.accounts.signing_in.api_keys import create_key
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.audit import COMMAND
-from voucher_app.core.storage.database import transaction
+from voucher_app.core.storage.database import db, transaction
 from voucher_app.merchants.businesses import lifecycle
 from voucher_app.operations import personal_data
 from voucher_app.vouchers.issuing import closing, limits, stocking
-from voucher_app.vouchers.sending import sending
+from voucher_app.vouchers.notifications.models import Delivery
+from voucher_app.vouchers.sending import recipients, sending
 
 ANN, BOB, CY = (f"{name}@example.org" for name in ("ann", "bob", "cy"))
 
@@ -123,6 +126,7 @@ def test_nothing_leaves_about_a_voucher_that_was_cancelled_meanwhile(site, vouch
     send(ANN, {"phone": "+12025550143"})
     closing.cancel_batch(vouchers[0].batch_id, COMMAND)
     assert brought(site) == []
+    assert not any("cancelled" in mail.subject for mail in site.mails())
     site.work()
     assert len(sms.texts) == before
 
@@ -175,3 +179,37 @@ def test_a_recipient_is_exported_and_erased_and_the_voucher_stays_good(
     assert (words.count("Erased"), "Bob" in words, ANN in words) == (2, False, False)
     assert sending.left_to_send(vouchers[0].batch_id) == 1
     assert till(vouchers[0].code).status_code == 200
+
+
+@on_both_databases
+def test_a_voucher_whose_redemption_was_undone_is_neither_sent_nor_stocked(
+    vouchers, send, till, undo, shop
+):
+    for voucher in vouchers[:2]:
+        assert undo(till(voucher.code)).status_code == 200
+    assert "1 voucher left to send" in send(ANN, BOB).json["detail"]
+    assert stocking.stock_pool(vouchers[0].batch_id, shop.product.id, COMMAND) == 1
+    assert till(vouchers[0].code).status_code == 200
+
+
+def test_those_whom_a_voucher_reached_are_told_once_that_it_is_cancelled(
+    site, brand, vouchers, send, till, inbox, sms
+):
+    send(ANN, {"phone": "+12025550143"}, CY)
+    site.work()
+    till(vouchers[2].code)
+    before = len(sms.texts)
+    closing.cancel_voucher(vouchers[0], COMMAND, "A private reason")
+    closing.cancel_batch(vouchers[0].batch_id, COMMAND)
+    site.work()
+
+    news = "Your voucher for 10.00 USD from Sample Coffee has been cancelled"
+    _, told = inbox.find(to=ANN)
+    assert (told.subject, "private" in told.text) == (news, False)
+    assert [text.body.startswith(news) for text in list(sms.texts)[before:]] == [True]
+    assert len(inbox.find(to=CY)) == 1
+    assert "Voucher cancelled" in site.client(brand.admin).get("/vendor/notifications").words
+
+    for voucher in vouchers:
+        recipients.erase(voucher.id, COMMAND)
+    assert not any(db.session.scalars(select(Delivery.target).where(Delivery.to_holder)))

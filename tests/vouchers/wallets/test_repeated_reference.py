@@ -21,3 +21,10 @@ def test_a_top_up_asks_before_it_repeats_a_reference(site, brand):
     record(admin.get(URL))
     record(admin.get(URL))
     assert db.session.scalar(select(Wallet.balance)) == 4000
+
+
+def test_a_program_that_posts_the_form_is_not_asked(site, brand):
+    admin = site.client("admin")
+    typed = {"merchant_id": brand.id, "amount": "10", "currency": "USD", "reference": "Monthly"}
+    assert [admin.post(URL, data=typed).status_code for _ in range(2)] == [303, 303]
+    assert db.session.scalar(select(Wallet.balance)) == 2000

@@ -13,8 +13,10 @@ from voucher_app.merchants.activation import listing
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Usage
 from voucher_app.merchants.businesses import lifecycle, plans
 from voucher_app.merchants.models import LIMITS, Merchant, Role
-from voucher_app.merchants.refusals import AlreadyDecided
+from voucher_app.merchants.refusals import AlreadyDecided, PlanRequired
 from voucher_app.merchants.team import inviting, members
+
+_HOW_TO_CHOOSE = "Send one, such as trial_unlimited, or first POST a code to signups/{}/code."
 
 
 def promise_of(code: ActivationCode) -> dict[str, Any]:
@@ -33,16 +35,17 @@ def promote(
 ) -> Merchant:
     """A held use is honoured whatever the code's status is by now. Only revoking takes it back.
 
-    With `must_choose`, the trial does not stand in for a code that was refused or dropped.
+    The trial never stands in for a code that was refused, nor with `must_choose` for a revoked one.
     """
     with transaction():
         if not (seen := get(Signup, signup_id)).decided_at:
             # The account comes first, as it does in erasing its person.
             users.find_or_insert_user(actor, seen.email, seen.contact_name)
         signup, code = _lock_pending(signup_id)
-        if must_choose and not (code or plan_key) and _lost_its_code(signup):
-            message = "This application's code was not accepted. Choose a plan, or attach a code."
-            raise Refusal("plan_required", message)
+        if not (code or plan_key) and (
+            listing.failed_attempts([signup]) or (must_choose and signup.dropped_code_id)
+        ):
+            raise PlanRequired(plan_id=_HOW_TO_CHOOSE.format(signup_id))
         granted = promise_of(code) if code else plans.entitlements_of(plans.chosen_plan(plan_key))
         merchant = lifecycle.found(signup.company_name, granted, actor)
         owner = members.Person(signup.email, Role.VENDOR_ADMIN, name=signup.contact_name)
@@ -52,10 +55,6 @@ def promote(
             _spend(code, signup)
         audit.record(actor, "signup.promoted", signup, merchant_id=merchant.id)
     return merchant
-
-
-def _lost_its_code(signup: Signup) -> bool:
-    return bool(signup.dropped_code_id or listing.failed_attempts([signup]))
 
 
 def reject(signup_id: int, actor: audit.Actor, reason: str | None = None) -> Signup:

@@ -15,6 +15,7 @@ from voucher_app.vending.models import Batch as PoolBatch
 from voucher_app.vending.stock import pool
 from voucher_app.vouchers.models import OPEN, Batch, Kind, State, Voucher
 from voucher_app.vouchers.redeeming import tallies
+from voucher_app.vouchers.sending import messages
 from voucher_app.vouchers.wallets import ledger
 
 CHUNK = 2000
@@ -109,7 +110,9 @@ def close(batch: Batch, voucher_ids: Sequence[int], outcome: State) -> int:
         update(Voucher)
         .where(Voucher.id.in_(voucher_ids), OPEN)
         .values(outcome=outcome, closed_at=clock.now())
-        .returning(Voucher.id, Voucher.processed_on, Voucher.unsold, Voucher.balance),
+        .returning(
+            Voucher.id, Voucher.processed_on, Voucher.unsold, Voucher.balance, Voucher.sent_at
+        ),
         execution_options={"synchronize_session": False},
     ).all()
     ready = [voucher.id for voucher in closed if voucher.processed_on]
@@ -122,4 +125,6 @@ def close(batch: Batch, voucher_ids: Sequence[int], outcome: State) -> int:
         product_id = db.session.get_one(PoolBatch, batch.pool_batch_id).product_id
         codes = db.session.scalars(select(Voucher.code).where(Voucher.id.in_(unsold))).all()
         pool.withdraw_codes(product_id, codes)
+    if outcome == State.CANCELLED and (sent := [each.id for each in closed if each.sent_at]):
+        messages.tell_of_cancelling(sent)
     return len(closed)

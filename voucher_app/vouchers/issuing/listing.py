@@ -5,13 +5,14 @@ from datetime import date
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, false, func, select
-from sqlalchemy.orm import InstrumentedAttribute, joinedload
+from sqlalchemy import ColumnElement, Select, exists, false, func, select
+from sqlalchemy.orm import InstrumentedAttribute, aliased, joinedload
 
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
 from voucher_app.merchants.models import Merchant
 from voucher_app.vouchers.models import OPEN, UNPREPARED, WAITING, Batch, State, Voucher
+from voucher_app.vouchers.redeeming.models import Redemption
 
 
 class Status(StrEnum):
@@ -62,16 +63,43 @@ def of_batch(batch_id: int) -> Select[Voucher]:
 def of_merchant(merchant_id: int, filters: Filters) -> Select[Voucher]:
     """The caller has made sure that the branch, if any, is this merchant's."""
     query = _VOUCHERS.where(*_within(Voucher.created_at, filters.issued_from, filters.issued_to))
-    theirs = Voucher.merchant_id == merchant_id
     status = (filters.status or "").upper()
     if filters.branch_id or filters.used_from or filters.used_to:
+        if _has_balances(merchant_id):
+            return _spent_from(_in_status(query, merchant_id, status), merchant_id, filters)
         if status not in ("", "USED", "REDEEMED"):
             return query.where(false())
         query = query.where(*_within(Voucher.closed_at, filters.used_from, filters.used_to))
         if filters.branch_id:
             return query.where(Voucher.branch_id == filters.branch_id).order_by(*_BY_ENDING[1:])
         status = "USED"
+    return _in_status(query, merchant_id, status)
 
+
+def _has_balances(merchant_id: int) -> bool:
+    any_batch = exists().where(Batch.merchant_id == merchant_id, Batch.keeps_balance)
+    return bool(db.session.scalar(select(any_batch)))
+
+
+def _spent_from(query: Select[Voucher], merchant_id: int, filters: Filters) -> Select[Voucher]:
+    """A voucher's own row knows only its last spend. Each is listed once, by its last that fits."""
+
+    def fitting(spend: type[Redemption]) -> list[ColumnElement[bool]]:
+        there = [spend.branch_id == filters.branch_id] if filters.branch_id else []
+        then = _within(spend.at, filters.used_from, filters.used_to)
+        return [spend.voucher_id == Voucher.id, ~spend.reversal.has(), *there, *then]
+
+    later = aliased(Redemption)
+    return (
+        query.where(Redemption.merchant_id == merchant_id, *fitting(Redemption))
+        .where(~exists().where(later.id > Redemption.id, *fitting(later)))
+        .order_by(None)
+        .order_by(Redemption.at.desc(), Redemption.id.desc())
+    )
+
+
+def _in_status(query: Select[Voucher], merchant_id: int, status: str) -> Select[Voucher]:
+    theirs = Voucher.merchant_id == merchant_id
     in_date = Voucher.expires_at.is_(None) | (Voucher.expires_at >= clock.now())
     ready = theirs & OPEN & Voucher.processed_on.is_not(None) & in_date
     match status:

@@ -15,7 +15,8 @@ from voucher_app.vending.models import PoolCode, Product
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.stocking import insert_batch
 from voucher_app.vouchers.issuing import closing, codes, spent_in_pools
-from voucher_app.vouchers.models import UNCLAIMED, Batch, State, Voucher
+from voucher_app.vouchers.models import Batch, State, Voucher
+from voucher_app.vouchers.redeeming.models import UNCLAIMED
 
 _NO_SYNC = {"synchronize_session": False}
 

@@ -10,8 +10,9 @@ from voucher_app.core.storage.database import Sealed
 from voucher_app.core.storage.guards import index_where
 from voucher_app.core.webhooks.messages import Message
 
-# The one event whose message holds a code: the voucher itself, for its recipient.
+# The only events whose messages hold a code. Both go to the voucher's recipient.
 VOUCHER_SENT = "voucher.sent"
+VOUCHER_CANCELLED = "voucher.cancelled"
 
 
 class Delivery(Message):

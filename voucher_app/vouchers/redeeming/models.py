@@ -5,14 +5,14 @@ Voucher ─< Redemption ─ Reversal
 
 from datetime import datetime
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index
+from sqlalchemy import CheckConstraint, ForeignKey, Index, exists
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core import clock
 from voucher_app.core.storage import guards
 from voucher_app.core.storage.database import Model
 from voucher_app.merchants.models import Branch
-from voucher_app.vouchers.models import Voucher
+from voucher_app.vouchers.models import OPEN, Voucher
 from voucher_app.vouchers.money import Money
 
 
@@ -63,6 +63,18 @@ class Redemption(Model):
 
 
 STANDING = ~Redemption.reversal.has()
+
+# Nobody is known to have the voucher, so it may be sent to somebody or stock a product.
+UNCLAIMED = (
+    OPEN
+    & Voucher.verified_at.is_(None)
+    & Voucher.sent_at.is_(None)
+    & ~Voucher.unsold
+    # Also one that was undone: its customer still has the code.
+    & ~exists().where(Redemption.voucher_id == Voucher.id)
+    # Only the voucher's own row is read again after waiting for a till's lock.
+    & (Voucher.balance.is_(None) | (Voucher.balance == Voucher.amount))
+)
 
 guards.append_only(Redemption)
 guards.append_only(Reversal)

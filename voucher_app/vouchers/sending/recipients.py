@@ -13,7 +13,7 @@ from voucher_app.core.storage.counting import name_each
 from voucher_app.core.storage.database import db, get, transaction
 from voucher_app.vouchers.models import Voucher
 from voucher_app.vouchers.notifications import listing
-from voucher_app.vouchers.notifications.models import VOUCHER_SENT, Delivery
+from voucher_app.vouchers.notifications.models import VOUCHER_CANCELLED, VOUCHER_SENT, Delivery
 from voucher_app.vouchers.notifications.targets import digest_of, read_contact
 from voucher_app.vouchers.sending.models import Recipient
 from voucher_app.vouchers.settings import PHONE_REGION
@@ -38,12 +38,14 @@ def of_vouchers(voucher_ids: Sequence[int]) -> Sequence[Recipient]:
 def last_messages(recipients: Sequence[Recipient]) -> dict[int, listing.Line]:
     """By voucher."""
     theirs = listing.lines(None).where(_messages([each.voucher_id for each in recipients]))
-    lines = [listing.Line(*row) for row in db.session.execute(theirs)]
+    bringing = theirs.where(Delivery.event == VOUCHER_SENT)
+    lines = [listing.Line(*row) for row in db.session.execute(bringing)]
     return {line.delivery.voucher_id or 0: line for line in reversed(lines)}
 
 
 def _messages(voucher_ids: Sequence[int]) -> ColumnElement[bool]:
-    return Delivery.voucher_id.in_(voucher_ids) & (Delivery.event == VOUCHER_SENT)
+    to_recipients = Delivery.event.in_([VOUCHER_SENT, VOUCHER_CANCELLED])
+    return Delivery.voucher_id.in_(voucher_ids) & to_recipients
 
 
 def export_person(person: Person) -> dict[str, Any]:

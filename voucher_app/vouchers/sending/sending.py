@@ -11,8 +11,9 @@ from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.database import db, find, get, lock, transaction
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.idempotency import Attempt
-from voucher_app.vouchers.models import OPEN, UNCLAIMED, Batch, State, Voucher
+from voucher_app.vouchers.models import OPEN, Batch, State, Voucher
 from voucher_app.vouchers.notifications.targets import digest_of
+from voucher_app.vouchers.redeeming.models import UNCLAIMED
 from voucher_app.vouchers.sending import addressees, allowance, messages
 from voucher_app.vouchers.sending.addressees import Addressee
 from voucher_app.vouchers.sending.models import Recipient

@@ -6,6 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import joinedload
 
 from voucher_app.accounts.access import admin_only, current_actor
+from voucher_app.core.web import once
 from voucher_app.core.web.paging import paginate
 from voucher_app.vouchers.access import get_own, issuers_only
 from voucher_app.vouchers.issuing import limits
@@ -48,13 +49,15 @@ def top_up() -> ResponseReturnValue:
         with form.showing_refusals():
             money = Money.parse(form.amount.data or "", form.currency.data or "")
             reference = form.reference.data or ""
+            # A program sends no form token, and could not answer the question.
+            can_be_asked = bool(request.form.get(once.FIELD))
             wallet = top_ups.top_up(
                 form.merchant_id.data,
                 money,
                 current_actor(),
                 reference,
                 form.attempt(),
-                may_repeat=request.form.get("repeats") == reference,
+                may_repeat=not can_be_asked or request.form.get("repeats") == reference,
             )
             flash(f"Added {money}.", "success")
             return redirect(url_for(".show", wallet_id=wallet.id), 303)
