@@ -7,15 +7,12 @@ from flask import Flask
 from voucher_app.aa.settings import is_connected
 from voucher_app.accounts import feature as accounts
 from voucher_app.accounts.access import init_access
+from voucher_app.bare_app import create_bare_app
 from voucher_app.core.features import installed
-from voucher_app.core.logs import start_logging
-from voucher_app.core.settings.config import Config
-from voucher_app.core.settings.site import LOG_LEVEL
-from voucher_app.core.storage.database import db, init_database
+from voucher_app.core.storage.database import db
 from voucher_app.core.storage.instance import open_instance
 from voucher_app.core.web import idempotency  # noqa: F401  Its table and job always exist.
 from voucher_app.core.web.api import init_api
-from voucher_app.core.web.application import new_app
 from voucher_app.core.web.errors import answer_errors_with, plain_answer
 from voucher_app.core.web.once import init_once
 from voucher_app.merchants import feature as merchants
@@ -50,11 +47,7 @@ def create_app(environ: Mapping[str, str] | None = None) -> Flask:
 
 def create_unopened_app(environ: Mapping[str, str] | None = None) -> Flask:
     """For the commands that make or replace the database. It has no feature's routes."""
-    config = Config(environ)
-    config.validate()
-    start_logging(config[LOG_LEVEL])
-    app = new_app(config)
-    init_database(app, config)
+    app = create_bare_app(environ)
     app.add_template_global(is_connected, "has_aa")
     app.extensions["features"] = FEATURES
     with app.app_context():

@@ -1,35 +1,83 @@
-"""Wiring: the `voucher` command."""
+"""Wiring: the `voucher` command. It imports nothing else of the site until a command is chosen."""
 
+import gc
 import logging
-from collections.abc import Callable, Iterator
-from functools import wraps
+from collections import UserDict
+from pkgutil import resolve_name
 from typing import Any
 
 import click
-from sqlalchemy.exc import DBAPIError
 
-from voucher_app.app import FEATURES, create_app, create_unopened_app
-from voucher_app.core.commands import UNOPENED
-from voucher_app.core.features import is_on
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.settings.config import Config
-from voucher_app.core.settings.site import FEATURES as FEATURES_SETTING
-from voucher_app.core.settings.site import SWITCHABLE
-from voucher_app.core.storage import disk
-from voucher_app.core.web.requests import require_storable
 
 log = logging.getLogger(__name__)
+
+# Where each command is, under `voucher_app`, and its line in `voucher --help`.
+COMMANDS = {
+    "users": ("accounts.commands:users", "Local accounts."),
+    "api-keys": ("accounts.commands:api_keys", "Keys for the JSON API."),
+    "products": ("vending.commands.products:products_group", "Exam vouchers that are on sale."),
+    "codes": ("vending.commands.stock:codes_group", "The codes in a product's pool."),
+    "holdings": ("vending.commands.lists:holdings_group", "Who holds which code."),
+    "usage": ("vending.commands.lists:usage_group", "What suppliers say was used."),
+    "sync": ("vending.commands.orders:sync", "Read a buyer's purchases, and hand out their codes."),
+    "orders": ("vending.commands.orders:orders_group", "Orders, and what became of their units."),
+    "alerts": ("vending.commands.alerts:alerts_group", "Mail about low or expiring stock."),
+    "reminders": ("vending.commands.reminders:reminders_group", "Mail before a code's last day."),
+    "aa": ("vending.commands.aa:aa_group", "The connection to Association Anywhere."),
+    "merchants": ("merchants.commands:merchants", "Merchants, their branches and their users."),
+    "vouchers": ("vouchers.commands:vouchers", "Vouchers that this site issues."),
+    "wallet": ("vouchers.commands:wallet", "Merchants' wallets."),
+    "passes": ("passes.commands:passes", "Create and revoke passes, and look at the catalogue."),
+    "setup": ("operations.commands.setup:setup_command", "Ask for the settings, and try them."),
+    "migrate": ("operations.commands.recovery:migrate_command", "Create or upgrade the instance."),
+    "serve": ("operations.commands.running:serve_command", "Run the site and its worker."),
+    "worker": ("operations.commands.running:worker_command", "Run a worker alone."),
+    "check": ("operations.commands.running:check_command", "Try the site, and audit its records."),
+    "backup": ("operations.commands.recovery:backup_command", "Take a copy of the site."),
+    "restore": ("operations.commands.recovery:restore_command", "Bring back a backup or replica."),
+    "pause": ("operations.commands.recovery:pause_command", "Treat the database as restored."),
+    "resume": ("operations.commands.recovery:resume_command", "End the pause after a restore."),
+    "database": ("operations.commands.recovery:database", "Move the site to PostgreSQL."),
+    "keys": ("operations.commands.keys:keys", "The keys that seal codes."),
+    "people": ("operations.commands.people:people", "Export or erase one person's data."),
+}
+
+
+class _Commands(UserDict[str, Any]):
+    """Holds a command's place until it is first asked for, and then the command."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        if isinstance(place := self.data[name], str):
+            from voucher_app.invoking import put_on_site
+
+            self.data[name] = resolve_name(f"voucher_app.{place}")
+            put_on_site(place.partition(".")[0], self.data[name])
+        command: click.Command = self.data[name]
+        return command
 
 
 class _Voucher(click.Group):
     """Whatever goes wrong ends as one message and a non-zero exit."""
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        lines = [
+            (name, COMMANDS[name][1] if name in COMMANDS else self.commands[name].help or "")
+            for name in self.list_commands(ctx)
+        ]
+        with formatter.section("Commands"):
+            formatter.write_dl(lines)
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed = "".join(args)
+        rest = super().parse_args(ctx, args)  # `--help` and `--version` end here
+        from voucher_app.core.web.requests import require_storable
+
         try:
-            require_storable("".join(args))
+            require_storable(typed)
         except Refusal as refusal:
             raise click.ClickException(refusal.message) from None
-        return super().parse_args(ctx, args)
+        return rest
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -37,26 +85,13 @@ class _Voucher(click.Group):
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except Exception as error:
+            from voucher_app.invoking import explain
+
             log.debug("The command failed", exc_info=True)
-            raise click.ClickException(_explain(error)) from error
+            raise click.ClickException(explain(error)) from error
 
 
-def _explain(error: Exception) -> str:
-    if isinstance(error, Refusal):
-        return error.message
-    if isinstance(error, DBAPIError):
-        cause = f"The database failed: {str(error.orig).strip().splitlines()[0]}"
-        full = disk.trouble(Config())
-        return f"{cause}. {full}" if full else cause
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    return (
-        f"Unexpected {type(error).__name__}: {error}. "
-        "Run it again with VOUCHER_LOG_LEVEL=debug for the details."
-    )
-
-
-@click.group(cls=_Voucher)
+@click.group(cls=_Voucher, commands=_Commands({name: at for name, (at, _) in COMMANDS.items()}))
 @click.version_option(package_name="voucher-vending-machine")
 def voucher() -> None:
     """Voucher Vending Machine. Settings come from VOUCHER_* variables or the instance folder."""
@@ -65,52 +100,17 @@ def voucher() -> None:
 @voucher.command()
 @click.option("--port", type=click.IntRange(1, 65535), default=8000, show_default=True)
 def demo(port: int) -> None:
-    """Run the whole site on this machine, with sample data and a stand-in store."""
+    """Run the whole site here, with sample data and a stand-in store."""
     from voucher_app.demo.run import run_demo
 
     run_demo(port)
 
 
-def _on_site(feature: str, callback: Callable[..., Any]) -> Callable[..., Any]:
-    @wraps(callback)
-    def run(*args: Any, **kwargs: Any) -> Any:
-        make_app = create_unopened_app if getattr(callback, UNOPENED, False) else create_app
-        # A program that embeds the commands passes its own app as `obj`.
-        with (click.get_current_context().obj or make_app()).app_context():
-            _require_feature(feature)
-            return callback(*args, **kwargs)
-
-    return run
-
-
-def _require_feature(name: str) -> None:
-    if not is_on(name):
-        wanted = {*FEATURES_SETTING.value, name, *(["merchants"] if name == "vouchers" else [])}
-        value = ",".join(each for each in SWITCHABLE if each in wanted)
-        message = f"The {name} feature is off. Turn it on with {FEATURES_SETTING.name}={value}."
-        raise Refusal("feature_off", message)
-
-
-def _leaves(command: click.Command) -> Iterator[click.Command]:
-    if isinstance(command, click.Group):
-        for child in command.commands.values():
-            yield from _leaves(child)
-    else:
-        yield command
-
-
-def _add_commands() -> None:
-    for name, feature in FEATURES.items():
-        for part in feature.with_parts():
-            for command in part.commands:
-                voucher.add_command(command)
-                for leaf in _leaves(command):
-                    assert leaf.callback is not None
-                    leaf.callback = _on_site(name, leaf.callback)
-
-
-_add_commands()
-
-
 def main() -> None:
-    voucher(prog_name="voucher")
+    # Loaded modules live for good. Searching them for garbage as they load, and again on the way
+    # out, would take a fifth of a short command's time.
+    gc.set_threshold(50_000)
+    try:
+        voucher(prog_name="voucher")
+    finally:
+        gc.freeze()

@@ -1,9 +1,9 @@
 """What accounts adds to the site."""
 
 from voucher_app.aa.settings import is_connected
-from voucher_app.accounts import commands, invariants, personal_data, wording
+from voucher_app.accounts import invariants, personal_data, wording
 from voucher_app.accounts.access import current_user
-from voucher_app.accounts.signing_in import forgetting  # noqa: F401  Its job always exists.
+from voucher_app.accounts.signing_in import forgetting
 from voucher_app.accounts.views import (
     aa_sign_ins,
     account,
@@ -29,7 +29,6 @@ FEATURE = Feature(
         staff.pages,
         aa_sign_ins.pages,
     ],
-    commands=[commands.users, commands.api_keys],
     menu=[
         MenuEntry("account", "Sign in", "sign_in.with_aa", when=lambda: not _signed_in()),
         MenuEntry("account", "Your account", "account.overview", order=80),
@@ -38,6 +37,7 @@ FEATURE = Feature(
         MenuEntry("staff", "Refused sign-ins", "aa_sign_ins.index", "Site", 65, when=is_connected),
     ],
     attention=[aa_sign_ins.set_up_faults],
+    declaring=[forgetting],
     invariants=[
         invariants.disabled_accounts_have_no_access,
         invariants.unconfirmed_addresses_give_nothing,

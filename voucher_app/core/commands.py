@@ -12,6 +12,7 @@ from voucher_app.core.storage.columns import LARGEST_ID
 
 Callback = TypeVar("Callback", bound=Callable[..., Any])
 UNOPENED = "runs_unopened"
+READS_ONLY = "reads_only"
 
 
 class _Day(click.ParamType[date]):
@@ -36,6 +37,12 @@ password_option = click.option(
 def unopened(callback: Callback) -> Callback:
     """For a command that makes or replaces the database, and so must run without one."""
     setattr(callback, UNOPENED, True)
+    return callback
+
+
+def reads_only(callback: Callback) -> Callback:
+    """For a command that needs only the database: it starts without routes, templates or hooks."""
+    setattr(callback, READS_ONLY, True)
     return callback
 
 

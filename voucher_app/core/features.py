@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
-import click
 from flask import Blueprint, current_app
 
 from voucher_app.core.metrics import Metric
@@ -65,36 +65,31 @@ class Feature:
     # Only while the feature is on.
     blueprints: Sequence[Blueprint] = ()
     apis: Sequence[Blueprint] = ()
-    commands: Sequence[click.Command] = ()
     menu: Sequence[MenuEntry] = ()
     attention: Sequence[Callable[[], Iterable[Attention]]] = ()
     metrics: Sequence[Callable[[], Iterable[Metric]]] = ()
+    # On the Settings page.
+    settings: Sequence[Section] = ()
+    panels: Sequence[Panel] = ()
+    # For the staff's search box. Each takes what was typed.
+    finders: Sequence[Callable[[str], Iterable[Found]]] = ()
     # In an app context, once the database is known to be current. May raise Misconfigured.
     on_start: Sequence[Callable[[], object]] = ()
 
+    # A feature that can be off gives the above from this function, which imports its pages and API.
+    while_on: Callable[[], "Feature"] | None = None
+
     # On or off, since the data is kept.
+    # Modules that declare a table, setting, job or composer, and that nothing else here imports.
+    declaring: Sequence[ModuleType] = ()
     connect: Sequence[Callable[[], None]] = ()
     # Each yields a sentence for every violation. They only read, and all see one snapshot.
     invariants: Sequence[Callable[[], Iterable[str]]] = ()
     export_person: Sequence[Callable[[Person], Mapping[str, Any]]] = ()
     # Inside the eraser's transaction. May raise a refusal while something is still owed.
     erase_person: Sequence[Callable[[Person], None]] = ()
-
-    parts: Sequence["Feature"] = ()
-
-    # On the Settings page, while the feature is on.
-    settings: Sequence[Section] = ()
-    panels: Sequence[Panel] = ()
-
-    # For the audit log and Background work, on or off.
+    # For the audit log and Background work.
     wording: Wording | None = None
-    # For the staff's search box, while the feature is on. Each takes what was typed.
-    finders: Sequence[Callable[[str], Iterable[Found]]] = ()
-
-    def with_parts(self) -> Iterator["Feature"]:
-        yield self
-        for part in self.parts:
-            yield from part.with_parts()
 
 
 def is_on(name: str) -> bool:
@@ -104,7 +99,9 @@ def is_on(name: str) -> bool:
 def installed(*, only_on: bool = False) -> Iterator[Feature]:
     for name, feature in current_app.extensions["features"].items():
         if not only_on or is_on(name):
-            yield from feature.with_parts()
+            yield feature
+            if only_on and feature.while_on:
+                yield feature.while_on()
 
 
 def attention() -> list[Attention]:

@@ -5,7 +5,7 @@ from functools import partial
 from voucher_app.core.features import Feature, MenuEntry
 from voucher_app.core.storage.pause import is_paused
 from voucher_app.core.web.checklist import site_steps
-from voucher_app.operations import attention, commands, personal_data, wording
+from voucher_app.operations import attention, personal_data, wording
 from voucher_app.operations.health import guards, integrity
 from voucher_app.operations.views import (
     checklist,
@@ -27,7 +27,6 @@ FEATURE = Feature(
         monitoring.blueprint,
         settings.blueprint,
     ],
-    commands=commands.COMMANDS,
     menu=[
         MenuEntry("staff", "Settings", "settings.edit", "Site", 10),
         MenuEntry("staff", "Audit log", "operations.audit_log", "Site", 60),

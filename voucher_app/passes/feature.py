@@ -1,12 +1,12 @@
 """What passes adds to the site."""
 
+from functools import cache
+
 from voucher_app.accounts import hooks as accounts
 from voucher_app.core.features import Feature, MenuEntry
-from voucher_app.passes import commands, finders, invariants, metrics, personal_data, wording
-from voucher_app.passes.api import api
+from voucher_app.passes import finders, invariants, metrics, personal_data, wording
 from voucher_app.passes.bundles import merging, subscribing
 from voucher_app.passes.catalogue import catalogue
-from voucher_app.passes.views import activities, bundles, invite, staff, subscribe
 from voucher_app.vending import hooks as vending
 
 
@@ -16,30 +16,39 @@ def _connect() -> None:
     accounts.aa_signed_in.connect(subscribing.deliver)
 
 
+@cache
+def _while_on() -> Feature:
+    from voucher_app.passes.api import api
+    from voucher_app.passes.views import activities, bundles, invite, staff, subscribe
+
+    return Feature(
+        blueprints=[
+            bundles.blueprint,
+            bundles.former,
+            activities.blueprint,
+            invite.blueprint,
+            staff.blueprint,
+            subscribe.blueprint,
+        ],
+        apis=[api],
+        menu=[
+            MenuEntry("main", "Bundles", "bundles.home", order=30),
+            MenuEntry("main", "Invite", "invite.home", order=31, when=invite.is_ambassador),
+            MenuEntry("staff", "Passes", "passes_staff.index", "Passes", order=10),
+            MenuEntry("staff", "Holders", "passes_staff.holders", "Passes", order=20),
+            MenuEntry("staff", "Pass figures", "passes_staff.figures", "Passes", order=30),
+        ],
+        metrics=[metrics.metrics],
+        on_start=[catalogue],
+        finders=finders.ALL,
+    )
+
+
 FEATURE = Feature(
-    blueprints=[
-        bundles.blueprint,
-        bundles.former,
-        activities.blueprint,
-        invite.blueprint,
-        staff.blueprint,
-        subscribe.blueprint,
-    ],
-    apis=[api],
-    commands=[commands.passes],
-    menu=[
-        MenuEntry("main", "Bundles", "bundles.home", order=30),
-        MenuEntry("main", "Invite", "invite.home", order=31, when=invite.is_ambassador),
-        MenuEntry("staff", "Passes", "passes_staff.index", "Passes", order=10),
-        MenuEntry("staff", "Holders", "passes_staff.holders", "Passes", order=20),
-        MenuEntry("staff", "Pass figures", "passes_staff.figures", "Passes", order=30),
-    ],
-    metrics=[metrics.metrics],
-    on_start=[catalogue],
+    while_on=_while_on,
     connect=[_connect],
     invariants=invariants.ALL,
     wording=wording.WORDING,
-    finders=finders.ALL,
     export_person=[personal_data.export],
     erase_person=[personal_data.erase],
 )

@@ -1,5 +1,7 @@
 """What vending adds to the site."""
 
+from functools import cache
+
 from voucher_app.aa.settings import is_connected
 from voucher_app.accounts import hooks as account_hooks
 from voucher_app.core.features import Feature, MenuEntry
@@ -12,44 +14,17 @@ from voucher_app.vending import (
     personal_data,
     wording,
 )
+from voucher_app.vending import settings as operators_settings
 from voucher_app.vending.alerts import alerting
-from voucher_app.vending.api import api
-from voucher_app.vending.commands.aa import aa_group
-from voucher_app.vending.commands.alerts import alerts_group
-from voucher_app.vending.commands.lists import holdings_group, usage_group
-from voucher_app.vending.commands.orders import orders_group, sync
-from voucher_app.vending.commands.products import products_group
-from voucher_app.vending.commands.reminders import reminders_group
-from voucher_app.vending.commands.stock import codes_group
-from voucher_app.vending.commands.uploads import import_codes
 from voucher_app.vending.holdings import exposure, notices, tallies
-from voucher_app.vending.orders import aa_queue, dispensing, syncing
+from voucher_app.vending.holdings import models as holdings_models
+from voucher_app.vending.lists import keeping
+from voucher_app.vending.orders import aa_queue, dispensing, following, redating, sync_list, syncing
 from voucher_app.vending.orders.buyers import follow_merge, refresh_on_sign_in
 from voucher_app.vending.sendings import checks as sending_checks
 from voucher_app.vending.shops import visits as shop_visits
-from voucher_app.vending.views import (
-    assignments,
-    buyers,
-    dashboard,
-    grants,
-    lists,
-    new_upload,
-    products,
-    questions,
-    reminders,
-    sent_codes,
-    set_aside,
-    settings,
-    store,
-    team,
-    uploads,
-    visits,
-    webhooks,
-    your_vouchers,
-)
+from voucher_app.vending.stock import pending, processing
 from voucher_app.vending.webhooks import announcing
-
-codes_group.add_command(import_codes)
 
 
 def _connect() -> None:
@@ -70,68 +45,98 @@ def _connect() -> None:
     hooks.stock_low.connect(announcing.stock_low)
 
 
+@cache
+def _while_on() -> Feature:
+    from voucher_app.vending.api import api
+    from voucher_app.vending.views import (
+        assignments,
+        buyers,
+        dashboard,
+        grants,
+        lists,
+        new_upload,
+        products,
+        questions,
+        reminders,
+        sent_codes,
+        set_aside,
+        settings,
+        store,
+        team,
+        uploads,
+        visits,
+        webhooks,
+        your_vouchers,
+    )
+
+    return Feature(
+        blueprints=[
+            store.blueprint,
+            your_vouchers.blueprint,
+            visits.blueprint,
+            team.blueprint,
+            sent_codes.blueprint,
+            reminders.blueprint,
+            grants.blueprint,
+            products.blueprint,
+            new_upload.blueprint,
+            uploads.blueprint,
+            lists.blueprint,
+            set_aside.blueprint,
+            dashboard.blueprint,
+            assignments.blueprint,
+            buyers.blueprint,
+            questions.blueprint,
+            settings.blueprint,
+            webhooks.blueprint,
+        ],
+        apis=[api],
+        menu=[
+            MenuEntry(
+                "main",
+                "Your vouchers",
+                "vouchers_page.show",
+                order=10,
+                when=your_vouchers.may_hold_codes,
+            ),
+            MenuEntry("staff", "Dashboard", "dashboard.index", "Vending", order=0),
+            MenuEntry("staff", "Upload codes", "uploads.new", "Vending", order=5),
+            MenuEntry("staff", "Assignments", "assignments.index", "Vending", order=10),
+            MenuEntry("staff", "Buyers", "buyers.index", "Vending", order=11),
+            MenuEntry("staff", "Uploads", "pool_batches.index", "Vending", order=20),
+            MenuEntry("staff", "Usage report", "lists.usage", "Vending", order=25),
+            MenuEntry("staff", "Import holdings", "lists.holdings", "Vending", order=45),
+            MenuEntry("staff", "Sync a list", "lists.sync", "Vending", order=46, when=is_connected),
+            MenuEntry("staff", "Products", "products.index", "Vending", order=40),
+            MenuEntry("staff", "Webhooks", "webhooks.index", "Site", order=45),
+        ],
+        settings=[*settings.SECTIONS, reminders.SETTINGS],
+        panels=settings.PANELS,
+        attention=[
+            attention.flagged_orders,
+            attention.waiting_buyers,
+            attention.cancelled_codes,
+            attention.failing_syncs,
+            aa_queue.troubles,
+            attention.codes_set_aside,
+            reminders.offered_once,
+        ],
+        metrics=[metrics.metrics],
+        finders=finders.ALL,
+    )
+
+
 FEATURE = Feature(
-    blueprints=[
-        store.blueprint,
-        your_vouchers.blueprint,
-        visits.blueprint,
-        team.blueprint,
-        sent_codes.blueprint,
-        reminders.blueprint,
-        grants.blueprint,
-        products.blueprint,
-        new_upload.blueprint,
-        uploads.blueprint,
-        lists.blueprint,
-        set_aside.blueprint,
-        dashboard.blueprint,
-        assignments.blueprint,
-        buyers.blueprint,
-        questions.blueprint,
-        settings.blueprint,
-        webhooks.blueprint,
-    ],
-    apis=[api],
-    commands=[
-        products_group,
-        codes_group,
-        holdings_group,
-        usage_group,
-        sync,
-        orders_group,
-        alerts_group,
-        reminders_group,
-        aa_group,
-    ],
-    menu=[
-        MenuEntry(
-            "main",
-            "Your vouchers",
-            "vouchers_page.show",
-            order=10,
-            when=your_vouchers.may_hold_codes,
-        ),
-        MenuEntry("staff", "Dashboard", "dashboard.index", "Vending", order=0),
-        MenuEntry("staff", "Upload codes", "uploads.new", "Vending", order=5),
-        MenuEntry("staff", "Assignments", "assignments.index", "Vending", order=10),
-        MenuEntry("staff", "Buyers", "buyers.index", "Vending", order=11),
-        MenuEntry("staff", "Uploads", "pool_batches.index", "Vending", order=20),
-        MenuEntry("staff", "Usage report", "lists.usage", "Vending", order=25),
-        MenuEntry("staff", "Import holdings", "lists.holdings", "Vending", order=45),
-        MenuEntry("staff", "Sync a list", "lists.sync", "Vending", order=46, when=is_connected),
-        MenuEntry("staff", "Products", "products.index", "Vending", order=40),
-        MenuEntry("staff", "Webhooks", "webhooks.index", "Site", order=45),
-    ],
-    settings=[*settings.SECTIONS, reminders.SETTINGS],
-    panels=settings.PANELS,
-    attention=[
-        attention.flagged_orders,
-        attention.waiting_buyers,
-        attention.cancelled_codes,
-        attention.failing_syncs,
-        aa_queue.troubles,
-        attention.codes_set_aside,
-        reminders.offered_once,
+    while_on=_while_on,
+    declaring=[
+        operators_settings,
+        holdings_models,
+        keeping,
+        following,
+        redating,
+        sync_list,
+        pending,
+        processing,
     ],
     connect=[_connect],
     invariants=[
@@ -143,9 +148,7 @@ FEATURE = Feature(
         sending_checks.links_and_mail_agree,
         tallies.tallies_match_assignments,
     ],
-    metrics=[metrics.metrics],
     wording=wording.WORDING,
-    finders=finders.ALL,
     export_person=[personal_data.export_queued, personal_data.export_person],
     erase_person=[personal_data.erase_queued, personal_data.erase_person],
 )

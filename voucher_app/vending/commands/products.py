@@ -5,13 +5,12 @@ from datetime import date
 import click
 from sqlalchemy import select
 
-from voucher_app.core.commands import DAY, json_option, report
+from voucher_app.core.commands import DAY, json_option, reads_only, report
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
-from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.models import Product
-from voucher_app.vending.products import editing, linking
+from voucher_app.vending.products import editing, landing, linking
 from voucher_app.vending.stock import pool
 
 product_option = click.option(
@@ -90,6 +89,7 @@ def unlink(serno: str, store_serno: str) -> None:
 
 @products_group.command("list")
 @json_option
+@reads_only
 def list_products(as_json: bool) -> None:
     """List the products and their available codes."""
     found = db.session.scalars(select(Product).order_by(Product.id))
@@ -100,5 +100,5 @@ def list_products(as_json: bool) -> None:
 
 def _described(product: Product) -> dict[str, object]:
     names = ("id", "title", "serno", "registration_url", "threshold", "orders_from", "active")
-    url = absolute_url("store.landing", product_id=product.id)
+    url = landing.address(product)
     return {name: getattr(product, name) for name in (*names, "landing_id")} | {"url": url}

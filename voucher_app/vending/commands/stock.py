@@ -11,6 +11,7 @@ from voucher_app.core.storage.audit import COMMAND, Actor
 from voucher_app.vending.commands.products import (
     product_option,
 )
+from voucher_app.vending.commands.uploads import import_codes
 from voucher_app.vending.holdings import exposure, revoking
 from voucher_app.vending.models import Product
 from voucher_app.vending.products import editing
@@ -21,6 +22,9 @@ from voucher_app.vending.stock import listing, pool, set_aside
 @click.group("codes")
 def codes_group() -> None:
     """The codes in a product's pool."""
+
+
+codes_group.add_command(import_codes)
 
 
 @codes_group.command("list")

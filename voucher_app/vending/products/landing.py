@@ -6,9 +6,11 @@ No number may lead to two products, or someone would pay for the wrong exam.
 from sqlalchemy import func, select
 
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.settings.site import BASE_URL
 from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.storage.database import db, is_sqlite
 from voucher_app.vending.models import Product
+from voucher_app.vending.settings import LANDING_PREFIX
 
 
 def find_product(number: int, but: Product | None = None) -> Product | None:
@@ -16,6 +18,10 @@ def find_product(number: int, but: Product | None = None) -> Product | None:
         return None
     named = select(Product).where((Product.id == number) | (Product.landing_id == number))
     return next((product for product in db.session.scalars(named) if product is not but), None)
+
+
+def address(product: Product) -> str:
+    return f"{BASE_URL.value}{LANDING_PREFIX.value}/{product.id}"
 
 
 def require_free(number: int | None, product: Product | None = None) -> None:
