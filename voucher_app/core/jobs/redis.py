@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 import os
 import threading
 import time
@@ -12,7 +13,7 @@ from typing import Any, TypeVar
 from urllib.parse import quote
 
 from flask import current_app
-from redis import ConnectionError, Redis, RedisError
+from redis import ConnectionError, ReadOnlyError, Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 _LONGEST_SOCKET_PATH = 100
 # A hung Redis costs one request a time-out every so often, not every request.
 _REST_SECONDS = 2.0
+_SAY_EVERY_SECONDS = 60
 _own = threading.local()
 
 IS_A_REPLICA = (
@@ -71,7 +73,23 @@ def command(redis: Redis, *words: str | int) -> Any:
 
 def _exchange(words: tuple[str | int, ...]) -> Any:
     _own.connection.send_command(*words)
-    return _own.connection.read_response()
+    try:
+        return _own.connection.read_response()
+    except ReadOnlyError:
+        _own.connection.disconnect()
+        raise
+
+
+def start_afresh(redis: Redis, error: RedisError) -> None:
+    """After a failover the old primary keeps its clients. Only a new connection finds the new."""
+    redis.connection_pool.disconnect(inuse_connections=False)
+    said_at = current_app.extensions.setdefault("redis_said_at", {})
+    if time.monotonic() - said_at.get(type(error), -math.inf) > _SAY_EVERY_SECONDS:
+        said_at[type(error)] = time.monotonic()
+        if isinstance(error, ReadOnlyError):
+            log.warning(IS_A_REPLICA)
+        else:
+            log.info("Redis is not answering", extra={"error": type(error).__name__})
 
 
 def try_redis(action: Callable[[Redis], T]) -> T | None:
@@ -82,5 +100,5 @@ def try_redis(action: Callable[[Redis], T]) -> T | None:
         return action(client())
     except RedisError as error:
         current_app.extensions["redis_rests_until"] = time.monotonic() + _REST_SECONDS
-        log.info("Redis is not answering", extra={"error": type(error).__name__})
+        start_afresh(client(), error)
         return None

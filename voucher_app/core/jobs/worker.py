@@ -8,7 +8,7 @@ import threading
 import time
 
 from flask import Flask
-from redis import Redis, RedisError
+from redis import ReadOnlyError, Redis, RedisError
 from rq import SimpleWorker
 from rq.cron import CronJob, CronScheduler
 from rq.job import Job
@@ -16,6 +16,7 @@ from rq.serializers import JSONSerializer
 from rq.timeouts import BaseDeathPenalty
 
 from voucher_app.core.jobs import redis, running, sweep
+from voucher_app.core.storage.database import release
 
 log = logging.getLogger(__name__)
 
@@ -84,20 +85,38 @@ class Worker:
         # RQ gives up when Redis is away or wiped at a bad moment; a new worker takes its place.
         while not self._stopping.is_set():
             try:
-                worker = _ThreadWorker(
-                    [running.queue(lane, self._redis)],
-                    connection=self._redis,
-                    serializer=JSONSerializer,
-                    worker_ttl=30,
-                )
-                self._workers[threading.current_thread()] = worker
                 with self._app.app_context():
-                    worker.work(logging_level="WARNING")
-            except RedisError:
-                log.debug("Waiting for Redis")
+                    self._work_while_redis_lasts(lane)
             except Exception:
                 log.exception("A worker thread failed")
             self._stopping.wait(0.5)
+
+    def _work_while_redis_lasts(self, lane: str) -> None:
+        try:
+            worker = _ThreadWorker(
+                [running.queue(lane, self._redis)],
+                connection=self._redis,
+                serializer=JSONSerializer,
+                worker_ttl=30,
+            )
+            self._workers[threading.current_thread()] = worker
+            worker.work(logging_level="WARNING")
+        except RedisError as error:
+            redis.start_afresh(self._redis, error)
+            if isinstance(error, ReadOnlyError):
+                self._work_untold(lane)
+
+    def _work_untold(self, lane: str) -> None:
+        """A replica may stay one until somebody mends the address, and can wake nobody."""
+        if lane == "sweep":
+            sweep.sweep()
+        due = sweep.due_in(lane, most=20)
+        release()
+        for name, subject_id in due:
+            if not self._stopping.is_set():
+                running.perform(name, subject_id)
+        if not due:
+            self._stopping.wait(sweep.SWEEP_SECONDS)
 
     def _schedule(self) -> None:
         scheduler = CronScheduler(redis.connect(self._app.extensions["config"]))
@@ -105,6 +124,7 @@ class Worker:
         while not self._stopping.is_set():
             try:
                 scheduler.enqueue_jobs()
-            except RedisError:
-                log.debug("Waiting for Redis")
+            except RedisError as error:
+                with self._app.app_context():
+                    redis.start_afresh(scheduler.connection, error)
             self._stopping.wait(0.25)

@@ -1,8 +1,6 @@
 """The database, and the one way to write to it: `with transaction():`."""
 
 import hashlib
-import sqlite3
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,16 +10,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from flask import Flask
 from flask_sqlalchemy import SQLAlchemy
-from sqlalchemy import JSON, Engine, MetaData, Table, Text, event, func, make_url, select
+from sqlalchemy import JSON, MetaData, Table, Text, event, func, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import DisconnectionError
 from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
-from sqlalchemy.pool import ConnectionPoolEntry, Pool
 
 from voucher_app.core.refusals import NotFound
 from voucher_app.core.settings.config import Config
 from voucher_app.core.settings.site import DATABASE_URL
 from voucher_app.core.storage.columns import LARGEST_ID, BigId, Sealed, UtcDateTime
+from voucher_app.core.storage.engine import engine_options
 
 __all__ = [
     "BigId",
@@ -31,6 +28,7 @@ __all__ = [
     "before_commit",
     "begin_with",
     "db",
+    "engine_options",
     "find",
     "get",
     "is_sqlite",
@@ -42,16 +40,6 @@ __all__ = [
     "upsert",
 ]
 
-WRITER_WAIT_SECONDS = 30
-_RESTED_SECONDS = 0.5
-_PRAGMAS = (
-    "journal_mode=WAL",
-    "synchronous=FULL",
-    "foreign_keys=ON",
-    # With the usual 2 MB and 1,000 pages, a large import writes the same pages over and over.
-    "cache_size=-16000",
-    "wal_autocheckpoint=10000",
-)
 M = TypeVar("M", bound="Model")
 
 
@@ -92,43 +80,10 @@ def sqlite_file(config: Config) -> Path | None:
     return config.instance / (url.database or "") if url.get_backend_name() == "sqlite" else None
 
 
-def engine_options(url: str) -> dict[str, Any]:
-    # Parameters stay out of error messages, and so out of the logs.
-    options = {"hide_parameters": True, "pool_size": 10, "max_overflow": 20, "pool_use_lifo": True}
-    if url.startswith("sqlite"):
-        # The driver opens no transaction: reads see the latest commit, and `transaction` begins.
-        return {
-            **options,
-            "connect_args": {"timeout": WRITER_WAIT_SECONDS, "isolation_level": None},
-        }
-    return {**options, "connect_args": {"connect_timeout": 5}}
-
-
 def init_database(app: Flask, config: Config) -> None:
     app.config["SQLALCHEMY_DATABASE_URI"] = url = database_url(config)
     app.config["SQLALCHEMY_ENGINE_OPTIONS"] = engine_options(url)
     db.init_app(app)
-
-
-@event.listens_for(Engine, "connect")
-def _prepare_sqlite(connection: Any, _record: Any) -> None:
-    if isinstance(connection, sqlite3.Connection):
-        for pragma in _PRAGMAS:
-            connection.execute(f"PRAGMA {pragma}")
-
-
-@event.listens_for(Pool, "checkout")
-def _test_after_a_rest(connection: Any, record: ConnectionPoolEntry, _proxy: Any) -> None:
-    """PostgreSQL may have restarted meanwhile. A busy connection is spared the round trip."""
-    now, before = time.monotonic(), record.info.get("taken_at")
-    record.info["taken_at"] = now
-    if before and now - before > _RESTED_SECONDS and not isinstance(connection, sqlite3.Connection):
-        try:
-            connection.autocommit = True
-            connection.execute("SELECT 1")
-            connection.autocommit = False
-        except Exception as error:
-            raise DisconnectionError from error
 
 
 def is_sqlite() -> bool:
