@@ -12,7 +12,7 @@ from random import Random
 
 import click
 
-from tests.drills import faults, full_disk, lost_disk
+from tests.drills import failover, faults, full_disk, lost_disk, slow_mail
 from tests.drills.drill import Drill
 from tests.support._rig import DATABASES, running_rig
 
@@ -22,7 +22,12 @@ STAND_INS = ("store", "inbox", "paypal", "receiver")
 # With fewer operations, a round may hold no call for its fault to spoil.
 SMALLEST_ROUND = 30
 # Each of these needs a site of its own, on SQLite.
-DISASTERS = {"lost-disk": lost_disk.run, "full-disk": full_disk.run}
+DISASTERS = {
+    "lost-disk": lost_disk.run,
+    "full-disk": full_disk.run,
+    "slow-mail": slow_mail.run,
+    "failover": failover.run,
+}
 
 
 @click.command()
