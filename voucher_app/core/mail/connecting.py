@@ -74,7 +74,7 @@ def _sign_in(server: smtplib.SMTP) -> None:
         if "CRAM-MD5" in offered and not ways.keys() & offered:
             server.login(user, password)
             return
-    refusals = []
+    refusals: list[No] = []
     for way in (each for each in ways if each in offered):
         try:
             if not (refusal := _try(server, way, ways[way])):

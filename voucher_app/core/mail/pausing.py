@@ -38,7 +38,9 @@ class Pause:
 def last() -> Pause | None:
     """It stays on record until a mail goes."""
     stored = _PAUSE.get()
-    return Pause(**stored | {"until": datetime.fromisoformat(stored["until"])}) if stored else None
+    if stored is None:
+        return None
+    return Pause(until=datetime.fromisoformat(stored.pop("until")), **stored)
 
 
 def why() -> str:
