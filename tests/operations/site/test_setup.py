@@ -9,11 +9,15 @@ import pytest
 from tests.support import free_port
 from tests.support._instances import opened, run
 from tests.support._stand_ins import running_stand_ins
+from tests.support.mail_server import MAILBOX, MailServer, token_service
 from voucher_app.accounts.people.users import admin_addresses
 from voucher_app.core.mail.outgoing import SENDER
 from voucher_app.core.settings import editing
 from voucher_app.core.settings.config import Config
 from voucher_app.core.settings.site import SITE_NAME, TIMEZONE, TRUSTED_PROXIES
+from voucher_app.demo import inbox
+from voucher_app.demo.loopback import serving
+from voucher_app.operations.site import questions
 from voucher_app.vending.orders import probing
 
 ADDRESS = ("--base-url", "https://localhost:8443")
@@ -86,6 +90,22 @@ def test_it_asks_and_asks_again_until_an_answer_works(environ, services):
         nginx = (site.instance / "deploy" / "nginx.conf").read_text()
     assert "/etc/letsencrypt/live/localhost/fullchain.pem" in nginx
     assert "example.org" not in nginx
+
+
+def test_it_asks_what_microsoft_needs_and_signs_in_as_sending_does(environ, monkeypatch):
+    monkeypatch.setattr(questions, "_MICROSOFT", ("127.0.0.1",))
+    with inbox.running(MailServer()) as server, serving(token_service(server)) as url:
+        flags = ("--smtp-user", MAILBOX, "--smtp-oauth-token-url", f"{url}/token")
+        answers = [
+            *("", "", server.smtp_url, "sample-tenant", "sample-app", "expired", "no"),
+            *("", "", "", "", "sample~secret"),
+            *("", "", "none", "you@example.org", ""),
+        ]
+        done = run(environ, "setup", "--input", *ADDRESS, *flags, input="\n".join(answers) + "\n")
+        assert done.exit_code == 0, done.output
+        assert "AADSTS7000222" in done.stdout
+        assert "sample~secret" not in done.stdout
+        assert (server.messages[0].to, server.last_sender) == (["you@example.org"], MAILBOX)
 
 
 def test_an_answer_that_fails_its_trial_writes_nothing_unless_told_to(environ, folder, services):
