@@ -115,6 +115,7 @@ def settle(
 ) -> datetime | None:
     """End an attempt, and say when the work is next due. An error with no `again_at` is final."""
     held = _held(kind, subject_id, lease)
+    done = delete(OwedWork.__table__).where(held, OwedWork.due_at.is_(None))
     changes: dict[str, Any] = {"lease": None, "leased_until": None, "last_error": error}
     if error is None:
         changes["attempts"] = 0
@@ -123,8 +124,8 @@ def settle(
     elif error:
         changes["failed_at"] = case((OwedWork.due_at.is_(None), _moment(clock.now())))
     with transaction():
-        if not (again_at or error):
-            db.session.execute(delete(OwedWork.__table__).where(held, OwedWork.due_at.is_(None)))
+        if not (again_at or error) and db.session.scalar(done.returning(OwedWork.id)):
+            return None
         ended = update(OwedWork.__table__).where(held).values(changes)
         return db.session.scalar(ended.returning(OwedWork.due_at))
 
