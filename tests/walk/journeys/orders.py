@@ -19,6 +19,6 @@ def decide(walker: Walker) -> None:
     with walker.visitor("staff", walker.stage.user(STAFF)) as staff:
         for state, answer in (("credit", "It was refunded"), ("merged", "Move the codes")):
             staff.open(f"{OFFICE}/buyers/flagged")
-            row = staff.page.locator("tr", has_text=f"({state})")
+            row = staff.page.locator("tr", has_text=f"{state}@example.org")
             staff.open(str(row.get_by_role("link", name="Decide").get_attribute("href")))
             staff.check(f"question, {state}", answer)
