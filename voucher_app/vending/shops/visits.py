@@ -13,6 +13,7 @@ from sqlalchemy import delete, exists, select, update
 from voucher_app.accounts.people import links
 from voucher_app.accounts.signing_in import sign_ins
 from voucher_app.core import clock
+from voucher_app.core.jobs.outbox import Turn
 from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Draft, Mail
 from voucher_app.core.refusals import Refusal
@@ -54,7 +55,9 @@ def ask_for_link(email: str, network_address: str) -> None:
                 f"customer:{customer.id}",
                 {"customer": customer.id, "to": _address(customer).hex()},
             )
-            outgoing.owe(LINK_MAIL, to=email, subject=SUBJECT, about=about, facts=facts)
+            outgoing.owe(
+                LINK_MAIL, to=email, subject=SUBJECT, about=about, facts=facts, turn=Turn.FIRST
+            )
 
 
 @outgoing.composer(LINK_MAIL)
