@@ -34,7 +34,7 @@ ACTIONS = {
     "code.unsaid_used": "took back their word that {it|a code} is used",
     "codes.exported": "exported assigned codes[ of {it}]",
     "codes.listed": "listed the codes of {it|a product}",
-    "codes.read": "read {count|codes}[ of {it}] through the API",
+    "codes.read": "read {count|codes}[ of {it}]",
     "codes.resent": "mailed {count|codes} again to {it|a buyer}",
     "codes.set_aside": "set aside {count|codes}[ of {it}] after a restore",
     "flag.approved": "approved {order|a held order}[ of {it}]",
