@@ -6,6 +6,7 @@ from sqlalchemy import select
 
 from tests.support import on_both_databases
 from voucher_app.accounts.signing_in.api_keys import create_key
+from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
@@ -142,6 +143,14 @@ def test_a_suspended_merchant_and_a_restored_batch_send_nothing(site, brand, sen
     assert send(ANN).json["message"] == "vendor.vouchers.issued_before_restore"
 
 
+def test_a_batch_that_was_being_sent_before_a_restore_is_not_stocked(vouchers, send, shop):
+    send(ANN)
+    with transaction():
+        audit.record(COMMAND, "site.restored")
+    with pytest.raises(Refusal, match="cannot tell which vouchers they have"):
+        stocking.stock_pool(vouchers[0].batch_id, shop.product.id, COMMAND)
+
+
 def test_a_pasted_list_is_shown_before_it_is_sent_and_can_be_given_again(site, brand, vouchers):
     browser, path = site.client(brand.admin), f"/issuing/batches/{vouchers[0].batch_id}/send"
     pasted = f"Ann O'Neil, {ANN}\nBob, bob at example\nAnn again, {ANN}"
@@ -182,12 +191,14 @@ def test_a_recipient_is_exported_and_erased_and_the_voucher_stays_good(
 
 
 @on_both_databases
-def test_a_voucher_whose_redemption_was_undone_is_neither_sent_nor_stocked(
-    vouchers, send, till, undo, shop
+def test_a_voucher_whose_redemption_was_undone_is_not_sent_printed_or_stocked(
+    site, vouchers, send, till, undo, shop
 ):
     for voucher in vouchers[:2]:
         assert undo(till(voucher.code)).status_code == 200
     assert "1 voucher left to send" in send(ANN, BOB).json["detail"]
+    sheet = site.client("staff").get(f"/issuing/batches/{vouchers[0].batch_id}/sheet").words
+    assert [each.code in sheet for each in vouchers] == [False, False, True]
     assert stocking.stock_pool(vouchers[0].batch_id, shop.product.id, COMMAND) == 1
     assert till(vouchers[0].code).status_code == 200
 

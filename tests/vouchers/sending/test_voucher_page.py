@@ -77,3 +77,13 @@ def test_a_voucher_sold_through_a_pool_links_to_its_page(brand, issue_vouchers, 
     for text in (mail.text, mail.html, shop.buyer("1001").get("/user/vouchers").text):
         assert all(codes.page_link(code) in text for code in shop.held("1001"))
         assert "Schedule your exam" not in text
+
+
+@pytest.mark.whole_site
+def test_it_prints_on_one_sheet_without_the_site_around_it(vouchers, browse):
+    page = browse(color_scheme="dark")
+    page.goto(f"/voucher?code={vouchers[0].code}")
+    page.emulate_media(media="print")
+    assert page.get_by_role("img", name="QR code").is_visible()
+    assert page.get_by_role("button").count() == page.get_by_role("navigation").count() == 0
+    assert page.pdf(format="A4").count(b"/Type /Page\n") == 1

@@ -9,6 +9,7 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.models import OPEN, Batch, Kind, Voucher
+from voucher_app.vouchers.redeeming.models import EVER_REDEEMED
 from voucher_app.vouchers.sending.models import Recipient
 
 HEADER = (
@@ -28,10 +29,10 @@ _READ_AT_ONCE = 2000
 
 def header(batch: Batch) -> tuple[str, ...]:
     balance = ["balance"] if batch.keeps_balance else []
-    return (*HEADER, *balance, *(["sent_at"] if _has_sent(batch.id) else []))
+    return (*HEADER, *balance, *(["sent_at"] if has_sent(batch.id) else []))
 
 
-def _has_sent(batch_id: int) -> bool:
+def has_sent(batch_id: int) -> bool:
     return (
         db.session.scalar(select(Recipient.voucher_id).filter_by(batch_id=batch_id).limit(1))
         is not None
@@ -52,7 +53,7 @@ def csv_rows(batch: Batch, actor: audit.Actor) -> Iterator[tuple[object, ...]]:
 
 def to_print(batch: Batch, actor: audit.Actor) -> Select[Voucher]:
     _record(batch, actor, "sheet")
-    return _exportable(batch.id).where(OPEN, Voucher.sent_at.is_(None))
+    return _exportable(batch.id).where(OPEN, Voucher.sent_at.is_(None), ~EVER_REDEEMED)
 
 
 def has_exportable(batch_id: int) -> bool:
@@ -76,11 +77,11 @@ def _rows(batch_id: int) -> Iterator[tuple[object, ...]]:
     amount = batch.money and batch.money.decimal
     terms = (batch.kind, amount, batch.currency, batch.description, batch.expires_at)
     following = _exportable(batch_id).limit(_READ_AT_ONCE)
-    last_id, has_sent = 0, _has_sent(batch_id)
+    last_id, some_sent = 0, has_sent(batch_id)
     while vouchers := db.session.scalars(following.where(Voucher.id > last_id)).all():
         for voucher in vouchers:
             link = codes.cash_link(voucher.code) if batch.kind == Kind.CASH else None
             balance = [voucher.left.decimal] if voucher.keeps_balance and voucher.left else []
-            sent = [voucher.sent_at] if has_sent else []
+            sent = [voucher.sent_at] if some_sent else []
             yield (voucher.code, voucher.state, *terms, voucher.redeemed_at, link, *balance, *sent)
         last_id = vouchers[-1].id

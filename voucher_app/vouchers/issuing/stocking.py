@@ -14,9 +14,10 @@ from voucher_app.vending.models import Batch as PoolBatch
 from voucher_app.vending.models import PoolCode, Product
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.stocking import insert_batch
-from voucher_app.vouchers.issuing import closing, codes, spent_in_pools
+from voucher_app.vouchers.issuing import closing, codes, exports, spent_in_pools
 from voucher_app.vouchers.models import Batch, State, Voucher
 from voucher_app.vouchers.redeeming.models import UNCLAIMED
+from voucher_app.vouchers.sending.sending import is_from_before_a_restore
 
 _NO_SYNC = {"synchronize_session": False}
 
@@ -47,6 +48,12 @@ def _require_sellable(batch: Batch, last_day: date | None, product: Product) -> 
     if batch.merchant.suspended_at:
         message = "The merchant is suspended, so buyers could not redeem these vouchers."
         raise Refusal("merchant_suspended", message, status=409)
+    if exports.has_sent(batch.id) and is_from_before_a_restore(batch):
+        message = (
+            "This batch was being sent to customers before the site was restored from a backup, "
+            "so it cannot tell which vouchers they have. Issue a new batch to sell."
+        )
+        raise Refusal("issued_before_restore", message, status=409)
     if last_day and last_day < pool.earliest_expiry(product):
         days = plural(product.min_days_left, "day")
         message = f"These vouchers expire too soon: {product.title} needs {days} left on a code."

@@ -64,14 +64,15 @@ class Redemption(Model):
 
 STANDING = ~Redemption.reversal.has()
 
+# Also if that was undone: its customer still has the code.
+EVER_REDEEMED = exists().where(Redemption.voucher_id == Voucher.id)
 # Nobody is known to have the voucher, so it may be sent to somebody or stock a product.
 UNCLAIMED = (
     OPEN
     & Voucher.verified_at.is_(None)
     & Voucher.sent_at.is_(None)
     & ~Voucher.unsold
-    # Also one that was undone: its customer still has the code.
-    & ~exists().where(Redemption.voucher_id == Voucher.id)
+    & ~EVER_REDEEMED
     # Only the voucher's own row is read again after waiting for a till's lock.
     & (Voucher.balance.is_(None) | (Voucher.balance == Voucher.amount))
 )

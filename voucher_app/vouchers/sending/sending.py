@@ -116,7 +116,7 @@ def obstacle(batch: Batch) -> Refusal | None:
     if batch.pool_batch_id:
         message = "This batch is sold through a product, so its vouchers belong to its buyers."
         return Refusal("already_stocked", message, status=409)
-    if _is_from_before_a_restore(batch):
+    if is_from_before_a_restore(batch):
         message = (
             "The site was restored from a backup after this batch was issued, so it cannot tell "
             "which of these vouchers have been sent. Issue a new batch to send."
@@ -130,7 +130,7 @@ def _suspended() -> Refusal:
     return Refusal("merchant_suspended", message, status=409)
 
 
-def _is_from_before_a_restore(batch: Batch) -> bool:
+def is_from_before_a_restore(batch: Batch) -> bool:
     entry = audit.AuditEntry
     since = select(entry.id).where(entry.action == "site.restored", entry.at > batch.created_at)
     return db.session.scalar(since.limit(1)) is not None
