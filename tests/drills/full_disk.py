@@ -13,11 +13,13 @@ from random import Random
 
 import httpx
 import psutil
+from sqlalchemy import text
 
 from tests.drills.drill import Drill
 from tests.support._rig import Rig, running_rig
 from tests.support._servers import short_folder, wait_until
 from voucher_app.core.storage import disk
+from voucher_app.core.storage.database import db, release
 
 OPERATIONS = 240
 _OWN_MOUNTS = 0x20000  # CLONE_NEWNS
@@ -54,16 +56,15 @@ def filled(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def limited(rig: Rig) -> Iterator[None]:
-    """No file of the site's processes may grow longer than the database's log is now."""
-    size = (rig.site.instance / "voucher.sqlite3-wal").stat().st_size
+def limited() -> Iterator[None]:
+    """No file of the site's processes may be written to past its first 256 KB."""
 
     def limit(soft: int) -> None:
         for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
             with suppress(psutil.NoSuchProcess):
                 process.rlimit(resource.RLIMIT_FSIZE, (soft, resource.RLIM_INFINITY))
 
-    limit(size)
+    limit(disk.MB // 4)
     try:
         yield
     finally:
@@ -88,8 +89,11 @@ def run(seed: int, log: Path, say: Callable[[str], object]) -> list[str]:
 
         def fill(rig: Rig, _chance: Random) -> None:
             refused = drill.setbacks["HTTP 503"]
-            with filled(folder) if folder.is_mount() else limited(rig):
-                wait_until(lambda: drill.setbacks["HTTP 503"] > refused, "a refused request")
+            # Or sales would go on for a while in the room that the database's log already has.
+            db.session.execute(text("PRAGMA wal_checkpoint(TRUNCATE)")).all()
+            release()
+            with filled(folder) if folder.is_mount() else limited():
+                wait_until(lambda: drill.setbacks["HTTP 503"] > refused, "a refused request", 90)
                 health = httpx.get(f"{rig.url}/healthz", trust_env=False)
                 check = rig.site.command("check")
                 time.sleep(2)
