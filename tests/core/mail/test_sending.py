@@ -74,6 +74,19 @@ def test_all_mail_pauses_when_the_server_says_so(site, server, post, work_after,
     assert pausing.last() is None
 
 
+def test_one_mail_that_always_meets_a_limit_does_not_stop_the_rest(site, server, post, work_after):
+    server.answers("a@example.org", *["450 4.7.1 Too many mails for this address"] * 99)
+    stuck = post("a@example.org")
+    post("b@example.org")
+    for _ in range(12):
+        work_after(61)
+    assert arrived(server) == ["b@example.org"]
+    assert "Too many mails for this address" in why(stuck)
+    post("c@example.org")
+    work_after(6)
+    assert arrived(server) == ["b@example.org", "c@example.org"]
+
+
 def test_staff_read_why_mail_waits(site, server, post, work_after):
     server.answers("DATA", TOO_FAST)
     post(), post()

@@ -35,6 +35,8 @@ from voucher_app.core.support import SUPPORT_CONTACT
 
 # "Name <address>" or an address; empty means the site's name at its own host.
 SENDER = Preference("mail.sender", "")
+# The longest that one mail, which may itself be what the server minds, holds up all the others.
+_FIRST_IN_LINE_FOR = timedelta(minutes=2)
 
 
 class Mail(Model):
@@ -206,6 +208,8 @@ def deliver(mail_id: int) -> None:
         (_deliver_composed if mail.template in _composers else _deliver_written)(mail)
     except SlowDown as refusal:
         pausing.begin(str(refusal), asked_for=True)
+        if refusal.is_doubtful and clock.now() - mail.created_at > _FIRST_IN_LINE_FOR:
+            raise
         # It keeps its place, and none of its attempts is spent.
         raise TryLater(timedelta()) from None
     except Closed as refusal:

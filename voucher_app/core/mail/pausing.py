@@ -36,11 +36,12 @@ class Pause:
 
 
 def last() -> Pause | None:
-    """It stays on record until a mail goes."""
+    """It counts until a mail goes, or until the server has given no new cause for a while."""
     stored = _PAUSE.get()
     if stored is None:
         return None
-    return Pause(until=datetime.fromisoformat(stored.pop("until")), **stored)
+    pause = Pause(until=datetime.fromisoformat(stored.pop("until")), **stored)
+    return pause if clock.now() - pause.until < 5 * LONGEST else None
 
 
 def why() -> str:

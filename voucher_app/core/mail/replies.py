@@ -39,7 +39,13 @@ class Closed(NotTaken):
 
 
 class SlowDown(NotTaken):
-    """Nothing is wrong with the mail, and the server wants none for a while."""
+    """The server wants no mail for a while."""
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Only its wording says so, and the limit may be one recipient's."""
+        answer = self.answer
+        return answer is not None and answer.may_mean_this_mail and not answer.is_final
 
 
 @dataclass(frozen=True)
@@ -59,9 +65,11 @@ class No:
         too_fast = bool(_TOO_FAST.search(self.words))
         if self.step in ("connection", "sign-in"):
             return too_fast
-        if self.status in (421, 432) or self.step == "sender":
-            return True
-        return too_fast and not _ONE_MAILBOX.search(self.words)
+        return not self.may_mean_this_mail or (too_fast and not _ONE_MAILBOX.search(self.words))
+
+    @property
+    def may_mean_this_mail(self) -> bool:
+        return self.step in ("recipient", "mail") and self.status not in (421, 432, 454)
 
     @property
     def wants_new_connection(self) -> bool:
