@@ -5,7 +5,7 @@ import pytest
 from sqlalchemy import select
 
 from tests.support import on_both_databases, race
-from tests.support.lists import codes_of, refused, states_of, taken
+from tests.support.lists import codes_of, refused, states_of, take, taken
 from voucher_app.core import clock
 from voucher_app.core.storage import pause
 from voucher_app.core.storage.audit import COMMAND
@@ -142,6 +142,44 @@ def test_a_code_in_stock_goes_to_its_holder_and_one_that_is_marked_leaves_the_sa
     assert shop.held("9") == ["A2"]
 
 
+@pytest.mark.parametrize(
+    ("column", "held", "marked", "free"),
+    [
+        ("Available", "no", "no", "yes"),
+        ("Active", "1", "0", "1"),
+        ("Notes", "", "promised to Bo", "spare"),
+        ("Sold to", "Ann", "Bo", ""),
+        ("Exam date", "2026-03-20", "2026-04-20", ""),
+    ],
+)
+def test_any_column_may_keep_a_code_with_no_holder_off_sale(shop, column, held, marked, free):
+    move_in(shop, f"Code,AMS ID,{column}\nA1,7,{held}\nA2,,{marked}")
+    move_in(shop, f"Code,AMS ID,{column}\nB1,7,{held}\nB2,,{marked}\nB3,,{free}")
+    assert list(states_of(shop).values()) == [*["assigned", "set_aside"] * 2, "available"]
+
+
+def test_a_holder_who_was_served_here_before_the_import_is_pointed_out(shop):
+    shop.stock("NEW-1")
+    shop.buy("7")
+    output = take(shop, "holdings", "Code,AMS ID\nOLD-1,7\nOLD-2,8", "--dry-run").output
+    assert "OLD-1: Its holder has a code from this site too" in output
+    assert "OLD-2" not in output
+
+
+def test_an_expiry_above_the_record_counts_for_all_of_it(shop):
+    move_in(shop, "Valid until 30 June 2037\n\nCode,AMS ID\nA1,7\nA2,")
+    assert {row["expires_on"] for row in codes_of(shop).values()} == {"2037-06-30"}
+
+
+def test_rows_are_chosen_by_our_serno_or_by_several_values(shop):
+    record = "Code,AMS ID,serno\nA1,7,5001\nA2,7,5002\nA3,7,5003"
+    move_in(shop, record)
+    assert shop.held("7") == ["A1"]
+    move_in(shop, record, "--where", "serno=5001", "--where", "serno=5003")
+    assert shop.held("7") == ["A1", "A3"]
+    assert move_in(shop, record, "--where", "serno=*") == {"assigned": 1, "unchanged": 2}
+
+
 def test_ids_and_placeholders_are_read_as_a_person_means_them(shop):
     record = 'Code,Member\nAB-1,"10,071"\nTBD,8\nAB-2,?\nAB-3,NaN'
     assert move_in(shop, record, "--ams-id-column", "2")["left_out"] == 1
@@ -198,6 +236,11 @@ def test_a_code_that_was_revoked_and_sold_again_is_its_last_buyers(shop):
         ("Code,AMS ID,Lage\nA1,7,void", "--status-column 3"),
         ("Code,AMS ID,Exam\nA1,7,CVI\nA2,8,VSMR", "--where 3=CVI"),
         ("Code,AMS ID\nAB-1,\nAB-2,\nAB-3,\nAB-4,\nAB-5,\nPO99812,", "--unlike keep"),
+        ("Code,AMS ID,Cert\nA1,7,CVI\nA2,,VSMR", "--where 3=CVI"),
+        ("Code,AMS ID,Active\nA1,7,0\nA2,8,1", "--status 'Active: 0=revoked'"),
+        ("Code,AMS ID,Notes\nA1,7,refunded in May", "“Notes: refunded in May”"),
+        ("Code,AMS ID,Geldig\nA1,7,2037-06-30", "--expiry-column 3"),
+        ("Code,AMS ID\nA1,7/8", "one AMS ID and no more"),
         ("Code,AMS ID\n", "no rows"),
         ('[{"code": "A1", ', "codes list --json"),
     ],

@@ -112,6 +112,8 @@ def test_taking_values_as_typed_does_not_bring_used_codes_back():
         ("Exam,Code / ASCS,{a} / ,{b} / CVI,{x} / ,{d}", "Exam=ASCS"),
         ("Exam,Code,Used / CVI,{x},yes / ASCS,{a}, / ASCS,{b},", "Exam=ASCS"),
         ("Code,Exam,Price / {a},ASCS,250 / {b},ASCS,250 / {x},CVI,100", "Exam=ASCS"),
+        ("Code,Cert / {a},ASCS / {b},ASCS / {x},CVI", "Cert=ASCS"),
+        ("Code,Order Line / {a},ASCS exam / {b},ASCS exam / {x},CVI", "Order Line=ASCS exam"),
         ("Code,Value / {a},250 / {b},250 / {x},100", "Value=250"),
         ("1,{a},ASCS / 2,{b},ASCS / 3,{x},CVI", "3=ASCS"),
         ("ASCS: {a} / ASCS: {b} / CVI: {x}", "Remark=ASCS"),
@@ -138,6 +140,38 @@ def test_rows_that_fall_into_groups_are_asked_about_once(text, likely):
 )
 def test_a_list_that_may_be_used_up_altogether_is_asked_about(text):
     assert question(text).about == "where"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Codice;Stato / {a};Disponibile / {x};Utilizzato",
+        "Code,For / {a},Air Systems / {x},Ventilation",
+        "Code,Balance / {a},250.00 / {x},0.00",
+        "Code,Notes / {a},spare / {x},Ann has this one / {b},for the spring class",
+        "Code,Exam / {a},PL-100 / {x},PL-101 / {b},PL-102",
+        "Code,Redemption Date / {x},2026-01-03 / {a},2026-02-14",
+        "Code,Exam Date / {x},2026-01-03 / {a},2026-02-14",
+        "✅ {a} / ❌ {x}",
+        "{a} / {x}* /  / * sent to Ann",
+        "Code: {a} PIN: 4821 / Code: {b} PIN: 9921",
+    ],
+)
+def test_what_tells_the_rows_of_a_short_list_apart_is_asked_about(text):
+    assert question(text).about == "where"
+
+
+def test_links_and_line_numbers_beside_the_codes_raise_no_question():
+    text = "Item No,Code,Redemption URL / 1,{a},https://example.org/1 / 2,{b},https://example.org/2"
+    assert reading(text).codes == [A, B]
+
+
+def test_a_signature_is_asked_about_even_under_two_codes():
+    assert question("{a} / {b} / Cheers, / JB / x4412").about == "unlike"
+
+
+def test_a_short_code_that_runs_into_the_next_line_is_asked_about():
+    assert reading("{a} / {b} / K9PD4V / Y2GE", wrapped="join").codes == CODES
 
 
 def test_the_papers_of_a_delivery_raise_no_question():
@@ -277,6 +311,11 @@ def test_an_expiry_is_read_wherever_it_stands(text):
         ("Code,Expiry,Extended To / {a},1/31/27,6/30/37 / {b},6/30/37,", {"expiry_column": "3"}),
         ("{a},2020-01-05,2037-06-30 / {b},2020-01-05,2037-06-30", {"expiry_column": "3"}),
         ("Code,Expires,Used / {x},2037-06-30,yes / {a},, / {b},,", {"blank_dates": "above"}),
+        ("Valable jusqu'au 30/06/2037 / {a} / {b}", {"blank_dates": "above"}),
+        ("Validity: 1/1/2026 - 6/30/2037 / Code / {a} / {b}", {"blank_dates": "above"}),
+        ("{a} / {b} / They lapse on June 30, 2037.", {"blank_dates": "above"}),
+        ("Code,Valid / {a},1/1/26 to 6/30/37 / {b},1/1/26 to 6/30/37", {"expiry_column": "2"}),
+        ("Code,Notes / {a},expires 6/30/37 / {b},expires 6/30/37", {"expiry_column": "2"}),
         ("Expires: June 2037 / {a} / {b}", {"expires_on": JUNE_30}),
     ],
 )
@@ -284,6 +323,11 @@ def test_an_expiry_in_doubt_is_asked_about(text, answer):
     asked = question(text)
     assert {asked.about: asked.likely} == {name: [str(value)] for name, value in answer.items()}
     assert expiries(text, **answer) == {A: JUNE_30, B: JUNE_30}
+
+
+def test_a_day_to_come_is_no_expiry_where_the_file_or_a_person_says_what_else_it_is():
+    assert expiries("Printed on 6/30/2037 / Code / {a}") == {A: None}
+    assert expiries("Our fair opens 6/30/2037 / Code / {a}", blank_dates="none") == {A: None}
 
 
 def test_a_date_above_the_list_proves_the_order_of_day_and_month():

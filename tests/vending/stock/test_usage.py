@@ -6,6 +6,7 @@ import pytest
 
 from tests.support import on_both_databases, race
 from tests.support.lists import codes_of, refused, states_of, take, taken
+from tests.vending.stock.files import xlsx
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
@@ -126,6 +127,31 @@ def test_a_code_reported_as_it_is_recycled_is_never_on_sale(sold):
     report = partial(usage.import_usage, COMMAND, sold.product, b"A1", Answers())
     race(lambda: bool(report()), partial(revoking.recycle, COMMAND, sold.assignment("A1").id))
     assert (used(sold), pool.available(sold.product)) == (["A1"], 2)
+
+
+@pytest.mark.parametrize(
+    ("report", "answer"),
+    [
+        ("Code,Stato\nA1,Utilizzato\nA3,Disponibile", "--status-column 2"),
+        ("Code,Date,Lage\nA1,2026-01-05,Used\nA3,2026-01-05,Issued", "--status-column 3"),
+        ("Code,Status,Redeemed\nA1,Active,Yes\nA3,Active,No", "Active, but marked as used=used"),
+        ("Unused vouchers\n\nCode\nA3\nA4", "Unused vouchers (the title)=unused"),
+        ("Code,Status\nA3,Not available", "Not available=used"),
+    ],
+)
+def test_a_report_that_may_mean_the_opposite_is_asked_about(sold, report, answer):
+    assert answer in refused(sold, "usage", report)
+
+
+def test_only_what_a_report_shows_as_used_is_marked(sold):
+    def filtered(workbook):
+        workbook["Used"].row_dimensions[3].hidden = True
+
+    taken(sold, "usage", xlsx(filtered, Used=[["Code"], ["A1"], ["A3"]]))
+    taken(sold, "usage", "Code,Date,Voucher State\nA3,2026-01-05,Issued")
+    taken(sold, "usage", "Code,Used on\nA3,Not used")
+    taken(sold, "usage", "Code,Available\nA2,No\nA4,Yes", "--status-column", "2")
+    assert (used(sold), pool.available(sold.product)) == (["A1", "A2"], 2)
 
 
 def test_the_page_asks_previews_and_imports(sold):

@@ -8,7 +8,7 @@ from voucher_app.core.storage.database import db
 from voucher_app.vending.holdings.old_record import Entry
 from voucher_app.vending.lists.asking import TICKED, Answers, Ask
 from voucher_app.vending.lists.report import Report
-from voucher_app.vending.models import Assignment, Customer, PoolCode, Product
+from voucher_app.vending.models import LIVE, Assignment, Customer, PoolCode, Product
 from voucher_app.vending.stock import known_codes
 from voucher_app.vending.stock.duplicates import digests_of
 from voucher_app.vending.stock.known_codes import Known, in_chunks
@@ -67,7 +67,19 @@ def plan(product: Product, entries: list[Entry], answers: Answers, report: Repor
         else:
             found.new.append((entry, digest))
             found.count(entry)
+    _mention_second_codes(product, found)
     return found
+
+
+def _mention_second_codes(product: Product, plan: Plan) -> None:
+    """A buyer who was synced before the import may have been served twice for one purchase."""
+    query = select(Customer.ams_id).join(Assignment, Assignment.customer_id == Customer.id)
+    query = query.where(Assignment.product_id == product.id, LIVE, ~Assignment.imported)
+    served = set(db.session.scalars(query)) - {None}
+    for entry, _ in (*plan.new, *plan.given) if served else ():
+        if entry.ams_id in served and not (entry.mark.revoked or entry.mark.granted):
+            message = "Its holder has a code from this site too. Check that they bought both."
+            plan.report.mention(None, entry.line, entry.code, message)
 
 
 def _holders(code_ids: list[int]) -> dict[tuple[int, str], bool]:

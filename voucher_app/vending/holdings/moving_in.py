@@ -190,7 +190,7 @@ def _find_or_add(entries: list[Entry], *, by_address: bool) -> dict[str, int]:
     ids = {
         name or "": customer_id
         for some in in_chunks(holders)
-        for name, customer_id in db.session.execute(query.where(key.in_(some)))
+        for name, customer_id in db.session.execute(query.where(bulk.among(key, some)))
     }
     missing = [name for name in holders if name not in ids]
     columns = {}

@@ -2,17 +2,23 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
+from datetime import date
 
 from sqlalchemy import select
 
+from voucher_app.core import clock
 from voucher_app.core.storage.database import db
 from voucher_app.sheets import states
-from voucher_app.sheets.cells import is_token
-from voucher_app.sheets.dates import is_date
-from voucher_app.vending.lists.asking import NO_COLUMN, Ask, Role
+from voucher_app.sheets.cells import is_token, words_of
+from voucher_app.sheets.dates import DateColumn, is_date
+from voucher_app.vending.lists.asking import Ask, Role
 from voucher_app.vending.lists.reading import AMS_ID, CODE, EXPIRY, OfficeList
 from voucher_app.vending.models import Product
 from voucher_app.vending.stock.reader import headings
+from voucher_app.vending.stock.reader.results import ANY
+
+_OF_AN_EXAM = re.compile(r"(?i)exam|product|cert|course|program|sku").search
 
 EMAIL = Role("email", "Address", "email, email address", re.compile(r"(?i)e-?mail(?!ed)").search)
 NAME = Role(
@@ -38,9 +44,12 @@ LAST_EXAM = Role("last_exam", "Last exam day", "last exam day", headings.names_l
 REVOKED = Role(
     "revoked", "Revoked",
     "revoked, revoked at, revoked on, archived, archived at, refunded, cancelled, canceled, void",
-    re.compile(r"(?i)revoked|archived|refunded|cancell?ed|voided").search,
+    re.compile(r"(?i)revoked|archived|refunded|cancell?ed|voided|deleted").search,
 )  # fmt: skip
-STATUS = Role("status", "Status", "status, voucher status, code status, current state, state")
+STATUS = Role(
+    "status", "Status",
+    "status, voucher status, code status, voucher state, code state, current state, state",
+)  # fmt: skip
 USED = Role(
     "used", "Used",
     "used, redeemed, is used, used on, used at, date used, redeemed on, redeemed date, "
@@ -49,8 +58,9 @@ USED = Role(
 SOURCE = Role("source", "Source", "source")
 REPLACED = Role("replaced", "Replaced", "replaced")
 PRODUCT = Role(
-    "product", "Product", "product serno, product, product name, exam, exam name, product id"
-)
+    "product", "Product", "product serno, product, product name, exam, exam name, product id",
+    lambda heading: headings.names_product(heading) and _OF_AN_EXAM(heading),
+)  # fmt: skip
 ROLES = (
     *(CODE, AMS_ID, NAME, EMAIL, ORDER, ORDERED, ASSIGNED, EXPIRY, LAST_EXAM),
     *(REVOKED, STATUS, USED, SOURCE, REPLACED, PRODUCT),
@@ -70,12 +80,44 @@ def settle(file: OfficeList, product: Product) -> None:
             raise file.which_column(AMS_ID, likely or file.unread)
     if file.undecided(STATUS) and (worded := [at for at in file.unread if _is_status(file, at)]):
         raise file.which_column(STATUS, worded)
+    if file.undecided(EXPIRY) and (ahead := [at for at in file.unread if _lies_ahead(file, at)]):
+        raise file.which_column(EXPIRY, ahead)
+    serno = file.table.find("serno")  # the order's, unless it is our product's
+    if file.undecided(PRODUCT) and serno is not None and product.serno in file.table.values(serno):
+        file.columns[PRODUCT.name] = serno
     if (at := file.columns[PRODUCT.name]) is not None and not file.answers.pairs("where"):
         _keep_own_rows(file, at, product)
 
 
 def _holds_only_numbers(file: OfficeList, column: int) -> bool:
     return "".join(file.table.values(column)).isdigit()
+
+
+def _lies_ahead(file: OfficeList, column: int) -> bool:
+    if headings.names_an_event(file.heading(column)):
+        return False
+    cells = set(filter(is_date, file.table.values(column)))
+    dates = DateColumn(cells, [], day_first=False)
+    with suppress(ValueError):
+        return any((dates.of(cell) or date.min) > clock.today() for cell in cells)
+    return False
+
+
+def expiries(file: OfficeList) -> list[date | None]:
+    """Each row's own, or else the one that a title gives for the whole list."""
+    days = file.days(EXPIRY)
+    if file.undecided(EXPIRY):
+        for line in file.table.titles:
+            title = " ".join(filter(None, line.cells))
+            if (day := headings.closing_date(title)) != title and _says_expiry(title):
+                file.report.notes.append(f"The expiry is taken from row {line.number}: {day}.")
+                return file.days(EXPIRY, [day] * len(days))
+    return days
+
+
+def _says_expiry(title: str) -> bool:
+    """A range of dates may as well be the period of a report."""
+    return not (headings.EXPIRY | headings.VALID - {"date"}).isdisjoint(words_of(title))
 
 
 def _may_be_an_id(cell: str) -> bool:
@@ -99,8 +141,8 @@ def _keep_own_rows(file: OfficeList, column: int, product: Product) -> None:
             (f"{column + 1}={value}", f"{value} ({count:,})")
             for value, count in found.most_common(30)
         ]
-        question = f"Which rows are for {product.title}? For all, set its column to {NO_COLUMN}."
-        raise Ask("where", question, where)
+        every = (f"{column + 1}={ANY}", "Every row")
+        raise Ask("where", f"Which rows are for {product.title}?", [*where, every])
 
 
 def names(file: OfficeList) -> list[str]:

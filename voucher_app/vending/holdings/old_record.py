@@ -17,7 +17,7 @@ from voucher_app.sheets.text import Unreadable
 from voucher_app.vending.holdings import old_columns as col
 from voucher_app.vending.holdings.old_states import Mark, marks_of
 from voucher_app.vending.lists.asking import Answers, Ask
-from voucher_app.vending.lists.reading import AMS_ID, CODE, EXPIRY, OfficeList, is_moment, is_stray
+from voucher_app.vending.lists.reading import AMS_ID, CODE, OfficeList, is_moment, is_stray
 from voucher_app.vending.lists.report import Report
 from voucher_app.vending.models import Product
 from voucher_app.vending.orders.buyers import LONGEST_AMS_ID, LONGEST_NAME
@@ -27,6 +27,7 @@ JUDGED_BY = 200  # rows
 
 # A full check of an address takes longer than all the rest of its row, so a domain gets one.
 _PLAIN_ADDRESS = re.compile(r"(?=.{1,64}@)[\w+-]+(?:\.[\w+-]+)*@([\w.-]{1,180})", re.A).fullmatch
+_SEVERAL = re.compile(r"[;,&(]|\d ?[/ ] ?\d").search
 _DATED_REFERENCE = re.compile(r"([\w-]*):(.*\d.{5,}|)").fullmatch
 
 
@@ -61,7 +62,7 @@ def read(content: bytes, product: Product, answers: Answers) -> tuple[list[Entry
     ams_ids, emails, names = _holders(file)
     orders, order_days = _orders(file, product)
     assigned = file.moments(col.ASSIGNED, only=lambda cell: len(cell) > 1 and has_digit(cell))
-    dates = map(Dates, file.days(EXPIRY), file.days(col.LAST_EXAM))
+    dates = map(Dates, col.expiries(file), file.days(col.LAST_EXAM))
     used_on = file.days(col.USED, only=cache(is_moment))
     held = [bool(ams_id or email) for ams_id, email in zip(ams_ids, emails, strict=True)]
     marks = list(marks_of(file, held))
@@ -130,6 +131,8 @@ def _holders(file: OfficeList) -> tuple[list[str | None], list[str | None], list
             wordy = not has_digit(ams_id) and (numbered or not ams_id.isupper())
             if wordy or is_stray(ams_id):
                 ams_id, name = "", name or ams_id
+            elif _SEVERAL(ams_id):
+                file.report.problem(line, ams_id, "This cell must hold one AMS ID and no more.")
         if len(ams_id) > LONGEST_AMS_ID:
             file.report.problem(line, ams_id, f"An AMS ID has at most {LONGEST_AMS_ID} characters.")
         if not email and "@" in name:

@@ -17,6 +17,7 @@ from voucher_app.sheets.text import SPLIT_IT, TooLarge, Unreadable
 from voucher_app.vending.lists.asking import NO_COLUMN, Answers, Ask, Role
 from voucher_app.vending.lists.report import Report
 from voucher_app.vending.stock.reader import headings
+from voucher_app.vending.stock.reader.results import ANY
 
 # A list is taken in one transaction, which must not keep buyers waiting for long.
 MOST_ROWS = 200_000
@@ -64,8 +65,9 @@ class OfficeList:
             if (answer := answers.one(role.option))
         }
         self._find_columns()
-        for heading, value in answers.pairs("where"):
-            self.keep_rows(self.table.column(heading), [value])
+        wanted = [(self.table.column(name), value) for name, value in answers.pairs("where")]
+        for column in {at for at, _ in wanted} - {at for at, value in wanted if value == ANY}:
+            self.keep_rows(column, [value for at, value in wanted if at == column])
 
     def _find_columns(self) -> None:
         for role in self.roles:

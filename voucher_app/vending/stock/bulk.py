@@ -9,7 +9,18 @@ from functools import cache
 from itertools import repeat
 from typing import Any
 
-from sqlalchemy import Column, ColumnDefault, LargeBinary, func, select
+from sqlalchemy import (
+    ARRAY,
+    Column,
+    ColumnDefault,
+    ColumnElement,
+    LargeBinary,
+    any_,
+    func,
+    literal,
+    select,
+)
+from sqlalchemy.orm import InstrumentedAttribute
 
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.columns import Sealed, UtcDateTime
@@ -54,6 +65,13 @@ def find_pooled(digests: list[bytes]) -> Sequence[Any]:
         marks = ",".join("?" * len(digests))
         return run(POOLED.format(f"IN ({marks})"), tuple(digests)).all()
     return run(POOLED.format("= ANY(%b)"), (digests,)).all()
+
+
+def among(column: InstrumentedAttribute[Any], values: list[Any]) -> ColumnElement[bool]:
+    """PostgreSQL takes one array in a fraction of the time that as many parameters need."""
+    if is_sqlite():
+        return column.in_(values)
+    return column == any_(literal(values, ARRAY(column.type)))
 
 
 def insert_rows(model: type[Model], **columns: Any) -> list[int]:

@@ -45,7 +45,7 @@ def look_up(product_id: int, digests: Sequence[bytes]) -> tuple[dict[bytes, Know
     here = {
         row.digest: row
         for some in in_chunks(digest for digest, product, _ in pooled if product == product_id)
-        for row in db.session.execute(query.where(PoolCode.digest.in_(some)))
+        for row in db.session.execute(query.where(bulk.among(PoolCode.digest, some)))
     }
     return here, {digest for digest, _, _ in pooled} - here.keys()
 

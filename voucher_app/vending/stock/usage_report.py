@@ -6,17 +6,20 @@ from functools import cache
 from typing import NamedTuple
 
 from voucher_app.sheets import states
-from voucher_app.sheets.cells import words_of
+from voucher_app.sheets.cells import has_digit, shown, words_of
 from voucher_app.sheets.dates import is_date
 from voucher_app.sheets.tables import Line
 from voucher_app.vending.lists.asking import Role
 from voucher_app.vending.lists.reading import CODE, EXPIRY, OfficeList, is_moment, is_stray
+from voucher_app.vending.stock.reader import headings
 
 _SAYS_USED = re.compile(r"(?i)(?<![a-z])(used|redeemed|redemption|consumed)(?![a-z])").search
+_SAYS_UNUSED = re.compile(r"(?i)\b((un|not |not yet )(used|redeemed)|available|remaining)\b").search
+_BUT_USED, _AS_TITLE = ", but marked as used", " (the title)"
 
 STATUS = Role(
     "status", "Status", "current state, voucher status, status, state, used, redeemed, is used",
-    re.compile(r"(?i)status").search,
+    headings.names_status,
 )  # fmt: skip
 USED_ON = Role(
     "used_on", "Day of use",
@@ -42,18 +45,22 @@ class Said(NamedTuple):
 
 def read(file: OfficeList) -> list[Said]:
     _look_for_a_status(file)
-    statuses = file.texts(STATUS)
-    meanings = file.meanings(statuses, _understand, MEANINGS)
-    # A column headed "Redeemed" may hold the day itself.
-    days = file.days(USED_ON) if file.has(USED_ON) else file.days(STATUS, only=cache(is_moment))
+    if file.has(USED_ON):
+        days = file.days(USED_ON, only=cache(lambda cell: _understand(cell) != "unused"))
+    else:  # A column headed "Redeemed" may hold the day itself.
+        days = file.days(STATUS, only=cache(is_moment))
     lists_used_only = not file.has(STATUS) and not file.has(USED_ON)
-    if lists_used_only:
+    statuses = [_title_in_doubt(file)] * len(days) if lists_used_only else _statuses(file)
+    meanings = file.meanings(statuses, _understand, MEANINGS)
+    if lists_used_only and not statuses[0]:
         file.report.notes.append("The report has no status or date: all its codes count as used.")
     found: dict[str, Said] = {}
     columns = (file.keys(CODE, "code"), statuses, days, file.days(EXPIRY))
     for line, code, status, day, expires_on in zip(file.lines, *columns, strict=True):
-        if not code or is_stray(code) or line.struck or meanings[status] == "skip":
-            why = "It is struck through." if line.struck else "It says nothing of a code."
+        # Where being listed is all that marks a code as used, a filter decides what is listed.
+        unlisted = line.struck or (line.hidden and lists_used_only)
+        if not code or is_stray(code) or unlisted or meanings[status] == "skip":
+            why = "It is hidden or struck through." if unlisted else "It says nothing of a code."
             file.report.mention("left_out", line, code, why)
             continue
         used = meanings[status] == "used" if status else lists_used_only or day is not None
@@ -69,7 +76,37 @@ def read(file: OfficeList) -> list[Said]:
     return list(found.values())
 
 
+def _statuses(file: OfficeList) -> list[str]:
+    """Each row's, reworded so that it is asked about where another column says the opposite."""
+    statuses, understood = file.texts(STATUS), cache(_understand)
+    if (own := file.columns[STATUS.name]) is not None and _SAYS_UNUSED(file.heading(own)):
+        opposite = dict.fromkeys(states.YES, "Unused") | dict.fromkeys(states.NO, "Used")
+        statuses = [opposite.get(line.at(own).casefold(), line.at(own)) for line in file.lines]
+    for at in range(file.table.width):
+        heading = file.heading(at)
+        if (
+            _SAYS_USED(heading)
+            and not headings.role_of_heading(heading)
+            and "not" not in words_of(heading)
+        ):
+            for index, (line, status) in enumerate(zip(file.lines, statuses, strict=True)):
+                # "Issued (Registration Canceled)" explains its date.
+                free = understood(status) == "unused" and "(" not in status
+                if free and understood(line.at(at)) == "used":
+                    statuses[index] += _BUT_USED
+    return statuses
+
+
+def _title_in_doubt(file: OfficeList) -> str:
+    """Such as "Unused vouchers", above a list that would count as used."""
+    table = file.table
+    titles = [table.sheet.name, *(c for line in table.titles for c in line.cells), *table.headings]
+    return next((f"{shown(title)}{_AS_TITLE}" for title in titles if _SAYS_UNUSED(title)), "")
+
+
 def _understand(status: str) -> str | None:
+    if status.endswith((_BUT_USED, _AS_TITLE)):
+        return None
     first = next(iter(words_of(status)), "")
     if not status:
         return ""
@@ -78,18 +115,28 @@ def _understand(status: str) -> str | None:
     if states.says_no(status) or first == "expired":
         return "unused"
     state = None if first in _UNCLEAR else states.state_of(status)
+    if first == "not" and state == states.State.SPENT:  # "Not available" does not say why
+        return None
     return state and ("used" if state == states.State.SPENT else "unused")
 
 
 def _look_for_a_status(file: OfficeList) -> None:
     """Were one overlooked, every code would count as used, and the whole stock would be lost."""
-    if not file.undecided(STATUS) or file.has(USED_ON):
+    dated = file.columns[USED_ON.name]
+    if not file.undecided(STATUS) or (dated is not None and _SAYS_USED(file.heading(dated))):
         return
     telling, code = [], file.columns[CODE.name]
     lines = [line for line in file.lines if line.at(code) and not is_stray(line.at(code))]
     for at in file.unread:
         cells = {line.at(at) for line in lines}
-        if any(cell and _understand(cell) and not is_date(cell) for cell in cells) or "" in cells:
+        worded = any(cell and _understand(cell) and not is_date(cell) for cell in cells)
+        if worded or ("" in cells and dated is None) or _has_groups(file.heading(at), cells):
             telling += [at] if file.table.values(at) else []
     if telling:
         raise file.which_column(STATUS, telling)
+
+
+def _has_groups(heading: str, cells: set[str]) -> bool:
+    """A few words under a heading that is not understood may be states in another language."""
+    known = (headings.KNOWN | headings.PEOPLE | headings.PRODUCT).intersection(words_of(heading))
+    return bool(heading) and not known and 1 < len(cells) <= 6 and not any(map(has_digit, cells))

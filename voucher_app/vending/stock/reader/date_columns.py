@@ -15,8 +15,13 @@ LATER = {"new", "extended", "extension", "revised", "updated", "current"}
 
 
 def dated_columns(table: Table) -> list[int]:
-    found = ((column, table.values(column)) for column in range(table.width))
+    found = ((column, _values(table, column)) for column in range(table.width))
     return [column for column, values in found if sum(map(is_date, values)) * 2 > len(values)]
+
+
+def _values(table: Table, column: int) -> list[str]:
+    values = table.values(column)
+    return list(map(headings.closing_date, values)) if table.header else values
 
 
 def date_options(table: Table, columns: list[int]) -> list[Option]:
@@ -77,7 +82,7 @@ def _doubt(
 
 
 def _latest(table: Table, column: int) -> date:
-    values, latest = table.values(column), date.min
+    values, latest = _values(table, column), date.min
     dates = DateColumn(values, [], False)
     for value in values:
         with suppress(ValueError):

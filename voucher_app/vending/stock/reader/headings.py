@@ -1,9 +1,11 @@
 """What a column's heading says that it holds."""
 
+import re
 from collections.abc import Iterable
 
 from voucher_app.sheets import states
 from voucher_app.sheets.cells import words_of
+from voucher_app.sheets.dates import dates_in
 
 
 def _set(words: str) -> frozenset[str]:
@@ -43,11 +45,14 @@ KNOWN = CODE | VOUCHER | SERIAL | HARMLESS | EXAM | REGISTER | EXPIRY | LIMIT | 
 
 PRODUCT = _set(
     "exam exams examination test product products item sku program programme course certification "
-    "credential description title type category level prufung produkt examen produit producto"
+    "credential description title type category level prufung produkt examen produit producto "
+    "cert part"
 )
 STATUS = _set("status state zustand statut etat estado")
 # A heading with one of these says that something has happened to the code.
 MARKS = states.SPENT | _set("issued redemption usage uses registration appointment")
+# A date under one of these is the day on which the code was used.
+USES = _set("redemption usage appointment")
 HOLDERS = _set("candidate holder recipient student attendee learner participant assignee taker")
 PEOPLE = HOLDERS | _set("name email mail member employee user owner customer person who ams")
 # About the delivery's papers: such a column may split the rows and mean nothing.
@@ -60,6 +65,7 @@ FILLER = LABELS | _set(
     "hello please find on s"
 )
 DATE_LABELS = EXPIRY | LIMIT | VALID | REGISTER | _set("exam on must be used redeemed and is are")
+RANGE = re.compile(r" ?([-–—]|to|until|through|thru|bis|au|al) ?", re.I)
 
 # Never a code, wherever in the column they stand: a sorted or joined file has them in the middle.
 USUAL = frozenset(
@@ -122,6 +128,16 @@ def role_of_date(words_before: str) -> str:
         return "expiry"
     of_use = (VALID | REGISTER | {"used", "redeemed"}) - {"date"}
     return "expiry" * bool(last & LIMIT and of_use.intersection(words))
+
+
+def closing_date(cell: str) -> str:
+    """The last day in "1/1/2026 to 6/30/2037" or "expires 6/30/2037", and else the cell itself."""
+    days = list(dates_in(cell)) if " " in cell else []
+    if days and not words_of(cell[days[-1].end() :]):
+        before = cell[days[-2].end() if days[1:] else 0 : days[-1].start()]
+        if (days[1:] and RANGE.fullmatch(before)) or role_of_date(before) == "expiry":
+            return days[-1][0]
+    return cell
 
 
 def names_an_event(heading: str) -> bool:

@@ -22,6 +22,8 @@ GROUPS = "|".join(rf"(?:[A-Z\d]{{{n}}} ){{{1 + (n == 3)},}}[A-Z\d]{{{n}}}" for n
 LABEL = "|".join(sorted(headings.CODE | headings.VOUCHER | headings.EXPIRY))
 PIECE = re.compile(rf"(?<!\S)(?:{GROUPS})(?![\w-])|(?<!\w)(?i:{LABEL})[:#=]|[^\s,;|]+")
 CAPITALS = re.compile(r"[A-Z\d]+( [A-Z\d]+)+")
+# A tick, a cross or a footnote's star, which sets a line apart as a word would.
+SIGN = re.compile(r"[✓✔✅☑❌✗✘✖☒†]|(?<=\w)\*(?!\S)")
 WRAPPING = "\"'`“”„‘’«»*()[]<>.:!?"
 
 
@@ -43,7 +45,7 @@ def parse(text: str, bare_bullets: bool = False) -> Parsed:
         return line
     text = PHONE.sub(" ", text).strip() if " " in text else text
     rest = without_bullet(text, bare_bullets)
-    if rest != text and PIECE.fullmatch(rest) and not is_word(rest):
+    if rest != text and PIECE.fullmatch(rest) and not is_word(rest) and not SIGN.search(rest):
         line.codes = [rest.strip(WRAPPING)]
         return line
     words: list[str] = []
@@ -53,7 +55,7 @@ def parse(text: str, bare_bullets: bool = False) -> Parsed:
         else:
             _take_piece(line, words, part)
     said = [word for word in words if word and not FILLER.issuperset(words_of(word))]
-    line.remark = " ".join(said)[:200]
+    line.remark = " ".join(said + SIGN.findall(rest))[:200]
     short = any(code.isdigit() or len(code) < 8 or " " in code for code in line.codes)
     if short and line.remark and CAPITALS.fullmatch(rest) and not state_of(line.remark):
         line.tangled = True
@@ -114,6 +116,7 @@ def _take_piece(line: Parsed, words: list[str], piece: str) -> None:
     before = _since_last(words)
     if not _could_be_code(value):
         is_count = value.lstrip("#").isdigit() and headings.labels_a_code(before[-1:])
+        is_count &= not (line.codes and len(value) > 3)  # That is the code's PIN.
         words += [value] if value and not is_count else []
     elif headings.labels_something_else(before[-3:]):
         words.append(value)

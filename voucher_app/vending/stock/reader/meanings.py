@@ -10,9 +10,12 @@ from voucher_app.sheets.cells import is_token, plain, words_of
 from voucher_app.sheets.dates import is_date
 from voucher_app.sheets.states import State, says_no, state_of
 from voucher_app.vending.stock.reader import headings
+from voucher_app.vending.stock.reader.strays import AMOUNT
 from voucher_app.vending.stock.reader.survey import Values, key_of
 
 MOST_GROUPS = 20
+REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "memo"}
+TELLING = states.SPENT | states.FREE | {"spare", "gave", "not"}
 NUMBERED = re.compile(r"(\D*)(\d{3,18})")
 
 
@@ -42,7 +45,10 @@ def meaning_of(heading: str, values: Values, beside_pasted: bool) -> Mark | Ask 
         return None
     words, keys = set(words_of(heading)), values.by_key()
     if headings.names_product(heading):
-        if len(keys) > 1 and not _counts_up(values):
+        # Exams may be numbered in a row, as PL-100 and PL-101 are.
+        of_exams = words & headings.EXAM and words.isdisjoint({"id", "no", "number"})
+        of_lines = "item" in words and list(keys) == [str(n + 1) for n in range(values.rows)]
+        if len(keys) > 1 and not of_lines and (of_exams or not _counts_up(values)):
             return PRODUCTS
         return PRODUCTS._replace(text="") if len(keys) == 1 else None
     if _answers_yes_or_no(words, values):
@@ -90,7 +96,11 @@ def _holders(words: set[str], values: Values) -> Mark | Ask | None:
         return None
     if values.blank or len(marked) < len(values.counts):
         return Mark(is_marked)
+    if all(value.startswith("http") for value in marked):
+        return None
     if words & (states.USED | states.DEAD | headings.HOLDERS):
+        return HELD
+    if words & headings.USES and all(map(is_date, marked)):
         return HELD
     # The buyer's own name or the day of delivery stands in every row, and marks none.
     return HELD if len(marked) > 1 and not all(map(is_date, marked)) else None
@@ -104,11 +114,25 @@ def _groups(words: set[str], values: Values, beside_pasted: bool) -> Ask | Mark 
         return NOTED if values.blank else GROUPS
     if values.blank:
         return NOTED
-    if words & headings.PAPERWORK or all(map(is_date, values.counts)):
+    if all(map(is_date, values.counts)):
+        return HELD if words & headings.EXAM and len(keys) > 1 else None
+    if _are_labels(words, list(keys)):
+        most = values.rows
+    elif words & headings.PAPERWORK:
         return None
-    # Numbers that seldom repeat name single rows, and not groups.
-    most = values.rows * 2 // 3 if all(map(is_token, keys)) else values.rows - 1
+    else:  # Numbers that seldom repeat name single rows, and not groups.
+        most = values.rows * 2 // 3 if all(map(is_token, keys)) else values.rows - 1
     return GROUPS if 1 < len(keys) <= min(MOST_GROUPS, most) else None
+
+
+def _are_labels(words: set[str], keys: list[str]) -> bool:
+    """Whether they tell rows apart even in a short list, where none of them comes twice."""
+    if all(map(AMOUNT.fullmatch, keys)) or set(keys) == {"0", "1"}:
+        return any(says_no(key.strip("$€£ ").replace(",", ".")) for key in keys)
+    if words & REMARKS:
+        return any(not TELLING.isdisjoint(words_of(key)) for key in keys)
+    worded = (key for key in keys if not is_token(key) and not re.search(r"[/@]", key))
+    return len({re.sub(r"\d+", "", key) for key in worded}) > 1
 
 
 def _counts_up(values: Values) -> bool:

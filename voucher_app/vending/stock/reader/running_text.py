@@ -203,13 +203,16 @@ def _joints(lines: list[Parsed], answer: str) -> dict[tuple[str, str], str]:
     joints, example = {}, ""
     for first, second in pairwise(lines):
         a, b = _ends(first.text, second.text)
-        if not first.codes or not first.text.endswith(first.codes[-1]) or len(a) <= len(b) < 9:
+        halves = outlines.count(a + b) > max(1, outlines.count(a))
+        if not first.codes or not first.text.endswith(first.codes[-1]):
+            continue
+        if len(a) <= len(b) < 9 and not halves:
             continue
         if not (second.text.startswith(tuple(second.codes)) or is_plain(second.text)):
             continue
         cut = a.endswith("-") or (b.startswith("-") and "-" in a[1:])
         glues = [glue for glue in ("", "-") if len(a) > 7 and a + glue + b in outlines]
-        if cut and len(a) != len(b):
+        if halves or (cut and len(a) != len(b)):
             glues = [""]
         elif alternate and (a, b) == tuple(outlines[:2]) and len(a) > max(len(b), 14):
             glues = ["-" if len(set((a + "-" + b).split("-"))) == 1 else ""]

@@ -138,7 +138,8 @@ class Judge:
         undigited = shape.has_digits and not has_digit(value)
         worded = WORD_OR_SUM.fullmatch(value) and not WORD_OR_SUM.fullmatch(shape.example)
         odd_out = foreign or undigited or worded or self._in_prose
-        if shape.shared >= ENOUGH or (shape.clear and odd_out):
+        known = shape.clear or (self._in_prose and shape.shared > 1)
+        if shape.shared >= ENOUGH or (known and odd_out):
             return f"Unlike the others, such as {shape.example}."
         return ""
 

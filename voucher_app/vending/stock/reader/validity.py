@@ -6,7 +6,8 @@ from contextlib import suppress
 from datetime import date
 from itertools import pairwise
 
-from voucher_app.sheets.cells import cell_at, clean, has_digit, is_token, plain, shown
+from voucher_app.core import clock
+from voucher_app.sheets.cells import cell_at, clean, has_digit, is_token, plain, shown, words_of
 from voucher_app.sheets.dates import (
     DateColumn,
     Dates,
@@ -35,12 +36,15 @@ def add_dates(collector: Collector, spelt: list[Spelt]) -> None:
     """Date the codes that have no entry in `reading.dates` yet; `spelt` is theirs, or empty."""
     reading, table, choices = collector.reading, collector.table, collector.choices
     start = len(reading.dates)
-    stated = [] if choices.ignore_file_dates else _stated(table, collector.remarks)
+    found = [] if choices.ignore_file_dates else _stated(table, collector.remarks)
+    stated = [(role, day) for role, day in found if role]
+    if not (stated or choices.expires_on or any(map(any, spelt))) and len(reading.codes) > start:
+        stated = _unexplained([day for _, day in found], choices)
     if not (choices.blank_dates or choices.expires_on or "expiry" in dict(stated)):
         _refuse_half_dates(table, choices)
         _doubt_blanks(spelt, table, collector.columns.expiry)
     pairs = list(dict.fromkeys(spelt)) or [("", "")]
-    cells = {cell: clean(cell) for pair in pairs for cell in pair}
+    cells = {cell: headings.closing_date(clean(cell)) for pair in pairs for cell in pair}
     column = _column(reading, [*cells.values(), *(day for _, day in stated)], table, choices)
     days: dict[str, date | None] = {}
     faults: dict[str, str] = {}
@@ -68,7 +72,7 @@ def add_dates(collector: Collector, spelt: list[Spelt]) -> None:
 
 
 def _stated(table: Table, remarks: list[list[str]]) -> list[tuple[str, str]]:
-    """The dates that titles and remarks give for the whole list, each after its role."""
+    """The dates that titles and remarks give, each after its role, or "" where that is unclear."""
     above = [list(map(plain, cells)) for _, cells in table.above]
     found = [
         (headings.role_of_date(label), cell_at(below, column))
@@ -76,15 +80,37 @@ def _stated(table: Table, remarks: list[list[str]]) -> list[tuple[str, str]]:
         for column, label in enumerate(labels)
         if is_date(cell_at(below, column)) and not any(map(is_date, labels))
     ]
+    found = [(role, day) for role, day in found if role]
     between = ", " if table.sheet.separator == "," else " "
     for cells in [[table.sheet.name], *above, *remarks]:
         text, start = between.join(filter(None, cells))[:2000], 0
         for day in dates_in(text):
-            found.append((headings.role_of_date(text[start : day.start()]), day[0]))
+            label = text[start : day.start()]
+            role = headings.role_of_date(label)
+            if role or not headings.names_an_event(" ".join(words_of(label[-100:])[-2:])):
+                found.append((role, day[0]))
             start = day.end()
         if month := MONTH_ONLY.search(text, start):
             found.append((headings.role_of_date(text[start : month.start()]), month[0]))
-    return [(role, day) for role, day in found if role]
+    return [(role, day) for role, day in found if role or is_date(day)]
+
+
+def _unexplained(cells: list[str], choices: Choices) -> list[tuple[str, str]]:
+    """A day still to come, in whatever words, may be the expiry of a list that gives no other."""
+    column, today = DateColumn(cells, [], choices.day_first), clock.now().date()
+    ahead = {}
+    for cell in cells:
+        with suppress(ValueError):
+            if (day := column.of(cell)) and day > today:
+                ahead[day] = cell
+    if ahead and not choices.blank_dates:
+        options = [
+            Option("above", "Yes: they expire then"),
+            Option("none", "No: they never expire"),
+        ]
+        text = f"The file mentions {spell(max(ahead))}. Is that the expiry of its codes?"
+        raise Question("blank_dates", text, options, ["above"])
+    return [("expiry", ahead[max(ahead)])] if ahead and choices.blank_dates == "above" else []
 
 
 def _for_all(
