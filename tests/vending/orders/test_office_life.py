@@ -20,7 +20,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from sqlalchemy import select
+from sqlalchemy import event, select
 
 from tests.support.vending import Shop
 from tests.vending.orders.oracle import Oracle
@@ -343,7 +343,12 @@ def live(site, sqlite_mould, aa, inbox):
             print(tally["steps"], "steps", flush=True)
         return tally
 
-    return run
+    def without_waiting_for_the_disk(connection, _record):
+        connection.execute("PRAGMA synchronous=OFF")  # no step cuts the power
+
+    event.listen(db.engine, "connect", without_waiting_for_the_disk)
+    yield run
+    event.remove(db.engine, "connect", without_waiting_for_the_disk)
 
 
 def test_a_few_hundred_steps(live):

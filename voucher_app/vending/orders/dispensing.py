@@ -6,7 +6,7 @@ from datetime import timedelta
 from itertools import groupby
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, exists, func, select, true
+from sqlalchemy import ColumnElement, bindparam, exists, func, select, true
 from sqlalchemy.orm import contains_eager
 
 from voucher_app.accounts.people.recipients import urgent_recipients
@@ -26,6 +26,16 @@ ASK_AGAIN_AFTER = timedelta(hours=1)
 BUYERS_A_STEP = 20
 CLAIMS_A_STEP = 1000
 
+# Every sync runs these, and building a statement costs more than running it.
+_QUEUED = WAITING & Claim.paused_at.is_(None)
+_AFTER_THE_FIRST = (
+    select(Claim.id)
+    .where(Claim.product_id == bindparam("product_id"), _QUEUED)
+    .order_by(Claim.id)
+    .offset(bindparam("count"))
+    .limit(1)
+)
+
 
 class Served(NamedTuple):
     codes: int
@@ -33,14 +43,20 @@ class Served(NamedTuple):
 
 
 def queue(product: Product) -> ColumnElement[bool]:
-    return (Claim.product_id == product.id) & WAITING & Claim.paused_at.is_(None)
+    return (Claim.product_id == product.id) & _QUEUED
+
+
+def _next_after(product: Product, count: int) -> int | None:
+    return db.session.scalar(_AFTER_THE_FIRST, {"product_id": product.id, "count": count})
+
+
+def _has_queue(product: Product) -> bool:
+    return _next_after(product, 0) is not None
 
 
 def first_unserved(product: Product) -> int | None:
     """The id of the oldest claim that the stock does not reach."""
-    reach = pool.available(product)
-    line = select(Claim.id).where(queue(product)).order_by(Claim.id)
-    return db.session.scalar(line.offset(reach).limit(1))
+    return _next_after(product, pool.available(product))
 
 
 def has_spare_code(product: Product) -> bool:
@@ -50,7 +66,10 @@ def has_spare_code(product: Product) -> bool:
 
 def _within_reach(product: Product) -> ColumnElement[bool]:
     """Each claim in the queue has a code kept for it, even while it cannot yet take it."""
-    end = first_unserved(product)
+    return _ahead_of(first_unserved(product), product)
+
+
+def _ahead_of(end: int | None, product: Product) -> ColumnElement[bool]:
     return queue(product) & (true() if end is None else Claim.id < end)
 
 
@@ -101,9 +120,11 @@ def hand_over(
 
 def fill(product: Product, customer: Customer | None = None) -> list[Assignment]:
     """One step of serving the queue, or one buyer's part of it. Needs the lock."""
-    given = []
-    if running := is_open(product):
-        due = ready(product)
+    given, running = [], is_open(product)
+    # Serving does not move it: each claim that leaves the queue takes one code.
+    end = first_unserved(product) if running else 0
+    if running and (end is None or end != _next_after(product, 0)):
+        due = _ahead_of(end, product) & confirmed()
         if customer:
             buyers = [customer.id]
         else:
@@ -115,14 +136,17 @@ def fill(product: Product, customer: Customer | None = None) -> list[Assignment]
         given = hand_over(product, db.session.scalars(claims.limit(CLAIMS_A_STEP)).all())
         if len(given) == CLAIMS_A_STEP:
             serve_later.schedule(product.id)
-    _report_waiting(product, customer, running)
+    if end is not None:
+        _report_waiting(product, customer, end, running)
     return given
 
 
 def move_queue(product: Product) -> None:
     """Follows any change that may have freed a code or a claim. Needs the lock."""
+    if not _has_queue(product):
+        return
     fill(product)
-    if db.session.scalar(select(exists().where(queue(product)))):
+    if _has_queue(product):
         serve_later.schedule(product.id)
 
 
@@ -181,10 +205,9 @@ def _ask_for_confirmations(product: Product) -> int:
     return len(customer_ids)
 
 
-def _report_waiting(product: Product, customer: Customer | None, running: bool) -> None:
+def _report_waiting(product: Product, customer: Customer | None, end: int, running: bool) -> None:
     """One mail for each order that the stock does not reach, or that waits at a standstill."""
-    end = first_unserved(product) if running else 0
-    if end is None or not urgent_recipients():
+    if not urgent_recipients():
         return
     unreported = queue(product) & (Claim.id >= end) & Claim.reported_at.is_(None)
     if customer:

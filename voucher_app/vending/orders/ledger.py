@@ -7,7 +7,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import ColumnElement, exists, select
+from sqlalchemy import ColumnElement, Select, bindparam, exists, select
 
 from voucher_app.aa.results import OrderLine
 from voucher_app.core import clock
@@ -33,6 +33,31 @@ from voucher_app.vending.products import catalogue
 from voucher_app.vending.products.catalogue import Catalogue
 
 STORED = [each.name for each in fields(Standing) if each.name in Order.__table__.columns]
+
+
+def _claims_where(which: ColumnElement[bool]) -> Select[*tuple[Any, ...]]:
+    theirs = Assignment.customer_id.in_(select(Claim.customer_id).where(which).correlate(None))
+    given = select(Assignment.claim_id).where(theirs)
+    query = select(
+        Claim.product_id, Claim.id, Claim.order_key, Claim.unit, Claim.source, Claim.order_serno,
+        Claim.ordered_on, Claim.created_at, Claim.filled_at, Claim.paused_at,
+        WAITING.label("waiting"),
+        Claim.id.in_(given.where(LIVE)).label("live"),
+        Claim.id.in_(given.where(Assignment.replaced)).label("replaced"),
+    )  # fmt: skip
+    return query.where(which).order_by(Claim.id)
+
+
+# Every sync runs these, and building a statement costs more than running it.
+_BUYER = bindparam("buyer", type_=Customer.id.type)
+_ORDERS = select(Order, Flag).outerjoin(Flag, of_order(Flag)).where(Order.customer_id == _BUYER)
+_CLAIMS = _claims_where(Claim.customer_id == _BUYER)
+_HOLDERS = select(Customer.id).where(ADDRESS_ONLY, Customer.email.in_(bindparam("addresses")))
+_IMPORTED = (Claim.source == Source.IMPORT) & Claim.order_key.startswith(IMPORTED)
+_NAMESAKES = _claims_where(Claim.customer_id.in_(_HOLDERS) & _IMPORTED)
+_CLAIMED = select(Order).where(
+    Order.order_key.in_(bindparam("keys")), exists().where(of_order(Claim))
+)
 
 
 @dataclass
@@ -77,8 +102,7 @@ class Books:
     def __init__(self, customer: Customer, offered: Catalogue | None = None) -> None:
         self.customer, self.offered = customer, offered or catalogue.read()
         self.reviews: dict[int, Review] = {}
-        orders = select(Order, Flag).outerjoin(Flag, of_order(Flag))
-        for row, flag in db.session.execute(orders.where(Order.customer_id == customer.id)):
+        for row, flag in db.session.execute(_ORDERS, {"buyer": customer.id}):
             review = self.of(row.product_id)
             review.rows[row.order_key] = row
             review.account.orders[row.order_key] = Standing(**{n: getattr(row, n) for n in STORED})
@@ -86,7 +110,7 @@ class Books:
                 review.flags[row.order_key] = flag
                 asked = flag.trouble == Trouble.DUPLICATE and not flag.closed_at
                 review.account.orders[row.order_key].was_duplicate = asked
-        for product_id, unit in _units(Claim.customer_id == customer.id):
+        for product_id, unit in _units(_CLAIMS, buyer=customer.id):
             review = self.of(product_id)
             order = review.account.orders.get(unit.key)
             (order.units if order else review.account.loose).append(unit)
@@ -169,31 +193,20 @@ class Books:
         addresses = [address.lower() for address in known if address]
         if not (self.customer.ams_id and addresses):
             return []
-        holders = select(Customer.id).where(ADDRESS_ONLY, Customer.email.in_(addresses))
-        loose = (Claim.source == Source.IMPORT) & Claim.order_key.startswith(IMPORTED)
-        return _units(Claim.customer_id.in_(holders) & loose)
+        return _units(_NAMESAKES, addresses=addresses)
 
 
 def twins(customer: Customer, keys: list[str]) -> list[Order]:
     """The orders with these numbers for which another buyer has claims."""
     if not keys:
         return []
-    same = select(Order).where(Order.order_key.in_(keys), exists().where(of_order(Claim)))
-    return [row for row in db.session.scalars(same) if row.customer_id != customer.id]
+    same = db.session.scalars(_CLAIMED, {"keys": keys})
+    return [row for row in same if row.customer_id != customer.id]
 
 
-def _units(which: ColumnElement[bool]) -> list[tuple[int, Unit]]:
-    theirs = Assignment.customer_id.in_(select(Claim.customer_id).where(which).correlate(None))
-    given = select(Assignment.claim_id).where(theirs)
-    query = select(
-        Claim.product_id, Claim.id, Claim.order_key, Claim.unit, Claim.source, Claim.order_serno,
-        Claim.ordered_on, Claim.created_at, Claim.filled_at, Claim.paused_at,
-        WAITING.label("waiting"),
-        Claim.id.in_(given.where(LIVE)).label("live"),
-        Claim.id.in_(given.where(Assignment.replaced)).label("replaced"),
-    )  # fmt: skip
+def _units(claims: Select[*tuple[Any, ...]], **whose: object) -> list[tuple[int, Unit]]:
     found = []
-    for row in db.session.execute(query.where(which).order_by(Claim.id)):
+    for row in db.session.execute(claims, whose):
         fate = Fate.WAITING if row.waiting else Fate.LIVE if row.live else Fate.ENDED
         given_on = clock.local(min(row.created_at, row.filled_at or row.created_at)).date()
         unit = Unit(

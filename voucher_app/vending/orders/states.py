@@ -135,6 +135,7 @@ FILLED = _count(exists().where(Assignment.claim_id == Claim.id, LIVE))
 UNFILLED = _count(_WAITS)
 
 
+@cache
 def rows() -> Rows:
     """Narrow it, order it, and hand what it finds to `of`."""
     queued = _WAITS & Claim.paused_at.is_(None)

@@ -9,6 +9,8 @@ from voucher_app.core.storage.database import db
 from voucher_app.vending.models import Product
 from voucher_app.vending.products.models import Link
 
+_ALL = select(Product, Link).outerjoin(Link).order_by(Product.id)
+
 
 @dataclass(frozen=True)
 class Catalogue:
@@ -38,5 +40,5 @@ class Catalogue:
 
 
 def read() -> Catalogue:
-    rows = db.session.execute(select(Product, Link).outerjoin(Link).order_by(Product.id)).all()
+    rows = db.session.execute(_ALL).all()
     return Catalogue({p.id: p for p, _ in rows}, [link for _, link in rows if link])

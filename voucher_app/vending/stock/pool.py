@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from itertools import islice
 
-from sqlalchemy import ColumnElement, func, select, true, update
+from sqlalchemy import ColumnElement, Date, bindparam, func, select, true, update
 
 from voucher_app.core import clock
 from voucher_app.core.storage import sealing
@@ -20,6 +20,11 @@ from voucher_app.vending.stock.models import SetAside
 DIGEST_PURPOSE = "pool-code"
 WITHDRAWN_AT_ONCE = 5000
 _ANY_LOT = true()
+_AVAILABLE = select(func.sum(Lot.free)).where(
+    Lot.product_id == bindparam("product_id"),
+    ON_SALE,
+    bindparam("earliest", type_=Date) <= LAST_DAY,
+)
 
 
 def lock_pools() -> None:
@@ -62,7 +67,8 @@ def _usable(product: Product) -> ColumnElement[bool]:
 
 
 def available(product: Product) -> int:
-    return _count(_usable(product))
+    which = {"product_id": product.id, "earliest": earliest_expiry(product)}
+    return int(db.session.scalar(_AVAILABLE, which) or 0)
 
 
 def available_by_product() -> dict[int, int]:
