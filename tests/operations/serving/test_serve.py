@@ -36,6 +36,8 @@ def test_serve_runs_everything_restarts_what_dies_and_leaves_nothing_behind(site
             wait_until(sweep.worker_is_alive, "the worker", 60)
             first = server.children()
             assert len(first) == 3
+            if psutil.LINUX:  # forks, which share the supervisor's memory
+                assert {"voucher-worker", "voucher-web"} < {child.name() for child in first}
             for child in first:
                 child.kill()
             wait_until(lambda: len(set(server.children()) - set(first)) == 3, "new processes")

@@ -9,7 +9,7 @@ graceful_timeout = 10
 keepalive = 5
 loglevel = "warning"
 control_socket_disable = True
-# The site decides which proxy to believe: see `core.requests.client_address`.
+# The site decides which proxy to believe: see `core.web.requests.client_address`.
 forwarded_allow_ips = ""
 
 

@@ -2,7 +2,6 @@
 
 import os
 import socket
-import sys
 from collections.abc import Callable, Mapping
 from functools import cache
 
@@ -13,12 +12,10 @@ from voucher_app.core.mail.outgoing import hurry_waiting_mail
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.config import Config
 from voucher_app.core.settings.site import BASE_URL
+from voucher_app.operations.serving.forking import PYTHON
 from voucher_app.operations.serving.litestream import replicator
 from voucher_app.operations.serving.supervisor import Child, supervise
 from voucher_app.operations.serving.valkey import embedded_valkey
-
-# -P: whatever lies in the current folder is not importable.
-_PYTHON = [sys.executable, "-P", "-m"]
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -35,7 +32,7 @@ def listen(host: str, port: int) -> socket.socket:
 def gunicorn_command(listener: socket.socket, workers: int, app: str) -> list[str]:
     settings = "python:voucher_app.operations.serving.gunicorn_settings"
     bind = f"fd://{listener.fileno()}"
-    return [*_PYTHON, "gunicorn", "-c", settings, "--bind", bind, "--workers", str(workers), app]
+    return [*PYTHON, "gunicorn", "-c", settings, "--bind", bind, "--workers", str(workers), app]
 
 
 def serve(
@@ -54,7 +51,7 @@ def serve(
     # Litestream is the last to stop, so that it sends the others' last changes.
     children = replicator(config) + embedded_valkey(config)
     if with_worker:
-        children.append(Child("worker", [*_PYTHON, "voucher_app", "worker"], environ))
+        children.append(Child("worker", [*PYTHON, "voucher_app", "worker"], environ))
     web = gunicorn_command(listener, workers, "voucher_app.app:create_app()")
     children.append(Child("web", web, environ, files=[listener.fileno()]))
     supervise(children, meanwhile=meanwhile)

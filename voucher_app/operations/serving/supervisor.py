@@ -14,12 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from voucher_app.core.refusals import Misconfigured
+from voucher_app.operations.serving.forking import Fork, can_fork
 
 log = logging.getLogger(__name__)
 
 _STOP_SECONDS = 15
 _RESTART_SECONDS = 1.0
 _PR_SET_PDEATHSIG = 1
+_PR_SET_NAME = 15
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
@@ -31,7 +33,7 @@ class Child:
     files: Sequence[int] = ()
     # Asked before each start; it stays down while this says no.
     wanted: Callable[[], bool] = lambda: True
-    process: subprocess.Popen[bytes] | None = None
+    process: subprocess.Popen[bytes] | Fork | None = None
     started: float = float("-inf")
 
     def keep_running(self) -> None:
@@ -42,23 +44,34 @@ class Child:
         rested = time.monotonic() - self.started > _RESTART_SECONDS
         if self.process is None and rested and self.wanted():
             self.started = time.monotonic()
-            # A group of its own: Ctrl-C reaches only the supervisor, which stops them in order.
-            self.process = subprocess.Popen(
-                self.command,
-                env=self.environ,
-                pass_fds=self.files,
-                stdin=subprocess.DEVNULL,
-                process_group=0,
-                preexec_fn=_end_with_parent if _prctl else None,
-            )
+            self.process = self._start()
+
+    def _start(self) -> subprocess.Popen[bytes] | Fork:
+        """In a group of its own: Ctrl-C reaches only the supervisor, which stops them in order."""
+        if can_fork(self.command):
+            return Fork(self.command, self.environ, self.files, self._prepare_fork)
+        return subprocess.Popen(
+            self.command,
+            env=self.environ,
+            pass_fds=self.files,
+            stdin=subprocess.DEVNULL,
+            process_group=0,
+            preexec_fn=_end_with_parent if _prctl else None,
+        )
+
+    def _prepare_fork(self) -> None:
+        _end_with_parent()
+        # Forks keep the supervisor's command line, so `top` needs a name to tell them apart.
+        assert _prctl is not None
+        _prctl(_PR_SET_NAME, f"voucher-{self.name}".encode())
 
     def stop(self) -> None:
         if self.process:
-            self.process.terminate()
+            self.process.send_signal(signal.SIGTERM)
             try:
                 self.process.wait(_STOP_SECONDS)
             except subprocess.TimeoutExpired:
-                self.process.kill()
+                self.process.send_signal(signal.SIGKILL)
                 self.process.wait()
 
 
