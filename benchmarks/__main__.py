@@ -9,7 +9,16 @@ import click
 
 from tests.support._rig import DATABASES
 
-NAMES = ("redemption", "imports", "moving_in", "preparing", "buying", "office_pages", "scale")
+NAMES = (
+    "starting",
+    "redemption",
+    "imports",
+    "moving_in",
+    "preparing",
+    "buying",
+    "office_pages",
+    "scale",
+)
 
 
 @click.command()

@@ -22,7 +22,8 @@ from voucher_app.operations.serving.supervisor import Child, supervise
 
 os.environ["OWN"] = "the supervisor's"
 kept, private = os.pipe()
-child = Child("sample", [*PYTHON, "sample", str(kept), str(private)], {"GIVEN": "1"}, [kept])
+command = [*PYTHON, "sample", str(kept), str(private)]
+child = Child("sample", command, {"GIVEN": "1"}, [kept], may_fork=True)
 try:
     supervise([child])
 finally:

@@ -38,6 +38,7 @@ def test_serve_runs_everything_restarts_what_dies_and_leaves_nothing_behind(site
             assert len(first) == 3
             if psutil.LINUX:  # forks, which share the supervisor's memory
                 assert {"voucher-worker", "voucher-web"} < {child.name() for child in first}
+                assert not [each for each in server.open_files() if ".sqlite3" in each.path]
             for child in first:
                 child.kill()
             wait_until(lambda: len(set(server.children()) - set(first)) == 3, "new processes")

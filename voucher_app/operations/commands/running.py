@@ -24,7 +24,7 @@ def serve_command(host: str, port: int, workers: int, no_worker: bool) -> None:
     db.engine.dispose()
     with serve.listen(host, port) as listener:
         click.echo(f"Serving on http://{host}:{port}")
-        serve.serve(listener, os.environ, workers=workers, with_worker=not no_worker)
+        serve.serve(listener, os.environ, workers=workers, with_worker=not no_worker, may_fork=True)
 
 
 @click.command("worker")

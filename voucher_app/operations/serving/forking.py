@@ -26,7 +26,7 @@ def can_fork(command: Sequence[str]) -> bool:
 
 
 class Fork:
-    """As much of `subprocess.Popen` as the supervisor uses. No connection may be open."""
+    """As much of `subprocess.Popen` as the supervisor uses."""
 
     def __init__(
         self,

@@ -42,7 +42,9 @@ def serve(
     workers: int,
     with_worker: bool = True,
     meanwhile: Callable[[], object] = lambda: None,
+    may_fork: bool = False,
 ) -> None:
+    """With `may_fork`, for a caller that has closed the database, the processes share its code."""
     config = Config(environ)
     # macOS otherwise ends a forked gunicorn worker at its first use of the system's network code.
     environ = {**environ, "OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES"}
@@ -51,9 +53,11 @@ def serve(
     # Litestream is the last to stop, so that it sends the others' last changes.
     children = replicator(config) + embedded_valkey(config)
     if with_worker:
-        children.append(Child("worker", [*PYTHON, "voucher_app", "worker"], environ))
+        children.append(
+            Child("worker", [*PYTHON, "voucher_app", "worker"], environ, may_fork=may_fork)
+        )
     web = gunicorn_command(listener, workers, "voucher_app.app:create_app()")
-    children.append(Child("web", web, environ, files=[listener.fileno()]))
+    children.append(Child("web", web, environ, files=[listener.fileno()], may_fork=may_fork))
     supervise(children, meanwhile=meanwhile)
 
 

@@ -33,6 +33,8 @@ class Child:
     files: Sequence[int] = ()
     # Asked before each start; it stays down while this says no.
     wanted: Callable[[], bool] = lambda: True
+    # Only if this process has no database open: SQLite's locks do not survive a fork.
+    may_fork: bool = False
     process: subprocess.Popen[bytes] | Fork | None = None
     started: float = float("-inf")
 
@@ -48,7 +50,7 @@ class Child:
 
     def _start(self) -> subprocess.Popen[bytes] | Fork:
         """In a group of its own: Ctrl-C reaches only the supervisor, which stops them in order."""
-        if can_fork(self.command):
+        if self.may_fork and can_fork(self.command):
             return Fork(self.command, self.environ, self.files, self._prepare_fork)
         return subprocess.Popen(
             self.command,
