@@ -148,11 +148,11 @@ def sync_during_a_restock(shop, monkeypatch, patience):
             found_empty.set()
             served.wait(patience)
 
-        monkeypatch.setattr(dispensing.mailing, "mail_shortage", dawdle)
+        monkeypatch.setattr(dispensing, "_report_waiting", dawdle)
         shop.sync("1")
 
     def restock():
-        found_empty.wait(30)
+        assert found_empty.wait(30)
         with transaction():
             pool.open_batch(db.session.get(Batch, batch_id))
         dispensing.serve_waiting(product_id)

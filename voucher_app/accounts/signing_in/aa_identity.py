@@ -46,9 +46,10 @@ def prove_aa_password(username: str, password: str, address: str) -> tuple[Proof
     guess = _guess(username, address)
     customer = _ask(guess, username, password)
     with transaction():
-        aa_refusals.note_success(Way.PASSWORD)
         user = _admit(customer)
         guess.remember_place(user)
+        # Last, since every sign-in writes this one row, and holds it until the commit.
+        aa_refusals.note_success(Way.PASSWORD)
         return Proof.of(user, customer.session_id), customer
 
 
@@ -65,8 +66,9 @@ def prove_aa_session(ams_id: str, session_id: str, address: str) -> Proof:
         aa_refusals.note_refusal(Way.COOKIES, reply, ams_id, session_id)
         raise _refusal(reply)
     with transaction():
+        user = _admit(reply)
         aa_refusals.note_success(Way.COOKIES)
-        return Proof.of(_admit(reply), session_id)
+        return Proof.of(user, session_id)
 
 
 def link(actor: audit.Actor, user_id: int, username: str, password: str, address: str) -> SignedIn:
