@@ -1,9 +1,12 @@
+from datetime import date
+
 import pytest
 
 from tests.support import on_both_databases, race
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import transaction
+from voucher_app.vending import preferences
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.orders import claims, decisions
 
@@ -114,6 +117,63 @@ def test_an_order_that_was_declined_and_then_corrected_is_asked_about_again(shop
     assert (office.questions(), office.units(order)) == ([order], {"held": 1})
 
 
+@pytest.mark.parametrize("date_lifted", [False, True])
+def test_a_credit_for_an_order_too_early_for_codes_spares_the_new_order(shop, office, date_lifted):
+    shop.stock("A", "B")
+    shop.edit(orders_from=date(2026, 1, 1))
+    credit = shop.aa.credit(shop.buy("100", day=date(2025, 12, 30)))
+    new = shop.buy("100")
+    office.decide(credit, "close")
+    if date_lifted:
+        shop.edit(orders_from=None)
+    shop.sync("100")
+    assert (shop.held("100"), office.units(new), office.questions()) == (["A"], {"filled": 1}, [])
+
+
+@pytest.mark.parametrize("withheld", ["declined", "archived"])
+def test_codes_withheld_from_an_unpaid_order_are_asked_about_once_it_is_paid(
+    shop, office, withheld
+):
+    shop.stock("A", "B")
+    with transaction():
+        preferences.HOLD_UNPAID.set(withheld == "declined")
+    order = shop.buy("100", balance="350.00")
+    if withheld == "declined":
+        office.decide(order, "close")
+    else:
+        revoking.archive(COMMAND, shop.assignment("A").id)
+    shop.aa.set_balance(order, "100.00")
+    shop.sync("100")
+    assert (office.units(order), office.told()) == ({"closed": 1}, [])
+
+    shop.aa.set_balance(order, "0")
+    shop.sync("100")
+    assert (office.questions(), len(office.told())) == ([order], 1)
+    office.decide(order, "fill")
+    shop.sync("100")
+    assert (office.units(order), office.questions()) == ({"filled": 1}, [])
+
+
+def test_an_order_declined_for_having_no_date_is_asked_about_once_it_has_one(shop, office):
+    shop.edit(orders_from=date(2020, 1, 1))
+    order = shop.aa.buy("100", shop.serno)
+    [line] = shop.aa._lines["100"]
+    day, line.day = line.day, None
+    shop.sync("100")
+    office.decide(order, "close")
+    line.day = day
+    shop.sync("100")
+    assert (office.units(order), office.questions()) == ({"held": 1}, [order])
+
+
+def test_an_answer_that_does_not_apply_says_why(shop, office):
+    shop.stock("A")
+    void, filled, waiting = shop.buy("100", status="CANCELLED"), shop.buy("100"), shop.buy("100")
+    assert "does not count this order as bought" in office.decide(void, "fill").stderr
+    assert "every unit has its code" in office.decide(filled, "close").stderr
+    assert "nothing to fill. This order allows: close" in office.decide(waiting, "fill").stderr
+
+
 def merged(shop):
     shop.stock("CODE-A", "CODE-B")
     order = shop.buy("100")
@@ -135,6 +195,27 @@ def test_after_a_merge_staff_move_the_codes(shop, office, old_record_synced):
     assert (shop.held("100"), shop.held("200"), office.questions()) == ([], ["CODE-A"], [])
     assert "moved to another buyer" in office.order(order, "--buyer", "100")["reason"]
     assert shop.mails("Your exam voucher")[-1].recipients == ["buyer200@example.org"]
+
+
+def test_the_old_records_refund_question_points_to_the_merge(shop, office):
+    merged(shop)
+    shop.sync("100")
+    words = shop.site.client("staff").get(f"{ORDERS}/1").words
+    assert "This may be a merge, and no refund AA has since listed this order under" in words
+
+
+def test_a_merge_that_was_first_taken_for_a_refund_promises_no_codes_that_are_gone(shop, office):
+    shop.stock("A", "B")
+    order = shop.buy("100")
+    shop.aa.merge("100", "200")
+    shop.sync("100")
+    office.decide(order, "close")
+    shop.sync("200")
+    words = shop.site.client("staff").get(f"{ORDERS}/2").words
+    assert "The other buyer has no code for it any more. Only its record moves." in words
+    assert ("Its codes are with" in words, "who is mailed them" in words) == (False, False)
+    office.decide(order, "fill", buyer="200")
+    assert (shop.held("200"), office.questions()) == (["B"], [])
 
 
 def test_or_call_it_a_separate_purchase(shop, office):

@@ -13,7 +13,7 @@ from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import hooks, preferences
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.models import Claim, Customer, Sync
-from voucher_app.vending.orders import buyers, claims, dispensing, entering, following
+from voucher_app.vending.orders import buyers, claims, dispensing, entering, following, redating
 from voucher_app.vending.orders.models import Order
 
 STAFF = "/admin/voucher-vending-machine"
@@ -108,6 +108,23 @@ def test_a_setting_holds_an_unpaid_order_and_watches_it_until_it_is_paid(shop, o
     with later(days=50):
         daily_round(shop)
     assert shop.held("100") == ["A"]
+
+
+def test_that_setting_also_holds_unpaid_orders_that_were_waiting_unless_staff_fill_them(
+    shop, office
+):
+    first, second = shop.buy("100", balance="350.00"), shop.buy("200", balance="350.00")
+    with transaction():
+        preferences.HOLD_UNPAID.set(True)
+        redating.follow_unpaid_rule()
+    shop.site.work()
+    office.decide(second, "fill", buyer="200")
+    shop.sync("200")
+    shop.stock("A", "B")
+    assert (office.units(first), shop.held("200")) == ({"held": 1}, ["A"])
+    shop.aa.set_balance(first, "0")
+    shop.sync("100")
+    assert (shop.held("100"), office.questions()) == (["B"], [])
 
 
 @pytest.mark.parametrize("cause", ["inactive", "paused", "question"])

@@ -118,9 +118,10 @@ def _make_good(account: Account, credit: Standing, codes_too: bool) -> list[Unit
     for order in before + [order for order in others if order not in before]:
         if (was := account.spare) >= allowed:
             break
-        unclaimed = order.bought - order.early - max(order.agreed, order.outstanding)
-        if unclaimed > 0:
-            answered = max(order.agreed, order.outstanding)
+        answered = max(order.agreed, order.outstanding)
+        # An order that is too early for any code can be refunded like another.
+        early = order.early if order.early < order.bought else 0
+        if (unclaimed := order.bought - early - answered) > 0:
             order.agree(answered + min(unclaimed, allowed - account.spare))
         # Units beyond what is bought have a question of their own, or staff let them stand.
         if order.outstanding <= order.bought:

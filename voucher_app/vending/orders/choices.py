@@ -39,6 +39,8 @@ def for_order(review: Review, order: Standing) -> list[Choice]:
         title = _TITLES.get((order.question, answer)) or titles[answer]
         if answer == "close" and answers.is_refund(order):
             found.append(_refund(review, order, title))
+        elif order.question == Trouble.DUPLICATE and not review.account.elsewhere[order.order_key]:
+            found.append(_after_codes_have_gone(order, answer, title))
         else:
             found.append(Choice(answer, title, _effect(order, answer)))
     return found
@@ -61,6 +63,19 @@ def _effect(order: Standing, answer: str) -> str:
     if not (count := order.held or order.waiting):
         return "This buyer gets nothing for it, and the other buyer keeps their codes."
     return f"{plural(count, 'unit is', 'units are')} closed, and the buyer can read that."
+
+
+def _after_codes_have_gone(order: Standing, answer: str, title: str) -> Choice:
+    """Staff may have taken the other buyer's codes back, for what then looked like a refund."""
+    gone = "The other buyer has no code for it any more."
+    if answer == "move":
+        then = " You are then asked whether to give new codes." if order.held else ""
+        return Choice(
+            answer, "Move the order to this buyer", f"{gone} Only its record moves.{then}"
+        )
+    if answer == "fill":
+        return Choice(answer, "Give this buyer codes", f"{gone} {_effect(order, answer)}")
+    return Choice(answer, title, _effect(order, answer) if order.held else gone)
 
 
 def _refund(review: Review, order: Standing, title: str) -> Choice:

@@ -111,20 +111,31 @@ def _decide(
 def _require_possible(review: Review, order: Standing, answer: str, facts: str | None) -> None:
     answers_now = possible(review, order)
     dealt_with = order.order_key in review.flags and not (order.question or order.held)
-    if not answers_now or (dealt_with and answer not in answers_now):
+    if not (answers_now or dealt_with):
+        raise Refusal("flag_closed", _why_nothing_to_decide(order), status=409)
+    if dealt_with and answer not in answers_now:
         message = "Nothing is left to decide: this order has already been dealt with."
         raise Refusal("flag_closed", message, status=409)
     if facts and facts != facts_of(order):
         message = "Nothing was done: this order has changed meanwhile. Please look at it again."
         raise Refusal("order_changed", message, status=409)
     if answer not in answers_now:
-        message = f"For this order, choose {' or '.join(answers_now)}."
+        message = f"There is nothing to {answer}. This order allows: {', '.join(answers_now)}."
         raise Refusal("bad_decision", message, status=409)
     if answer == "close" and (obstacle := answers.obstacle(review.account, order)):
         raise Refusal("other_question_first", obstacle, status=409)
     if answer == "fill" and answers.to_fill(order) and order.bought > LARGEST_APPROVED_ORDER:
         message = f"One order can have at most {LARGEST_APPROVED_ORDER:,} codes."
         raise Refusal("order_too_large", f"{message} Correct it or split it in its store.")
+
+
+def _why_nothing_to_decide(order: Standing) -> str:
+    if order.bought > 0:
+        return "Nothing is left to decide: every unit has its code. A code can be taken back."
+    return (
+        "Nothing is left to decide: the store does not count this order as bought. "
+        "If the buyer should have a code all the same, grant one."
+    )
 
 
 def _chosen(review: Review, claim_ids: Collection[int] | None) -> list[Unit] | None:

@@ -170,7 +170,7 @@ class Books:
             for key, word in words:
                 known = orders.get(key) or Standing(key)
                 unserved = word.bought > known.agreed or known.untouched or known.unanswered
-                if word.store is None and unserved:
+                if word.store is None and (unserved or known.shortfall):
                     open_keys.add(key)
                     unpaid |= bool(word.balance)
         if not open_keys:

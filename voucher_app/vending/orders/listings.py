@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from voucher_app.aa.results import OrderLine
 from voucher_app.vending.models import Purchase
-from voucher_app.vending.orders.accounts import Account, Fate, Standing
+from voucher_app.vending.orders.accounts import Account, ClosedAs, Fate, Standing
 
 # Keeps a nonsensical quantity within what the database can store.
 _LARGEST_NUMBER = 10**9
@@ -86,6 +86,8 @@ def enter(account: Account, listings: dict[str, Listing], only: str | None = Non
     for key, said in listings.items():
         order = account.orders.setdefault(key, Standing(key, said.store))
         _note_movement(order, said.bought)
+        if _is_put_right(order, said):
+            order.agreed = min(order.agreed, order.outstanding)
         order.listed, order.links = True, order.links | said.links
         order.order_serno, order.ordered_on = said.order_serno, said.ordered_on
         order.quantity, order.bought = said.quantity, said.bought
@@ -94,6 +96,14 @@ def enter(account: Account, listings: dict[str, Listing], only: str | None = Non
         order.balance = str(said.balance) if said.balance > 0 and said.bought > 0 else None
     if only is None:
         _adopt_numbers(account)
+
+
+def _is_put_right(order: Standing, said: Listing) -> bool:
+    """Whether it is now paid or dated. Staff may have withheld its codes because it was not."""
+    paid = bool(order.balance) and not said.balance
+    dated = order.ordered_on is None and said.ordered_on is not None
+    beside_the_point = order.inherited or order.early or order.closed_as == ClosedAs.MOVED
+    return (paid or dated) and said.bought > 0 and not beside_the_point
 
 
 def _note_movement(order: Standing, bought: int) -> None:

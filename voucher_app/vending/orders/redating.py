@@ -33,7 +33,8 @@ def follow_unpaid_rule() -> None:
 
 @job("vending.reconsider")
 def reconsider_withheld(product_id: int) -> None:
-    withheld = _buyers(product_id, (Order.early > 0) | (Order.held > 0))
+    unpaid = Order.balance.is_not(None) & exists().where(of_order(Claim), WAITING)
+    withheld = _buyers(product_id, (Order.early > 0) | (Order.held > 0) | unpaid)
     for customer_id in db.session.scalars(withheld).all():
         with transaction():
             pool.lock_pools()

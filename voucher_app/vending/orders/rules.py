@@ -30,6 +30,8 @@ def decide(
     for order in orders:
         order.held, order.question, order.suspects = 0, None, []
         _apply_first_day(account, order)
+        if order.balance and account.hold_unpaid and not order.approved:
+            order.retract(order.untouched)
     matching.match(account, first_seen)
     for order in orders:
         _judge(account, order)

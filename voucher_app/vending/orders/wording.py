@@ -20,8 +20,8 @@ def describe(flag: Flag) -> str:
         Trouble.REOPENED: f"{store} now lists {listed} for {order}, and the buyer has {claimed}. "
         "The rest were closed or taken back before the order changed.",
         Trouble.UNCREDITED: f"AA has undone the credit on {order}, for which codes were withheld.",
-        Trouble.DUPLICATE: f"AA lists {order} under this buyer, but another buyer has its codes. "
-        "Their records may have been merged.",
+        Trouble.DUPLICATE: f"AA lists {order} under this buyer, but it was first seen under "
+        "another. Their records may have been merged.",
         Trouble.GRANTED: f"Staff granted this buyer a code shortly before {order} was first seen. "
         "It may have been for that order.",
         Trouble.NAMESAKE: "A code was imported under this buyer's address, with no AMS ID. "

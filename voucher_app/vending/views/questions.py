@@ -16,7 +16,7 @@ from voucher_app.core.web.pages import render, safe_destination
 from voucher_app.core.web.paging import paginate
 from voucher_app.vending import attention
 from voucher_app.vending.models import LIVE, Assignment, Flag, Trouble
-from voucher_app.vending.orders import answers, choices, decisions, ledger, states, syncing
+from voucher_app.vending.orders import answers, choices, decisions, states, syncing
 from voucher_app.vending.orders.accounts import Account, Standing
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.views import dossier
@@ -73,7 +73,6 @@ def _order_page(row: Order, *, only_the_question: bool) -> ResponseReturnValue:
     review, standing = decisions.review_of(row)
     offered = choices.for_order(review, standing)
     likeliest = [claim_id for choice in offered for claim_id in choice.takes_back]
-    twins = ledger.twins(row.customer, [row.order_key]) if row.order_serno else []
     page = render(
         "vending/orders/order.html",
         form=form,
@@ -84,7 +83,7 @@ def _order_page(row: Order, *, only_the_question: bool) -> ResponseReturnValue:
         refund=answers.is_refund(standing),
         likeliest=likeliest,
         refundable=_refundable(review.account, standing, likeliest),
-        others=[twin.customer for twin in twins if twin.product_id == row.product_id],
+        others=_under_other_buyers(row),
         suspects=_held_for([unit.claim_id for unit in standing.suspects] * bool(standing.question)),
         orders=dossier.orders_of(row.customer),
         codes=dossier.codes_of(row.customer),
@@ -108,6 +107,14 @@ def _decide(row: Order, reason: str | None, only_the_question: bool) -> None:
         facts=sent.get("facts"),
     )
     flash(OUTCOMES[decision], "success")
+
+
+def _under_other_buyers(row: Order) -> list[states.OrderState]:
+    """After a merge in AA, the order that one buyer seems to have lost stands under another."""
+    if not row.order_serno:
+        return []
+    same = (Order.order_key == row.order_key) & (Order.product_id == row.product_id)
+    return states.of(db.session.execute(states.rows().where(same, Order.id != row.id)))
 
 
 def _refundable(account: Account, order: Standing, likeliest: list[int]) -> Sequence[Assignment]:
