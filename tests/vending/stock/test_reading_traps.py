@@ -326,6 +326,7 @@ def test_an_expiry_in_doubt_is_asked_about(text, answer):
 
 
 def test_a_day_to_come_is_no_expiry_where_the_file_or_a_person_says_what_else_it_is():
+    assert expiries("Payment due: 6/30/2037 / Code,Redemption Start / {a},1/1/2026") == {A: None}
     assert expiries("Printed on 6/30/2037 / Code / {a}") == {A: None}
     assert expiries("Our fair opens 6/30/2037 / Code / {a}", blank_dates="none") == {A: None}
 

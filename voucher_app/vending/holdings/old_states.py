@@ -160,7 +160,7 @@ def _tells(heading: str) -> bool:
     """As "Sold to" and "Exam date" do, even where every row has an entry."""
     words = set(words_of(heading))
     if "date" in words and words & (headings.EXAM | headings.USES):
-        return True
+        return words.isdisjoint(headings.STARTS)
     return bool(words & (states.USED | headings.HOLDERS))
 
 

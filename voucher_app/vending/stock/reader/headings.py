@@ -53,6 +53,7 @@ STATUS = _set("status state zustand statut etat estado")
 MARKS = states.SPENT | _set("issued redemption usage uses registration appointment")
 # A date under one of these is the day on which the code was used.
 USES = _set("redemption usage appointment")
+STARTS = _set("start starts from begin begins opens")
 HOLDERS = _set("candidate holder recipient student attendee learner participant assignee taker")
 PEOPLE = HOLDERS | _set("name email mail member employee user owner customer person who ams")
 # About the delivery's papers: such a column may split the rows and mean nothing.
@@ -142,7 +143,7 @@ def closing_date(cell: str) -> str:
 
 def names_an_event(heading: str) -> bool:
     """As "Order date" and "Shipped" do, whose dates are no expiry."""
-    events = MARKS | PAPERWORK | EXAM | _set("from start purchase issue ship delivery sale")
+    events = MARKS | PAPERWORK | EXAM | STARTS | _set("purchase issue ship delivery sale payment")
     return any(word in events or word.endswith("ed") for word in words_of(heading))
 
 

@@ -100,7 +100,7 @@ def _holders(words: set[str], values: Values) -> Mark | Ask | None:
         return None
     if words & (states.USED | states.DEAD | headings.HOLDERS):
         return HELD
-    if words & headings.USES and all(map(is_date, marked)):
+    if words & headings.USES and not words & headings.STARTS and all(map(is_date, marked)):
         return HELD
     # The buyer's own name or the day of delivery stands in every row, and marks none.
     return HELD if len(marked) > 1 and not all(map(is_date, marked)) else None
