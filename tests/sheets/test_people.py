@@ -22,6 +22,10 @@ def read(content, **options):
         "Ana Diaz, ana@example.org\nBo Li, bo@example.org",
         "ANA@example.org;Ana Diaz\n\nbo@example.org;Bo Li\n",
         "Ana\tDiaz\tana@example.org\t555 0100\nBo\tLi\tbo@example.org\t555 0101",
+        "Ana Diaz, ana@example.org, Sales\nBo Li, bo@example.org, Field service",
+        "Ana Diaz\tSales\tana@example.org\nBo Li\tOps\tbo@example.org",
+        "ana@example.org;Ana Diaz;Sales\nbo@example.org;Bo Li;Ops",
+        "Ana,Diaz,Sales,ana@example.org\nBo,Li,Ops,bo@example.org",
         "Ana Diaz <ana@example.org>; Bo Li <bo@example.org>",
         '"Ana Diaz" <ana@example.org>, "Bo Li" <bo@example.org>',
         "Ana Diaz ana@example.org\nBo Li (bo@example.org)",
@@ -57,6 +61,20 @@ def test_a_faulty_first_line_is_not_lost_as_a_header():
 
 def test_a_column_under_another_heading_is_no_name():
     assert read("Name,Email,Team\n,ana@example.org,Ops") == ([("", "ana@example.org")], [])
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("Ana,a@example.org,Ops\nBo,b@example.org,Ops", ["Ana", "Bo"]),
+        (
+            "Mary Ann,Ng,m@example.org\nBo,Li,b@example.org\nCy,de Wit,c@example.org",
+            ["Mary Ann Ng", "Bo Li", "Cy de Wit"],
+        ),
+    ],
+)
+def test_with_no_headings_only_the_halves_of_a_name_are_joined(content, names):
+    assert [name for name, _ in read(content)[0]] == names
 
 
 def test_mobile_numbers_do_where_the_caller_takes_them():

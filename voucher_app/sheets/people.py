@@ -74,8 +74,9 @@ def read_people(
         above.append(Line(table.sample[0].number - 1, table.headings, []))
     people.left_out += [_left_out(line, "Read as a heading") for line in above]
     first_lines: dict[str, int] = {}
+    in_halves = _has_first_names(table)
     for line in table.rows():
-        for entry in _entries(table, line, columns, phones, region):
+        for entry in _entries(table, line, columns, in_halves, phones, region):
             if len(people.found) + len(people.left_out) >= most + len(above):
                 raise Unreadable(f"The list has more than {most:,} entries. Split it up.")
             if isinstance(entry, LeftOut):
@@ -104,7 +105,12 @@ def _address_column(table: Table) -> int | None:
 
 
 def _entries(
-    table: Table, line: Line, columns: Mapping[str, int | None], phones: bool, region: str | None
+    table: Table,
+    line: Line,
+    columns: Mapping[str, int | None],
+    in_halves: bool,
+    phones: bool,
+    region: str | None,
 ) -> Iterator[Person | LeftOut]:
     if line.hidden or line.struck:
         yield _left_out(line, "Hidden in the sheet" if line.hidden else "Struck through")
@@ -117,7 +123,8 @@ def _entries(
     if len({_address(each[0]) for each in addresses}) > 1:
         yield from _several(line, text, addresses, headed=bool(table.headings))
         return
-    name = _named(table, line) or _name_among(line.cells if columns["known"] is None else cells)
+    unheaded = line.cells if columns["known"] is None else cells
+    name = _named(table, line) or _name_among(unheaded, in_halves)
     key = line.at(columns["key"])
     if addresses and not _is_split(cells):
         yield _person(line, name, addresses[0][0], key)
@@ -167,11 +174,26 @@ def _named(table: Table, line: Line) -> str:
     return f"{first} {last or whole}".strip() if first else whole or last
 
 
-def _name_among(cells: list[str]) -> str:
-    """With no heading to go by: the first two cells of words."""
+def _name_among(cells: list[str], in_halves: bool) -> str:
+    """With no heading to go by: the first cell of words, and the next if that is half a name."""
+    first, beside = _first_words(cells)
+    return f"{first} {beside}".strip() if in_halves or " " not in first else first
+
+
+def _has_first_names(table: Table) -> bool:
+    """Then “Mary Ann” is one too, and not a whole name with a department beside it."""
+    pairs = [_first_words(line.cells) for line in table.sample]
+    return 2 * sum(" " not in first for first, beside in pairs if beside) > len(pairs)
+
+
+def _first_words(cells: list[str]) -> tuple[str, str]:
+    """The first cell that could be a name, and the one beside it if no address is between."""
     texts = (_WORDS.sub(lambda word: "" if "@" in word[0] else word[0], cell) for cell in cells)
-    names = [name for name in map(_tidy, texts) if not any(map(str.isdigit, name))]
-    return " ".join([*filter(None, names)][:2])
+    names = ["" if any(map(str.isdigit, name)) else name for name in map(_tidy, texts)]
+    for cell, name, beside in zip(cells, names, [*names[1:], ""], strict=False):
+        if name:
+            return name, "" if "@" in cell else beside
+    return "", ""
 
 
 def _tidy(name: str) -> str:

@@ -185,3 +185,17 @@ def test_a_form_that_acted_is_not_answered_as_failed(site, monkeypatch):
     admin = site.client("admin")
     page = admin.get(address(site, "settings.edit"))
     assert admin.submit(page, "Save", sender="exams@example.org").status_code < 400
+
+
+@on_both_databases
+def test_a_double_click_that_took_the_last_codes_is_not_told_that_there_are_none(shop):
+    shop.stock("A", "B")
+    staff, grants = shop.site.client("staff"), address(shop.site, "grants.new")
+    typed = {"people": "ana@example.org", "reason": "A class"}
+    preview = staff.submit(staff.get(grants), "See who", **typed)
+    staff.submit(preview, "Grant 1")
+    form = staff.get(grants.replace("grants", "1/grant"))
+    staff.submit(form, "Grant code", reason="Goodwill")
+
+    assert once.ALREADY_SENT in staff.submit(preview, "Grant 1").words
+    assert once.ALREADY_SENT in staff.submit(form, "Grant code", reason="Goodwill").words

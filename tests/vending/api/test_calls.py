@@ -6,12 +6,13 @@ import pytest
 from sqlalchemy import select
 
 from tests.support import on_both_databases, race
+from tests.support.lists import taken
 from tests.support.web_shop import API
 from voucher_app.core import clock
-from voucher_app.core.storage.audit import AuditEntry
+from voucher_app.core.storage.audit import COMMAND, AuditEntry
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending.models import Sync
-from voucher_app.vending.stock import pool
+from voucher_app.vending.stock import corrections, pool
 
 STOCK = "/products/5001/codes"
 
@@ -194,3 +195,41 @@ def test_a_sync_is_accepted_once_for_a_key_and_brings_the_codes(web_shop, aa):
 def test_with_no_store_a_sync_is_refused(web_shop):
     reply = web_shop.post("/buyers/77/sync")
     assert (reply.status_code, reply.json["error"]) == (409, "no_store")
+
+
+@on_both_databases
+def test_since_finds_a_code_that_was_used_or_given_another_date(web_shop, later):
+    web_shop.stock("A1", "B2")
+    web_shop.sell(2)
+
+    def changed():
+        since = (clock.now() - timedelta(minutes=30)).isoformat()
+        return [(each["code"], each["used"]) for each in web_shop.read("assignments", since=since)]
+
+    for hour, state, news in (
+        (1, "Used", [("A1", True)]),
+        (2, "Used", []),
+        (3, "Issued", [("A1", False)]),
+    ):
+        with later(hours=hour):
+            taken(web_shop, "usage", f"Code,Status\nA1,{state}\nB2,Issued")
+            assert changed() == news
+    with later(hours=4):
+        upload = web_shop.assignment("A1").code.lot.batch_id
+        corrections.correct_dates(COMMAND, upload, {"expires_on": clock.today()})
+        assert changed() == [("A1", False), ("B2", False)]
+
+
+def test_a_repeated_replace_is_audited_and_never_shows_the_next_buyers_code(web_shop):
+    web_shop.stock("A1", "B2")
+    web_shop.sell()
+    path = f"/assignments/{web_shop.assignment('A1').id}/replace"
+    new = web_shop.post(path, "k").json["data"]["replacement"]
+    reads = len(entries("codes.read"))
+    web_shop.post(path, "k")
+    assert len(entries("codes.read")) == reads + 1
+    assert web_shop.read("assignments")[1]["known"]
+
+    web_shop.post(f"/assignments/{new['id']}/recycle")
+    assert web_shop.sell(1, "2", email="next@example.org")["codes"] == ["B2"]
+    assert web_shop.post(path, "k").json["data"]["replacement"] == {"id": new["id"], "code": None}

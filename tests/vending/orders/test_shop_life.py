@@ -175,8 +175,20 @@ def live(site, sqlite_mould, aa):
     return run
 
 
-def test_two_lives(live):
-    assert live(2)["steps"] > 20
+def rise_after_a_fall(life):
+    for exams in (1, 3):
+        life.send(("web", "1"), exams, 0)
+        life.no_code_is_doubled_or_lost_and_no_unit_is_forgotten()
+
+
+def test_a_short_life(site, sqlite_mould, aa):
+    life = ShopLife(site, sqlite_mould, aa, Counter())
+    rise_after_a_fall(life)
+    life.decide(0, "fill", "archive")
+    life.take_back(0, "replace")
+    life.no_code_is_doubled_or_lost_and_no_unit_is_forgotten()
+    life.teardown()
+    assert all(life.tally[each] for each in ("fall", "rise after a fall", "fill", "replace"))
 
 
 @pytest.mark.whole_site
@@ -186,8 +198,7 @@ def test_many_lives(live):
     assert all(tally[each] for each in ("fall", "rise after a fall", "fill", "close", "replace"))
 
 
-@pytest.mark.whole_site
-def test_control_a_ledger_that_forgets_falls_is_found(live, monkeypatch):
+def test_control_a_ledger_that_forgets_falls_is_found(site, sqlite_mould, aa, monkeypatch):
     def decide(account, *args):
         for order in account.orders.values():
             order.fell_to = None
@@ -196,4 +207,4 @@ def test_control_a_ledger_that_forgets_falls_is_found(live, monkeypatch):
     original = rules.decide
     monkeypatch.setattr(rules, "decide", decide)
     with pytest.raises(AssertionError, match=r"rise after a fall|late retry"):
-        live(100)
+        rise_after_a_fall(ShopLife(site, sqlite_mould, aa, Counter()))

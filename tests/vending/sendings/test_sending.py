@@ -13,6 +13,7 @@ from tests.vending.test_personal_data import tables_naming
 from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND, AuditEntry
 from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.web.once import ALREADY_SENT
 from voucher_app.vending.holdings import mailing, revoking
 from voucher_app.vending.sendings import links, sending
 from voucher_app.vending.sendings.models import Sending
@@ -34,9 +35,11 @@ def test_a_list_is_previewed_and_then_sent_with_a_note(employer, inbox):
     assert "Line 4, “ana@example.org”: Listed before, on line 1" in preview.words
     assert "Not sent" in employer.row(3)
 
+    other_tab = employer.preview(people)
     assert "2 codes are on their way" in employer.client.submit(preview, "Send 2 codes").words
     assert "On its way" in employer.row(3)
-    assert "Nothing was sent" in employer.client.submit(preview, "Send 2 codes").words
+    assert ALREADY_SENT in employer.client.submit(preview, "Send 2 codes").words
+    assert "Nothing was sent" in employer.client.submit(other_tab, "Send 2 codes").words
     employer.site.work()
     [mail] = inbox.find(to="cy@example.org")
     assert "> Book <b>soon</b>" in mail.text

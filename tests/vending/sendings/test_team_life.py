@@ -4,6 +4,7 @@ It judges by what was asked for and what reached the inbox, and reads no sending
 """
 
 import re
+from collections import Counter
 from contextlib import suppress
 from datetime import timedelta
 
@@ -165,16 +166,11 @@ class TeamLife(office.OfficeLife):
 
 
 live = office.live
-pytestmark = pytest.mark.whole_site
 
 
-@pytest.fixture(autouse=True)
-def with_teams(monkeypatch):
-    monkeypatch.setattr(office, "OfficeLife", TeamLife)
-
-
+@pytest.mark.whole_site
 def test_hundreds_of_steps_with_teams(live):
-    tally = live(300)
+    tally = live(300, machine=TeamLife)
     print(dict(sorted(tally.items())))
     done = (
         "send on",
@@ -187,10 +183,20 @@ def test_hundreds_of_steps_with_teams(live):
     assert all(tally[each] for each in done)
 
 
-def test_control_a_link_that_outlives_its_sending_is_found(live, monkeypatch):
+def test_control_a_link_that_outlives_its_sending_is_found(
+    site, sqlite_mould, aa, inbox, monkeypatch
+):
+    def play():
+        life = TeamLife(site, sqlite_mould, aa, inbox, Counter())
+        life.first_orders(quantities=[2, 1])
+        life.take_a_sending_back(number=0)
+        life.open_a_link(number=0)
+
     def any_link(token):
         return db.session.scalar(select(Sending).filter_by(token_digest=posting.digest_of(token)))
 
+    monkeypatch.setattr(office, "note", print)  # there is no Hypothesis to note for
+    play()
     monkeypatch.setattr(links, "open_link", any_link)
     with pytest.raises(AssertionError, match="opened a code that is not theirs"):
-        live(3000)
+        play()

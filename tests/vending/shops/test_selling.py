@@ -109,6 +109,14 @@ def test_the_shop_may_go_on_with_an_address_that_staff_corrected(web_shop):
     )
 
 
+def test_the_order_of_an_erased_buyer_says_so_and_does_not_bring_them_back(web_shop):
+    web_shop.stock("A")
+    web_shop.sell()
+    assert web_shop.site.run("people", "erase", web_shop.buyer_email, "--yes").exit_code == 0
+    assert "has been erased" in web_shop.put().json["message"]
+    assert buyers.find_by_address(web_shop.buyer_email) is None
+
+
 def test_staff_are_warned_that_the_shop_has_seen_the_code(web_shop):
     web_shop.stock("A")
     web_shop.sell()

@@ -60,6 +60,14 @@ def test_each_event_arrives_signed_and_without_a_code_or_an_address(
     assert "SECRET" not in str(events) and "@" not in str(events)
 
 
+def test_an_order_that_waits_for_a_replacement_is_announced(site, web_shop, admin, receiver):
+    add(admin, f"{receiver.url}/hook", events=["order.waiting"])
+    web_shop.stock("A")
+    web_shop.sell()
+    web_shop.post(f"/assignments/{web_shop.assignment('A').id}/replace")
+    assert heard(site, receiver)["order.waiting"]["waiting"] == 1
+
+
 def test_only_the_chosen_events_are_sent(site, web_shop, admin, receiver):
     add(admin, f"{receiver.url}/hook", events=["order.waiting"])
     web_shop.stock("A")

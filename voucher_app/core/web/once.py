@@ -2,7 +2,8 @@
 
 Every form carries its page's token. The first transaction that a sending commits also writes a
 mark made of the token and what was typed, and a transaction that finds the mark taken is undone.
-That is its last step, so a use case that refuses a repeat by itself does so in its own words.
+That is its last step, so a use case that refuses a repeat by itself does so in its own words;
+`repeats_first` makes it the first.
 A form that was changed is a new sending, and one with no token, from a program, is never held back.
 """
 
@@ -38,8 +39,8 @@ from voucher_app.core.web.rules import View
 
 FIELD = "form_token"
 ALREADY_SENT = "This form had already been sent, so nothing was done a second time."
-# These differ each time that a page is drawn, and say nothing of what is asked for.
-_NOT_TYPED = ("csrf_token", "once")
+# It differs each time that a page is drawn, and says nothing of what is asked for.
+_NOT_TYPED = ("csrf_token",)
 _UNDER_WAY = "?"
 _WAIT_SECONDS = 10
 
@@ -93,6 +94,15 @@ def repeatable(view: View) -> View:
     return view
 
 
+def repeats_first(view: View) -> View:
+    """For a view whose first sending leaves a state in which the second would be refused.
+
+    After a double click only the second answer is seen, and "too few codes" would be untrue.
+    """
+    view.__dict__["repeats_first"] = True
+    return view
+
+
 def form_token() -> str:
     token: str = g.setdefault("form_token", secrets.token_urlsafe(16))
     return token
@@ -110,7 +120,10 @@ def _once(dispatch: Callable[[], ResponseReturnValue]) -> ResponseReturnValue:
     if getattr(view, "repeatable", False) or not request.form.get(FIELD):
         return dispatch()
     sending = _Sending(sealing.digest("form", _what_was_sent()))
-    begin_with(partial(before_commit, sending.mark, None))
+    if getattr(view, "repeats_first", False):
+        begin_with(partial(sending.mark, None))
+    else:
+        begin_with(partial(before_commit, sending.mark, None))
     try:
         response = make_response(dispatch())
     except _Repeat:

@@ -10,7 +10,8 @@ from voucher_app.vending.api import schemas
 from voucher_app.vending.api.answers import Json, api, attempt_at, may_refuse, page_of
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.models import LIVE, Assignment
-from voucher_app.vending.shops import lookup
+from voucher_app.vending.shops import lookup, selling
+from voucher_app.vending.stock import pool
 
 _TAKEN_BACK = schemas.one(schemas.TakenBack)
 
@@ -70,10 +71,19 @@ def _take_back(action: str, assignment_id: int, given: Json, retry: Json) -> Jso
         message = revoking.ACTIONS[action](actor, assignment_id, given["reason"])
         ended = get(Assignment, assignment_id)
         new = db.session.scalar(select(Assignment).filter_by(claim_id=ended.claim_id).where(LIVE))
-        if new:
-            audit.record(actor, "codes.read", new.customer, count=1, assignment_ids=[new.id])
-        replacement = new and {"id": new.id, "code": new.code.code}
         said = {"id": ended.id, "state": lookup.state_of(ended), "message": message}
-        return said | {"replacement": replacement}
+        return said | {"replacement": new and new.id}
 
-    return {"data": idempotency.once(attempt_at(retry, given), act)}
+    said = idempotency.once(attempt_at(retry, given), act)
+    return {"data": said | {"replacement": said["replacement"] and _read(said["replacement"])}}
+
+
+def _read(assignment_id: int) -> Json:
+    """Afresh for each repeat, by when the code may be somebody else's."""
+    with transaction():
+        pool.lock_pools()
+        new = get(Assignment, assignment_id)
+        if new.recycled_at:
+            return {"id": new.id, "code": None}
+        selling.note_shown(current_actor(), new.customer, [new])
+        return {"id": new.id, "code": new.code.code}

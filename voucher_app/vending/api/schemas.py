@@ -131,7 +131,7 @@ class AssignedCode(_OfBuyer):
 
 class Replacement(Schema):
     id = fields.Integer(required=True)
-    code = fields.String(required=True)
+    code = fields.String(allow_none=True, metadata=_about("Null once it is back in the pool."))
 
 
 class TakenBack(Schema):

@@ -10,8 +10,9 @@ from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending import hooks
-from voucher_app.vending.models import LIVE, Assignment, Product
+from voucher_app.vending.models import LIVE, WAITING, Assignment, Claim, Product
 from voucher_app.vending.orders import claims, dispensing, posting
+from voucher_app.vending.orders.models import Order, of_order
 from voucher_app.vending.stock import pool, set_aside
 
 Ending = Literal["archive", "recycle"]
@@ -86,6 +87,9 @@ def _replace(actor: audit.Actor, assignment_id: int, reason: str | None) -> str:
     if dispensing.hand_over(product, [claim], actor):
         return "The code was archived, and the buyer has a new one."
     dispensing.fill(product, claim.customer)
+    its_order = select(Order.id).join(Claim, of_order(Claim)).where(Claim.id == claim.id, WAITING)
+    if order_id := db.session.scalar(its_order):
+        hooks.order_waiting(order_id)
     return "The code was archived. The pool is empty, so the buyer waits for the next upload."
 
 

@@ -114,11 +114,15 @@ def _compose(mail: Mail) -> Draft | None:
             row.days_left = told.get(row.assignment_id, row.days_left)
 
     context = {
-        "codes": [(code, code.sending and posting.link_of(code.sending)) for code in codes],
+        "codes": [(code, _working_link(code)) for code in codes],
         "name": codes[0].name,
         "used_link": absolute_url("reminders.used", token=reminder.token),
     }
     return Draft(reminder.email, _subject(codes), context, when_sent=note_sent)
+
+
+def _working_link(code: due.Kept) -> str | None:
+    return posting.link_of(code.sending) if code.sending and not code.sending.ended_at else None
 
 
 def unsent_mail_ids() -> Sequence[int]:

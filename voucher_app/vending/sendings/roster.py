@@ -37,6 +37,11 @@ class Entry:
         return self.place.latest
 
     @property
+    def can_take_back(self) -> bool:
+        to = self.sending
+        return bool(to and not (self.used or to.ended_at or self.place.disclosure_to(to)))
+
+    @property
     def earlier(self) -> list[str]:
         """Others who know the code."""
         now = self.sending.email if self.sending else None
@@ -55,6 +60,8 @@ class Entry:
             return "Expired"
         if sending is None:
             return "Not sent"
+        if known := self.place.disclosure_to(sending):
+            sending = known if sending.sent_at else sending
         if sending.opened_at:
             return "Opened"
         if sending.sent_at:

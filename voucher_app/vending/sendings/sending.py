@@ -150,8 +150,9 @@ def take_back(actor: audit.Actor, buyer_ids: Sequence[int], sending_id: int) -> 
         if sending is None or sending.cause == "grant":
             raise NotFound("You sent no such code.")
         assignment = held_by(buyer_ids, sending.assignment_id)
-        if sending.disclosed:
-            how = "has opened the link" if sending.by_link else "has been mailed the code"
+        place = whereabouts.of(assignment.id)
+        if not sending.taken_back and (known := place.disclosure_to(sending)):
+            how = "has opened the link" if known.by_link else "has been mailed the code"
             message = f"It cannot be taken back: {sending.who} {how}."
             raise Refusal("already_disclosed", message, status=409)
         if sending.ended_at and not sending.taken_back:
@@ -159,6 +160,9 @@ def take_back(actor: audit.Actor, buyer_ids: Sequence[int], sending_id: int) -> 
             raise Refusal("stale_sending", message, status=409)
         if not sending.taken_back:
             sending.ended_at, sending.taken_back = clock.now(), True
+            # The word of someone who never saw the code would bar it from being sent again.
+            if assignment.said_used_by == "recipient" and not place.with_others:
+                assignment.said_used_at = assignment.said_used_by = None
             audit.record(
                 actor, "sending.taken_back", assignment.code, customer_id=assignment.customer_id
             )

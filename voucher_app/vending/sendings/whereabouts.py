@@ -29,6 +29,13 @@ class Whereabouts:
         """To whoever has the code now. None: only the buyer has."""
         return self.with_others[-1] if self.with_others else None
 
+    def disclosure_to(self, sending: Sending) -> Sending | None:
+        """By which its recipient may know the code: this sending, or an earlier one to them."""
+        theirs = (
+            s for s in self.sendings if s is sending or (s.email and s.email == sending.email)
+        )
+        return next((each for each in theirs if each.disclosed and each.cause != "grant"), None)
+
 
 def of_all(assignment_ids: Iterable[int]) -> dict[int, Whereabouts]:
     found = {each: Whereabouts() for each in assignment_ids}

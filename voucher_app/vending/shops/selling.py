@@ -90,9 +90,20 @@ def _tidy(typed: str, field: str, longest: int) -> str:
 
 def _buyer(known: list[Order], email: str, name: str) -> Customer:
     """The shop may go on sending an address that staff have corrected."""
+    if known and known[0].customer.erased_at:
+        message = "This order's buyer has been erased, so only staff can change it now."
+        raise Refusal("other_buyer", message, field="email")
     if known and email in (known[0].customer.wrong_emails or ()):
         return known[0].customer
     return buyers.by_address(email, name)
+
+
+def note_shown(actor: audit.Actor, buyer: Customer, given: Sequence[Assignment]) -> None:
+    """The shop may show these to anybody, so staff are warned before they recycle one."""
+    for each in given:
+        each.seen_at = each.seen_at or clock.now()
+    ids = [each.id for each in given]
+    audit.record(actor, "codes.read", buyer, count=len(ids), assignment_ids=ids)
 
 
 def _line(actor: audit.Actor, state: states.OrderState) -> Line:
@@ -101,12 +112,8 @@ def _line(actor: audit.Actor, state: states.OrderState) -> Line:
     theirs = theirs.where(Order.id == order.id, Assignment.customer_id == order.customer_id, LIVE)
     held = db.session.scalars(theirs.options(joinedload(Assignment.code)).order_by(Assignment.id))
     live = [each for each in held if not each.code.cancelled_at]
-    for each in live:
-        # The shop may show it to anybody, so staff are warned before they recycle it.
-        each.seen_at = each.seen_at or clock.now()
     if live:
-        ids = [each.id for each in live]
-        audit.record(actor, "codes.read", order.customer, count=len(ids), assignment_ids=ids)
+        note_shown(actor, order.customer, live)
     return Line(
         order.product.serno,
         order.product.title,

@@ -12,7 +12,7 @@ from voucher_app.core.storage.database import db, find, transaction
 from voucher_app.vending import hooks
 from voucher_app.vending.models import Batch, Lot, PoolCode
 from voucher_app.vending.orders import dispensing
-from voucher_app.vending.stock import pool, staging
+from voucher_app.vending.stock import known_codes, pool, staging
 
 
 def get_batch(batch_id: int) -> Batch:
@@ -97,6 +97,7 @@ def correct_dates(
         batch = get_batch(batch_id)
         was = shared_dates(batch, lot_id)
         db.session.execute(update(Lot).where(_lots(batch, lot_id)).values(dict(dates)))
+        known_codes.note_change(PoolCode.lot_id.in_(select(Lot.id).where(_lots(batch, lot_id))))
         audit.record(
             actor, "batch.redated", batch, reason=reason, lot_id=lot_id, was=was, to=dict(dates)
         )

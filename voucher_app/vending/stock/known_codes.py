@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
-from sqlalchemy import Row, func, insert, select, true, update
+from sqlalchemy import ColumnElement, Row, func, insert, or_, select, true, update
 
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
@@ -51,9 +51,21 @@ def look_up(product_id: int, digests: Sequence[bytes]) -> tuple[dict[bytes, Know
 
 
 def change(code_ids: Iterable[int], **values: Any) -> None:
+    news = [getattr(PoolCode, name) != values[name] for name in values.keys() & {"used", "lot_id"}]
     for some in in_chunks(code_ids):
+        if news:
+            note_change(PoolCode.id.in_(some) & or_(*news))
         statement = update(PoolCode).where(PoolCode.id.in_(some)).values(values)
         db.session.execute(statement, execution_options={"synchronize_session": False})
+
+
+def note_change(which: ColumnElement[bool]) -> None:
+    """So that a program that follows the assignments hears of these codes' use or dates."""
+    theirs = Assignment.code_id.in_(select(PoolCode.id).where(which, ~PoolCode.in_stock))
+    noting = update(Assignment).where(theirs, Assignment.recycled_at.is_(None))
+    db.session.execute(
+        noting.values(changed_at=clock.now()), execution_options={"synchronize_session": False}
+    )
 
 
 def take_off_sale(codes: Sequence[Known]) -> None:

@@ -10,6 +10,7 @@ from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import get
 from voucher_app.core.web.forms import ReasonForm, flashing_refusals
+from voucher_app.core.web.once import repeats_first
 from voucher_app.core.web.pages import is_htmx, render, safe_destination
 from voucher_app.core.web.paging import paginate
 from voucher_app.vending.attention import buyer_name
@@ -82,15 +83,14 @@ def resend(customer_id: int) -> ResponseReturnValue:
 
 @blueprint.route("/buyers/<int:customer_id>/grant", methods=["GET", "POST"])
 @staff_only
+@repeats_first
 def grant(customer_id: int) -> ResponseReturnValue:
     customer, form = get(Customer, customer_id), GrantForm()
     if form.validate_on_submit():
         with form.showing_refusals():
             product_id, reason = form.product_id.data, form.reason.data
-            once, for_order = form.once.data, bool(form.data.get("for_order"))
-            claims.grant(
-                current_actor(), customer_id, product_id, reason, once, for_order=for_order
-            )
+            for_order = bool(form.data.get("for_order"))
+            claims.grant(current_actor(), customer_id, product_id, reason, for_order=for_order)
             flash("The buyer has a new code.", "success")
             return redirect(url_for(".show", customer_id=customer_id))
     return render("vending/holdings/grant.html", customer=customer, form=form), form.http_status

@@ -1,9 +1,7 @@
 """The small forms of the staff pages, and the product list that their filters share."""
 
-import secrets
-
 from sqlalchemy import select
-from wtforms import BooleanField, HiddenField, SelectField, StringField
+from wtforms import BooleanField, SelectField, StringField
 from wtforms.validators import DataRequired, Length
 
 from voucher_app.aa.settings import is_connected
@@ -31,8 +29,6 @@ class GrantForm(Form):
         description="For a buyer who has paid while AA is down. It counts as one unit ordered "
         "within a week of today, which then gets no second code.",
     )
-    # Names this copy of the form, so that a double click grants one code.
-    once = HiddenField(validators=[Length(max=64)], default=secrets.token_hex)
 
     def __init__(self) -> None:
         super().__init__()

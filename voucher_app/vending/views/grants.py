@@ -8,12 +8,13 @@ from wtforms.validators import DataRequired, InputRequired, Length
 from voucher_app.accounts.access import current_actor, staff_only
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.storage.audit import LONGEST_REASON
-from voucher_app.core.storage.database import get
+from voucher_app.core.storage.database import db, get
 from voucher_app.core.web.forms import Form, email_address
+from voucher_app.core.web.once import repeats_first
 from voucher_app.core.web.pages import render
 from voucher_app.core.web.people_form import PeopleForm, RowsField
 from voucher_app.sheets.people import Person, read_people
-from voucher_app.vending.holdings import granting, mailing
+from voucher_app.vending.holdings import exposure, granting, mailing, overview
 from voucher_app.vending.models import Customer, Product
 from voucher_app.vending.views.forms import product_choices
 
@@ -65,6 +66,7 @@ def new() -> ResponseReturnValue:
 
 @blueprint.post("/buyers/grants/confirm")
 @staff_only
+@repeats_first
 def confirm() -> ResponseReturnValue:
     form = ConfirmGrantsForm()
     if form.validate_on_submit():
@@ -88,4 +90,8 @@ def address(customer_id: int) -> ResponseReturnValue:
             mailing.correct_address(current_actor(), customer_id, form.email.data or "")
             flash("The address is saved. “Resend mail” sends their codes there again.", "success")
             return redirect(url_for("buyers.show", customer_id=customer_id))
-    return render("vending/orders/address.html", customer=customer, form=form), form.http_status
+    known = any(
+        map(exposure.is_known, db.session.scalars(overview.codes_held([customer_id])).all())
+    )
+    page = render("vending/orders/address.html", customer=customer, form=form, codes_known=known)
+    return page, form.http_status

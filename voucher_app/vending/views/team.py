@@ -9,6 +9,7 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import transaction
 from voucher_app.core.web.downloads import download
+from voucher_app.core.web.once import repeats_first
 from voucher_app.core.web.pages import render
 from voucher_app.core.web.throttle import Throttle
 from voucher_app.sheets.people import read_people
@@ -47,6 +48,7 @@ def send() -> ResponseReturnValue:
 
 @blueprint.post("/send/confirm")
 @buyers_only
+@repeats_first
 def confirm() -> ResponseReturnValue:
     form = ConfirmSendingForm()
     if form.validate_on_submit():

@@ -11,6 +11,7 @@ from voucher_app.core.storage.database import db, find
 from voucher_app.core.web.downloads import download
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.forms import flashing_refusals
+from voucher_app.core.web.once import repeats_first
 from voucher_app.core.web.pages import is_htmx
 from voucher_app.core.web.paging import paginate
 from voucher_app.vending.models import Batch as PoolBatch
@@ -43,6 +44,7 @@ def index() -> str:
 
 @blueprint.route("/new", methods=["GET", "POST"])
 @issuers_only
+@repeats_first
 def new() -> ResponseReturnValue:
     own = own_merchant_id()
     form = IssueForm(merchant_id=request.args.get("merchant_id", type=int))
@@ -51,9 +53,7 @@ def new() -> ResponseReturnValue:
         del form.merchant_id
     if form.validate_on_submit():
         with form.showing_refusals():
-            issued = issue(
-                own or form.merchant_id.data, form.order(), current_actor(), form.attempt()
-            )
+            issued = issue(own or form.merchant_id.data, form.order(), current_actor())
             return _to_batch(issued.batch.id)
     held = top_ups.wallets_of(own) if own else []
     return render_for_issuer("issuing/issue", form=form, wallets=held), form.http_status

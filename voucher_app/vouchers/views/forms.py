@@ -1,12 +1,9 @@
 """The forms parse; the use cases check."""
 
-import secrets
-
 from wtforms import (
     BooleanField,
     DateField,
     EmailField,
-    HiddenField,
     IntegerField,
     RadioField,
     SelectChoice,
@@ -18,9 +15,6 @@ from wtforms import (
 )
 from wtforms.validators import DataRequired, InputRequired, NumberRange, Optional
 
-from voucher_app.accounts.access import current_user
-from voucher_app.core.storage import sealing
-from voucher_app.core.web import idempotency
 from voucher_app.core.web.forms import Form
 from voucher_app.vouchers.issuing.listing import Filters
 from voucher_app.vouchers.issuing.order import MOST_INPUTS, MOST_VOUCHERS, Order, read_metadata
@@ -41,21 +35,14 @@ def _id_or_zero(given: str) -> int:
 
 
 class _MerchantForm(Form):
-    """Acts for one merchant, and only once when a double click or a reload sends it twice."""
+    """Acts for one merchant."""
 
-    once = HiddenField(default=secrets.token_urlsafe)
     merchant_id = SelectField("Merchant", [DataRequired("Choose a merchant.")], coerce=_id_or_zero)
 
     def offer(self, merchants: list[tuple[int, str]]) -> None:
         """None of several is chosen beforehand, or a slip would go to the first in the list."""
         blank = [SelectChoice("", "Choose a merchant")] if len(merchants) > 1 else []
         self.merchant_id.choices = [*blank, *_choices(merchants)]
-
-    def attempt(self) -> idempotency.Attempt | None:
-        typed = {name: value for name, value in self.data.items() if name != "csrf_token"}
-        # What was typed is part of the key, so going back and changing it makes a new request.
-        key = self.once.data and sealing.digest("form", repr(typed)).hex()
-        return idempotency.attempt(f"{type(self).__name__} {current_user.id}", key, None)
 
 
 class IssueForm(_MerchantForm):

@@ -39,6 +39,7 @@ def show(wallet_id: int) -> str:
 
 @blueprint.route("/wallets/top-up", methods=["GET", "POST"])
 @admin_only
+@once.repeats_first
 def top_up() -> ResponseReturnValue:
     form = TopUpForm(
         merchant_id=request.args.get("merchant_id", type=int),
@@ -56,7 +57,6 @@ def top_up() -> ResponseReturnValue:
                 money,
                 current_actor(),
                 reference,
-                form.attempt(),
                 may_repeat=not can_be_asked or request.form.get("repeats") == reference,
             )
             flash(f"Added {money}.", "success")
