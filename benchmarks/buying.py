@@ -17,7 +17,7 @@ from tests.support.browser import launch_chromium
 from tests.support.vending import Shop
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.vending.holdings.overview import codes_owed
-from voucher_app.vending.orders.syncing import sync_now
+from voucher_app.vending.syncs.syncing import sync_now
 
 AA_SECONDS = 0.3
 SLOW_AA_SECONDS = 10

@@ -7,9 +7,10 @@ from voucher_app.accounts.models import User
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending.models import LIVE, WAITING, Assignment, Batch, Claim, Flag, Lot, PoolCode
-from voucher_app.vending.orders import dispensing, syncing
+from voucher_app.vending.orders import dispensing
 from voucher_app.vending.products import editing
 from voucher_app.vending.stock import listing, pool
+from voucher_app.vending.syncs import syncing
 
 
 class Shop:

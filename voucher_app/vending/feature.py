@@ -19,11 +19,11 @@ from voucher_app.vending.alerts import alerting
 from voucher_app.vending.holdings import exposure, notices, tallies
 from voucher_app.vending.holdings import models as holdings_models
 from voucher_app.vending.lists import keeping
-from voucher_app.vending.orders import aa_queue, dispensing, following, redating, sync_list, syncing
+from voucher_app.vending.orders import dispensing, redating
 from voucher_app.vending.orders.buyers import follow_merge, refresh_on_sign_in
-from voucher_app.vending.sendings import checks as sending_checks
 from voucher_app.vending.shops import visits as shop_visits
 from voucher_app.vending.stock import pending, processing
+from voucher_app.vending.syncs import aa_queue, following, sync_list, syncing
 from voucher_app.vending.webhooks import announcing
 
 
@@ -145,7 +145,7 @@ FEATURE = Feature(
         invariants.lots_match_their_codes,
         invariants.codes_match_their_digests,
         invariants.nobody_waits_beside_a_free_code,
-        sending_checks.links_and_mail_agree,
+        invariants.links_and_mail_agree,
         tallies.tallies_match_assignments,
     ],
     wording=wording.WORDING,

@@ -21,6 +21,7 @@ from voucher_app.vending.models import (
 )
 from voucher_app.vending.orders import dispensing, states
 from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
 from voucher_app.vending.stock.models import SetAside
 
@@ -128,3 +129,19 @@ def nobody_waits_beside_a_free_code() -> Iterator[str]:
                 select(Claim.id).join(Customer).where(dispensing.ready(product)),
                 "Claim {} waits, though its pool has a code for it.",
             )
+
+
+def links_and_mail_agree() -> Iterator[str]:
+    by_mail = Sending.token_digest.is_(None)
+    faults = {
+        "was taken back from someone who had been mailed its code": Sending.taken_back
+        & by_mail
+        & Sending.sent_at.is_not(None),
+        "was opened, though it has no link": by_mail & Sending.opened_at.is_not(None),
+        "has a link that was only half stored": by_mail != Sending.token.is_(None),
+        "was opened after its code had ended": Sending.opened_at
+        > func.coalesce(Sending.ended_at, Assignment.recycled_at, Assignment.archived_at),
+    }
+    for words, fault in faults.items():
+        faulty = select(Sending.id).join(Assignment).where(fault)
+        yield from name_each(faulty, "Sending {} " + words + ".")

@@ -14,15 +14,15 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import db
 from voucher_app.vending.holdings import mailing, notices
 from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer, Sync
-from voucher_app.vending.orders.aa_queue import ChangedCustomer
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.reminders import reminding
 from voucher_app.vending.reminders.models import Reminder
-from voucher_app.vending.sendings import posting
+from voucher_app.vending.sendings import delivering
 from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.shops import visits
 from voucher_app.vending.shops.models import Visit
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs.aa_queue import ChangedCustomer
 
 
 def _customers(person: Person) -> list[Customer]:
@@ -49,7 +49,7 @@ def mails_of_codes(person: Person) -> ColumnElement[bool]:
     theirs = [f"customer:{customer.id}" for customer in _customers(person)]
     templates = (
         mailing.CODES_MAIL,
-        posting.SENT_MAIL,
+        delivering.SENT_MAIL,
         notices.ENDED_MAIL,
         reminding.REMINDER_MAIL,
         visits.LINK_MAIL,

@@ -1,6 +1,6 @@
 from tests.support.vending import Shop
 from voucher_app.operations.site import configuring
-from voucher_app.vending.orders import probing
+from voucher_app.vending.syncs import probing
 
 HOME = "/admin/voucher-vending-machine"
 

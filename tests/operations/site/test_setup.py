@@ -18,7 +18,7 @@ from voucher_app.core.settings.site import SITE_NAME, TIMEZONE, TRUSTED_PROXIES
 from voucher_app.demo import inbox
 from voucher_app.demo.loopback import serving
 from voucher_app.operations.site import questions
-from voucher_app.vending.orders import probing
+from voucher_app.vending.syncs import probing
 
 ADDRESS = ("--base-url", "https://localhost:8443")
 

@@ -4,7 +4,7 @@ from tests.support import on_both_databases
 from voucher_app.accounts.signing_in import aa_identity
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.passes.bundles import subscribing
-from voucher_app.vending.orders import syncing
+from voucher_app.vending.syncs import syncing
 
 PRO = "RESIDENT-PRO"
 

@@ -34,8 +34,8 @@ from voucher_app.vending import preferences
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.models import LIVE, Assignment, Customer, Flag, Outcome
 from voucher_app.vending.orders import answers, claims, decisions, ledger, redating, rules
-from voucher_app.vending.orders.accounts import Fate
 from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.standings import Fate
 from voucher_app.vending.products import linking
 from voucher_app.vending.stock import pool
 

@@ -10,8 +10,9 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.models import Batch, Claim
-from voucher_app.vending.orders import dispensing, syncing
+from voucher_app.vending.orders import dispensing
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs import syncing
 
 
 def meet_after(monkeypatch, module, name, parties):

@@ -24,7 +24,7 @@ from voucher_app.sheets.people import Person
 from voucher_app.vending.holdings import granting
 from voucher_app.vending.models import LIVE, Assignment
 from voucher_app.vending.reminders import reminding
-from voucher_app.vending.sendings import links, posting, sending
+from voucher_app.vending.sendings import delivering, links, sending
 from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
 
@@ -193,7 +193,9 @@ def test_control_a_link_that_outlives_its_sending_is_found(
         life.open_a_link(number=0)
 
     def any_link(token):
-        return db.session.scalar(select(Sending).filter_by(token_digest=posting.digest_of(token)))
+        return db.session.scalar(
+            select(Sending).filter_by(token_digest=delivering.digest_of(token))
+        )
 
     monkeypatch.setattr(office, "note", print)  # there is no Hypothesis to note for
     play()

@@ -7,8 +7,9 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import transaction
 from voucher_app.demo.samples import PASSWORD, Sample
 from voucher_app.vending import preferences
-from voucher_app.vending.orders import claims, syncing
+from voucher_app.vending.orders import claims
 from voucher_app.vending.products import editing, linking
+from voucher_app.vending.syncs import syncing
 
 EXAM, RETIRED, PACK = "5001", "5004", "5900"
 STATES = ("kit", "early", "void", "unpaid", "inactive", "credit", "merged", "granted")

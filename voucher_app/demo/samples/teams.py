@@ -9,8 +9,8 @@ from voucher_app.demo.samples import PASSWORD, Sample
 from voucher_app.sheets.people import Person
 from voucher_app.vending.holdings import granting
 from voucher_app.vending.models import Product
-from voucher_app.vending.orders import syncing
-from voucher_app.vending.sendings import links, lists, sending, whereabouts
+from voucher_app.vending.sendings import links, planning, sending, whereabouts
+from voucher_app.vending.syncs import syncing
 
 EMPLOYER_ID = "90040"
 
@@ -25,7 +25,7 @@ def add(sample: Sample) -> None:
     ids = [syncing.sync_now(COMMAND, EMPLOYER_ID).customer_id]
     team = [
         sending.Pairing(held.id, f"technician{number}@example.org", f"Sample Technician {number}")
-        for number, held in enumerate(lists.free_codes(ids)[product][:5], 1)
+        for number, held in enumerate(planning.free_codes(ids)[product][:5], 1)
     ]
     sending.send_all(COMMAND, ids, team[:4], by_link=True, note="This note is sample data.")
     sending.send_all(COMMAND, ids, team[4:], by_link=False)

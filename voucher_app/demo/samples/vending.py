@@ -10,12 +10,12 @@ from voucher_app.core.codes import random_code
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.demo.samples import Sample
 from voucher_app.sheets.dates import Dates
-from voucher_app.vending.holdings import moving_in
 from voucher_app.vending.lists.asking import Answers
 from voucher_app.vending.models import Product
-from voucher_app.vending.orders import syncing
+from voucher_app.vending.moving_in import taking_in
 from voucher_app.vending.products import editing
 from voucher_app.vending.stock import stocking, usage
+from voucher_app.vending.syncs import syncing
 
 COPY = """\
 Show customers that you know the trade. One voucher pays for one sitting of the **{exam}** exam.
@@ -100,7 +100,7 @@ def _move_in(product: Product) -> None:
     record = "Code,AMS ID,Name,Assigned\n" + "".join(
         f"{c},90009,Sample Holder,{day}\n" for c in codes
     )
-    moving_in.import_holdings(
+    taking_in.import_holdings(
         COMMAND, product, record.encode(), Answers(), source="sample-record.csv"
     )
     usage.import_usage(COMMAND, product, codes[0].encode(), Answers())

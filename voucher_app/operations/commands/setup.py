@@ -25,7 +25,7 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.operations.recovery.migrate import migrate
 from voucher_app.operations.site import configuring, deploying
 from voucher_app.operations.site.questions import TOPICS, Question, Topic
-from voucher_app.vending.orders import probing
+from voucher_app.vending.syncs import probing
 
 _PATH = click.Path(resolve_path=True)
 _PROXY = click.Choice([*deploying.PROXY_FILES, "none"])

@@ -24,8 +24,8 @@ from voucher_app.operations.health.findings import Finding, Level
 from voucher_app.operations.health.integrity import find_violations, note_violations
 from voucher_app.operations.recovery import keeping
 from voucher_app.operations.settings import REPLICA_URL
-from voucher_app.vending.orders import probing
 from voucher_app.vending.stock import figures
+from voucher_app.vending.syncs import probing
 
 
 def check_site(*, records_only: bool = False) -> Iterator[Finding]:

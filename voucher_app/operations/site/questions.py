@@ -22,7 +22,7 @@ from voucher_app.core.web.filters import when
 from voucher_app.operations import settings
 from voucher_app.operations.health.fit import cookie_misfit
 from voucher_app.operations.recovery import replica
-from voucher_app.vending.orders.probing import NOBODY
+from voucher_app.vending.syncs.probing import NOBODY
 
 _MICROSOFT = (".office365.com", ".office365.us")
 _GOOGLE = (".gmail.com", ".googlemail.com")

@@ -18,8 +18,9 @@ from voucher_app.passes.catalogue import Bundle, catalogue
 from voucher_app.passes.catalogue.entries import Subscription
 from voucher_app.passes.oversight.alerts import mail_admins
 from voucher_app.vending.models import Purchase
-from voucher_app.vending.orders import lines, syncing
+from voucher_app.vending.orders import lines
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs import syncing
 
 # A renewal is looked for from this long before the end until this long after it.
 RENEWAL_WATCH = timedelta(days=2)

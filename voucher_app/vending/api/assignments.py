@@ -7,10 +7,10 @@ from voucher_app.core.web import idempotency
 from voucher_app.core.web.api import RetryKey
 from voucher_app.core.web.rules import View
 from voucher_app.vending.api import schemas
-from voucher_app.vending.api.answers import Json, api, attempt_at, may_refuse, page_of
+from voucher_app.vending.api.envelope import Json, api, attempt_at, may_refuse, page_of
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.models import LIVE, Assignment
-from voucher_app.vending.shops import lookup, selling
+from voucher_app.vending.shops import listing, selling
 from voucher_app.vending.stock import pool
 
 _TAKEN_BACK = schemas.one(schemas.TakenBack)
@@ -23,8 +23,8 @@ _TAKEN_BACK = schemas.one(schemas.TakenBack)
 @may_refuse(404)
 def list_assignments(asked: Json) -> Json:
     """List the codes that have been given out, oldest first. The audit log notes it"""
-    page = page_of(lookup.assignments(asked), asked)
-    page["data"] = lookup.described(page["data"])
+    page = page_of(listing.assignments(asked), asked)
+    page["data"] = listing.described(page["data"])
     if shown := [each["id"] for each in page["data"] if each["code"]]:
         with transaction():
             audit.record(current_actor(), "codes.read", count=len(shown), assignment_ids=shown)
@@ -71,7 +71,7 @@ def _take_back(action: str, assignment_id: int, given: Json, retry: Json) -> Jso
         message = revoking.ACTIONS[action](actor, assignment_id, given["reason"])
         ended = get(Assignment, assignment_id)
         new = db.session.scalar(select(Assignment).filter_by(claim_id=ended.claim_id).where(LIVE))
-        said = {"id": ended.id, "state": lookup.state_of(ended), "message": message}
+        said = {"id": ended.id, "state": listing.state_of(ended), "message": message}
         return said | {"replacement": new and new.id}
 
     said = idempotency.once(attempt_at(retry, given), act)

@@ -4,9 +4,10 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.web import idempotency
 from voucher_app.core.web.api import RetryKey
 from voucher_app.vending.api import schemas
-from voucher_app.vending.api.answers import Json, api, attempt_at, may_refuse, page_of
-from voucher_app.vending.orders import states, syncing
-from voucher_app.vending.shops import lookup, selling
+from voucher_app.vending.api.envelope import Json, api, attempt_at, may_refuse, page_of
+from voucher_app.vending.orders import states
+from voucher_app.vending.shops import listing, selling
+from voucher_app.vending.syncs import syncing
 
 
 @api.get("/orders")
@@ -16,9 +17,9 @@ from voucher_app.vending.shops import lookup, selling
 @may_refuse(404)
 def list_orders(asked: Json) -> Json:
     """List the order ledger, oldest first: an entry for each order and pool"""
-    page = page_of(lookup.orders(asked), asked)
+    page = page_of(listing.orders(asked), asked)
     found = states.of(page["data"])
-    page["data"] = [each.described() | lookup.buyer(each.order.customer) for each in found]
+    page["data"] = [each.described() | listing.buyer(each.order.customer) for each in found]
     return page
 
 

@@ -5,10 +5,10 @@ from voucher_app.core.storage.database import db
 from voucher_app.core.web.api import RetryKey
 from voucher_app.sheets.dates import Dates
 from voucher_app.vending.api import schemas
-from voucher_app.vending.api.answers import Json, api, attempt_at, may_refuse, page_of
+from voucher_app.vending.api.envelope import Json, api, attempt_at, may_refuse, page_of
 from voucher_app.vending.models import WAITING, Claim, Product
 from voucher_app.vending.products import editing
-from voucher_app.vending.stock import listed_codes, pool
+from voucher_app.vending.stock import from_programs, pool
 
 
 @api.get("/products")
@@ -42,4 +42,4 @@ def stock_codes(given: Json, retry: Json, serno: str) -> Json:
     """Add codes to a product's pool: all of them, or none"""
     product, dates = editing.by_serno(serno), Dates(given["expires_on"], given["last_exam_on"])
     attempt = attempt_at(retry, given)
-    return {"data": listed_codes.stock(current_actor(), product, given["codes"], dates, attempt)}
+    return {"data": from_programs.stock(current_actor(), product, given["codes"], dates, attempt)}

@@ -10,7 +10,7 @@ from voucher_app.core.storage.audit import LONGEST_REASON
 from voucher_app.core.web.api import paging_fields
 from voucher_app.vending.orders.buyers import LONGEST_AMS_ID, LONGEST_NAME
 from voucher_app.vending.shops.selling import LARGEST_QUANTITY, MOST_LINES
-from voucher_app.vending.stock.listed_codes import MOST_CODES
+from voucher_app.vending.stock.from_programs import MOST_CODES
 
 MOST_PER_PAGE = 500
 

@@ -2,7 +2,7 @@
 
 import click
 
-from voucher_app.vending.orders import probing
+from voucher_app.vending.syncs import probing
 
 
 @click.group("aa")

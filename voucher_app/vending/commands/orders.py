@@ -13,17 +13,10 @@ from voucher_app.core.web.filters import plural
 from voucher_app.vending.commands import lists
 from voucher_app.vending.commands.sync_file import sync_file
 from voucher_app.vending.models import WAITING, Claim, Customer, Outcome
-from voucher_app.vending.orders import (
-    buyers,
-    choices,
-    decisions,
-    rehearsing,
-    states,
-    sync_list,
-    syncing,
-)
+from voucher_app.vending.orders import buyers, choices, decisions, states
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.products import editing
+from voucher_app.vending.syncs import rehearsing, sync_list, syncing
 
 _UNITS = ("filled", "waiting", "held", "closed")
 

@@ -12,7 +12,7 @@ from voucher_app.core.web.filters import plural
 from voucher_app.sheets.limits import MAX_BYTES
 from voucher_app.vending.commands import lists
 from voucher_app.vending.models import Product
-from voucher_app.vending.orders import sync_list
+from voucher_app.vending.syncs import sync_list
 
 PROGRESS_EVERY = 100
 

@@ -20,7 +20,7 @@ from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending import preferences
 from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product, Source
 from voucher_app.vending.orders import buyers
-from voucher_app.vending.sendings import posting, whereabouts
+from voucher_app.vending.sendings import delivering, whereabouts
 from voucher_app.vending.sendings.models import CURRENT, Sending
 from voucher_app.vending.shops import visits
 from voucher_app.vending.stock import pool
@@ -35,7 +35,7 @@ def mail_codes(customer: Customer, assignments: Sequence[Assignment]) -> None:
     """For codes that have just been handed over."""
     watching = any(a.assigned_at - a.claim.created_at < _STILL_WATCHING for a in assignments)
     _mail_buyer(customer, assignments, Turn.USUAL if watching else Turn.LAST)
-    posting.follow_replaced(customer, assignments)
+    delivering.follow_replaced(customer, assignments)
 
 
 def _mail_buyer(
@@ -65,7 +65,7 @@ def _send_links(customer: Customer, granted: Sequence[Assignment]) -> None:
     places = whereabouts.of_all(each.id for each in granted)
     kept = [each for each in granted if not places[each.id].with_others]
     to = {"email": customer.email, "name": customer.name}
-    posting.post(customer, [posting.new(each, "grant", by_link=True, **to) for each in kept])
+    delivering.post(customer, [delivering.new(each, "grant", by_link=True, **to) for each in kept])
 
 
 def _subject(assignments: Sequence[Assignment]) -> str:
@@ -76,7 +76,7 @@ def _subject(assignments: Sequence[Assignment]) -> str:
 @outgoing.composer(CODES_MAIL)
 def _compose(mail: Mail) -> Draft | None:
     """Only what the buyer still holds, to the address that they have now."""
-    posting.hold_the_records()
+    delivering.hold_the_records()
     facts = mail.facts or _facts_of_written(mail)
     customer = db.session.get_one(Customer, facts["customer"])
     held = _held_by(customer.id).where(Assignment.id.in_(facts["assignments"]))

@@ -7,7 +7,7 @@ from voucher_app.core.mail.outgoing import Draft, Mail
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import LIVE, Assignment, PoolCode
 from voucher_app.vending.orders import buyers
-from voucher_app.vending.sendings import posting, whereabouts
+from voucher_app.vending.sendings import delivering, whereabouts
 
 ENDED_MAIL = "vending/mail/ended"
 SUBJECT = "An exam voucher is no longer valid"
@@ -48,7 +48,7 @@ def _tell(assignment: Assignment, address: str, role: str) -> None:
 
 @outgoing.composer(ENDED_MAIL)
 def _compose(mail: Mail) -> Draft | None:
-    posting.hold_the_records()
+    delivering.hold_the_records()
     assert mail.facts is not None
     named = select(Assignment).where(Assignment.id.in_(mail.facts["assignments"]), ~LIVE)
     assignments = db.session.scalars(named.order_by(Assignment.id)).all()

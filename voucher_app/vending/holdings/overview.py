@@ -21,9 +21,9 @@ from voucher_app.vending.models import (
     Product,
     Sync,
 )
-from voucher_app.vending.orders import following
 from voucher_app.vending.sendings.models import CURRENT, Sending
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs import following
 
 WATCHED_CAUSES = ("return", "buyer")
 # Past this the page stops waiting for a sync, and stops repeating how one ended.

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from voucher_app.vending.holdings import move_plan, moving_in, old_columns
 from voucher_app.vending.lists.asking import Role
 from voucher_app.vending.lists.report import Report
+from voucher_app.vending.moving_in import old_columns, planning, taking_in
 from voucher_app.vending.stock import usage, usage_report
 
 
@@ -15,6 +15,6 @@ class Kind(NamedTuple):
     take: Callable[..., Report]
 
 
-HOLDINGS = Kind(old_columns.ROLES, move_plan.FIGURES, moving_in.import_holdings)
+HOLDINGS = Kind(old_columns.ROLES, planning.FIGURES, taking_in.import_holdings)
 USAGE = Kind(usage_report.ROLES, usage.FIGURES, usage.import_usage)
 KINDS = {"holdings": HOLDINGS, "usage": USAGE}

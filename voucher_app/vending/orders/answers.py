@@ -2,7 +2,7 @@
 
 from voucher_app.vending.models import LIKELY_REFUNDS, Trouble
 from voucher_app.vending.orders import matching
-from voucher_app.vending.orders.accounts import Account, ClosedAs, Fate, Standing, Unit
+from voucher_app.vending.orders.standings import Account, ClosedAs, Fate, Standing, Unit
 
 
 def to_fill(order: Standing) -> int:

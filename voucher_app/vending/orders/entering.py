@@ -10,14 +10,14 @@ from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import Customer
-from voucher_app.vending.orders import ledger, listings, posting
+from voucher_app.vending.orders import ledger, posting, store_words
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.stock import pool
 
 
 def rows_of(store: str, reference: str) -> list[Order]:
     """One for each pool that the order draws on."""
-    key = listings.key_of(reference, None, store)
+    key = store_words.key_of(reference, None, store)
     return list(db.session.scalars(select(Order).filter_by(order_key=key).order_by(Order.id)))
 
 
@@ -34,7 +34,7 @@ def enter_shop_order(
     if any(row.customer_id != customer.id for row in known):
         message = "This order was first sent with another address."
         raise Refusal("other_buyer", message, field="email")
-    key, day = listings.key_of(reference, None, store), clock.today()
+    key, day = store_words.key_of(reference, None, store), clock.today()
     day = next((row.ordered_on for row in known if row.ordered_on), day)
     lines = [OrderLine(serno, reference, day, quantity) for serno, quantity in quantities]
     books = ledger.Books(customer)

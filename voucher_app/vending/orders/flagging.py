@@ -14,7 +14,7 @@ from voucher_app.core.storage.database import db
 from voucher_app.vending import hooks
 from voucher_app.vending.models import LIKELY_REFUNDS, WAITING, Claim, Flag, Trouble
 from voucher_app.vending.orders import reporting
-from voucher_app.vending.orders.accounts import Standing
+from voucher_app.vending.orders.standings import Standing
 
 if TYPE_CHECKING:
     from voucher_app.vending.orders.ledger import Review

@@ -25,10 +25,10 @@ from voucher_app.vending.models import (
     Source,
     Trouble,
 )
-from voucher_app.vending.orders import flagging, listings, rules
-from voucher_app.vending.orders.accounts import IMPORTED, Account, Fate, Standing, Unit
-from voucher_app.vending.orders.listings import Listing
+from voucher_app.vending.orders import flagging, rules, store_words
 from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.orders.standings import IMPORTED, Account, Fate, Standing, Unit
+from voucher_app.vending.orders.store_words import Listing
 from voucher_app.vending.products import catalogue
 from voucher_app.vending.products.catalogue import Catalogue
 
@@ -128,7 +128,7 @@ class Books:
     ) -> list[Review]:
         """Decides every account by AA's whole history, or by a shop's word on one order."""
         void = () if store else preferences.VOID_STATUSES.get()
-        said = listings.by_pool(lines, void, self.pools_of, store)
+        said = store_words.by_pool(lines, void, self.pools_of, store)
         for product_id in said:
             self.of(product_id)
         lately = sorted(lines, key=lambda line: line.order_date or date.min)[-1:]
@@ -157,7 +157,7 @@ class Books:
         """An order keeps the links that applied when it was first seen, also under a date."""
         serno, day = line.product_serno, line.order_date
         kept = self._kept_links
-        known = kept.get((key, serno)) or kept.get((listings.key_of(None, day), serno))
+        known = kept.get((key, serno)) or kept.get((store_words.key_of(None, day), serno))
         return known or self.offered.pools(serno, day)
 
     def _look_around(self, said: dict[int, dict[str, Listing]], emails: list[str]) -> None:

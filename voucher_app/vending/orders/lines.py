@@ -8,8 +8,8 @@ from datetime import date
 from voucher_app.aa.results import OrderLine
 from voucher_app.vending.models import Purchase, Trouble
 from voucher_app.vending.orders import rules
-from voucher_app.vending.orders.accounts import Account, Fate, Standing, Unit
-from voucher_app.vending.orders.listings import bounded, by_pool
+from voucher_app.vending.orders.standings import Account, Fate, Standing, Unit
+from voucher_app.vending.orders.store_words import bounded, by_pool
 
 
 def add_up(lines: Iterable[OrderLine], void_statuses: Iterable[str]) -> list[Purchase]:

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from voucher_app.vending.models import Source
 from voucher_app.vending.orders import imported
-from voucher_app.vending.orders.accounts import (
+from voucher_app.vending.orders.standings import (
     ADVANCED,
     GRANTED,
     IMPORTED,

@@ -19,7 +19,7 @@ Index(None, Claim.order_serno)
 
 
 class Order(Model):
-    """`accounts.Standing` says what each figure means. All of them count codes."""
+    """`standings.Standing` says what each figure means. All of them count codes."""
 
     __tablename__ = "orders"
     __table_args__ = (

@@ -13,9 +13,9 @@ from voucher_app.vending import hooks
 from voucher_app.vending.holdings import mailing
 from voucher_app.vending.models import Assignment, Claim, Customer, Source
 from voucher_app.vending.orders import dispensing, flagging, ledger
-from voucher_app.vending.orders.accounts import Fate, Standing
 from voucher_app.vending.orders.ledger import Review
 from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.standings import Fate, Standing
 
 WATCHED_FOR = timedelta(days=30)
 LONGEST_HISTORY = 200

@@ -13,7 +13,7 @@ from voucher_app.core.mail import outgoing
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.models import Claim, Flag, Product
-from voucher_app.vending.orders import wording
+from voucher_app.vending.orders import question_texts
 
 UNREPORTED = Flag.closed_at.is_(None) & Flag.reported_at.is_(None)
 FLAGS_A_STEP = 200
@@ -26,7 +26,7 @@ def report_question(flag: Flag) -> None:
         subject=f"An order needs your decision: {flag.product.title}",
         about=f"customer:{flag.customer_id}",
         flag=flag,
-        question=wording.describe(flag),
+        question=question_texts.describe(flag),
         link=absolute_url("troubles.flag", flag_id=flag.id),
     )
     flag.reported_at = clock.now() if mail_id else None

@@ -7,9 +7,9 @@ When the two differ, what is plainly owed is served, and the rest is a question.
 from datetime import date
 
 from voucher_app.vending.models import Source, Trouble
-from voucher_app.vending.orders import listings, matching
-from voucher_app.vending.orders.accounts import Account, ClosedAs, Standing
-from voucher_app.vending.orders.listings import Listing
+from voucher_app.vending.orders import matching, store_words
+from voucher_app.vending.orders.standings import Account, ClosedAs, Standing
+from voucher_app.vending.orders.store_words import Listing
 
 LARGEST_UNCHECKED_ORDER = 1000
 
@@ -23,7 +23,7 @@ def decide(
     """Writes the verdict into the account. With nothing `said`, the store's last word stands."""
     if said is not None:
         made_good = _made_good_early(account)
-        listings.enter(account, said, only)
+        store_words.enter(account, said, only)
         for order, (bought, count) in made_good.items():
             order.agreed -= count if order.bought > bought else 0
     orders = account.oldest_first

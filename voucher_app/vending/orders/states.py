@@ -11,7 +11,7 @@ from sqlalchemy.orm import joinedload
 from voucher_app.core.storage import pause
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import LIVE, Assignment, Claim, Flag, Product
-from voucher_app.vending.orders import dispensing, wording
+from voucher_app.vending.orders import dispensing, question_texts
 from voucher_app.vending.orders.models import Order, of_order
 
 MOST_SHOWN_TO_A_BUYER = 100
@@ -94,7 +94,7 @@ class OrderState:
     @property
     def reason(self) -> str:
         order = self.order
-        said = [wording.describe(self.flag)] if self.flag else []
+        said = [question_texts.describe(self.flag)] if self.flag else []
         said += [REASONS[part.cause][0] for part in self.parts if part.cause != "question"]
         if not said:
             cause = "filled" if self.filled else "credit" if order.quantity < 0 else "nothing"

@@ -17,7 +17,7 @@ from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending import preferences
 from voucher_app.vending.reminders import due
 from voucher_app.vending.reminders.models import RemindedCode, Reminder
-from voucher_app.vending.sendings import posting
+from voucher_app.vending.sendings import delivering
 from voucher_app.vending.stock import pool
 
 REMINDER_MAIL = "vending/mail/reminder"
@@ -98,7 +98,7 @@ def _subject(codes: Sequence[due.Kept]) -> str:
 
 @outgoing.composer(REMINDER_MAIL)
 def _compose(mail: Mail) -> Draft | None:
-    posting.hold_the_records()
+    delivering.hold_the_records()
     assert mail.facts is not None
     reminder = db.session.get_one(Reminder, mail.facts["reminder"])
     codes = [each for each in due.of_reminder(reminder) if each.usable]
@@ -122,7 +122,7 @@ def _compose(mail: Mail) -> Draft | None:
 
 
 def _working_link(code: due.Kept) -> str | None:
-    return posting.link_of(code.sending) if code.sending and not code.sending.ended_at else None
+    return delivering.link_of(code.sending) if code.sending and not code.sending.ended_at else None
 
 
 def unsent_mail_ids() -> Sequence[int]:

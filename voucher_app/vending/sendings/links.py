@@ -6,7 +6,7 @@ from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.sendings import posting
+from voucher_app.vending.sendings import delivering
 from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
 
@@ -20,7 +20,7 @@ class DeadLink(Refusal):
 
 
 def get(token: str) -> Sending:
-    sending = db.session.scalar(select(Sending).filter_by(token_digest=posting.digest_of(token)))
+    sending = db.session.scalar(select(Sending).filter_by(token_digest=delivering.digest_of(token)))
     if sending is None:
         raise DeadLink()
     if sending.assignment.replaced and sending.ended_at is None:

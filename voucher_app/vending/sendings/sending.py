@@ -18,7 +18,7 @@ from voucher_app.core.storage.database import db, find, transaction
 from voucher_app.vending.holdings import spent
 from voucher_app.vending.models import Assignment, Customer
 from voucher_app.vending.orders import buyers
-from voucher_app.vending.sendings import posting, whereabouts
+from voucher_app.vending.sendings import delivering, whereabouts
 from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
 
@@ -128,7 +128,7 @@ def _send(
         if why_not := why_not_sendable(assignment, used=assignment.id in used):
             message = f"Nothing was sent: the code for {to.email} {why_not}."
             raise Refusal("not_sendable", message, status=409)
-        sending = posting.new(
+        sending = delivering.new(
             assignment,
             "buyer",
             by_link=by_link,
@@ -139,7 +139,7 @@ def _send(
         by_buyer.setdefault(assignment.customer, []).append(sending)
         audit.record(actor, "code.forwarded", assignment.code, customer_id=assignment.customer_id)
     for customer, sendings in by_buyer.items():
-        posting.post(customer, sendings)
+        delivering.post(customer, sendings)
 
 
 def take_back(actor: audit.Actor, buyer_ids: Sequence[int], sending_id: int) -> Sending:

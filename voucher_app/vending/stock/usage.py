@@ -15,7 +15,7 @@ from voucher_app.core.storage.database import db, transaction
 from voucher_app.core.web.filters import plural
 from voucher_app.sheets.dates import spell
 from voucher_app.vending.lists.asking import Answers
-from voucher_app.vending.lists.reading import OfficeList
+from voucher_app.vending.lists.columns import OfficeList
 from voucher_app.vending.lists.report import Report
 from voucher_app.vending.models import Lot, Product
 from voucher_app.vending.orders import dispensing

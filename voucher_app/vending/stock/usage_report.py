@@ -10,7 +10,7 @@ from voucher_app.sheets.cells import has_digit, shown, words_of
 from voucher_app.sheets.dates import is_date
 from voucher_app.sheets.tables import Line
 from voucher_app.vending.lists.asking import Role
-from voucher_app.vending.lists.reading import CODE, EXPIRY, OfficeList, is_moment, is_stray
+from voucher_app.vending.lists.columns import CODE, EXPIRY, OfficeList, is_moment, is_stray
 from voucher_app.vending.stock.reader import headings
 
 _SAYS_USED = re.compile(r"(?i)(?<![a-z])(used|redeemed|redemption|consumed)(?![a-z])").search

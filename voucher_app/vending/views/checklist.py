@@ -10,7 +10,7 @@ from voucher_app.accounts.access import current_user
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.checklist import Step, site_steps
 from voucher_app.vending.models import Batch, Claim, Product, Source
-from voucher_app.vending.orders import probing
+from voucher_app.vending.syncs import probing
 
 
 def _any(*conditions: ColumnElement[bool]) -> bool:

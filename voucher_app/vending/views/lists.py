@@ -24,12 +24,12 @@ from voucher_app.sheets.limits import MAX_BYTES, MB
 from voucher_app.sheets.opening import open_sheets
 from voucher_app.vending.lists import keeping
 from voucher_app.vending.lists.asking import Answers, Ask
+from voucher_app.vending.lists.columns import MOST_ROWS
 from voucher_app.vending.lists.kinds import KINDS
 from voucher_app.vending.lists.models import KeptList
-from voucher_app.vending.lists.reading import MOST_ROWS
 from voucher_app.vending.lists.report import Report
 from voucher_app.vending.models import Product
-from voucher_app.vending.orders import sync_list
+from voucher_app.vending.syncs import sync_list
 
 blueprint = Blueprint("lists", __name__, url_prefix=STAFF_PREFIX)
 

@@ -16,9 +16,10 @@ from voucher_app.core.web.pages import render, safe_destination
 from voucher_app.core.web.paging import paginate
 from voucher_app.vending import attention
 from voucher_app.vending.models import LIVE, Assignment, Flag, Trouble
-from voucher_app.vending.orders import answers, choices, decisions, states, syncing
-from voucher_app.vending.orders.accounts import Account, Standing
+from voucher_app.vending.orders import answers, choices, decisions, states
 from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.standings import Account, Standing
+from voucher_app.vending.syncs import syncing
 from voucher_app.vending.views import dossier
 
 blueprint = Blueprint("troubles", __name__, url_prefix=f"{STAFF_PREFIX}/buyers")
@@ -135,7 +136,7 @@ def _held_for(claim_ids: list[int]) -> Sequence[Assignment]:
 @blueprint.get("/syncs")
 @staff_only
 def syncs() -> ResponseReturnValue:
-    return render("vending/orders/syncs.html", page=paginate(attention.troubled_syncs()))
+    return render("vending/syncs/syncs.html", page=paginate(attention.troubled_syncs()))
 
 
 @blueprint.post("/syncs/<int:sync_id>/dismiss")

@@ -23,7 +23,8 @@ from voucher_app.core.web.settings_page import (
 )
 from voucher_app.vending import preferences
 from voucher_app.vending.alerts import alerting
-from voucher_app.vending.orders import probing, redating
+from voucher_app.vending.orders import redating
+from voucher_app.vending.syncs import probing
 
 blueprint = Blueprint("vending_settings", __name__, url_prefix=f"{STAFF_PREFIX}/settings")
 
@@ -149,7 +150,7 @@ def _aa_facts() -> dict[str, object]:
     return {"succeeded_at": probing.last_success()}
 
 
-PANELS = [Panel("vending/orders/_aa_panel.html", _aa_facts, when=is_connected)]
+PANELS = [Panel("vending/syncs/_aa_panel.html", _aa_facts, when=is_connected)]
 
 
 @blueprint.post("/test-aa")
@@ -165,4 +166,4 @@ def test_aa() -> ResponseReturnValue:
 @repeatable
 def probe_aa() -> ResponseReturnValue:
     report = probing.probe(request.form.get("ams_id", "")[:64])
-    return render("vending/orders/probe.html", fragment="report", report=report)
+    return render("vending/syncs/probe.html", fragment="report", report=report)

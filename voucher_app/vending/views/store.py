@@ -11,10 +11,11 @@ from voucher_app.accounts.access import current_user, public, signed_in
 from voucher_app.core.refusals import NotFound
 from voucher_app.core.web.pages import render
 from voucher_app.vending.models import Product
-from voucher_app.vending.orders import dispensing, following
+from voucher_app.vending.orders import dispensing
 from voucher_app.vending.products import rich_text
 from voucher_app.vending.products.landing import find_product
 from voucher_app.vending.settings import LANDING_PREFIX
+from voucher_app.vending.syncs import following
 from voucher_app.vending.views import store_frame
 
 blueprint = Blueprint("store", __name__)

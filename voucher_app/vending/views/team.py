@@ -14,7 +14,7 @@ from voucher_app.core.web.pages import render
 from voucher_app.core.web.throttle import Throttle
 from voucher_app.sheets.people import read_people
 from voucher_app.vending.holdings import overview
-from voucher_app.vending.sendings import lists, roster, sending
+from voucher_app.vending.sendings import planning, roster, sending
 from voucher_app.vending.views.sending_forms import ConfirmSendingForm, SendToListForm
 from voucher_app.vending.views.visits import buyers_only
 from voucher_app.vending.views.your_vouchers import buyer_ids
@@ -28,14 +28,16 @@ LISTS_READ = Throttle("lists-read", "20/minute")
 @buyers_only
 def send() -> ResponseReturnValue:
     ids, plan = buyer_ids(), None
-    free = lists.free_codes(ids)
+    free = planning.free_codes(ids)
     form = SendToListForm({product: len(codes) for product, codes in free.items()})
     if form.validate_on_submit():
         with form.showing_refusals():
             LISTS_READ.spend(ids)
-            people = read_people(form.content(), most=lists.MOST_PEOPLE, repeats=form.repeats.data)
+            people = read_people(
+                form.content(), most=planning.MOST_PEOPLE, repeats=form.repeats.data
+            )
             codes = next(free[each] for each in free if each.id == form.product_id.data)
-            plan = lists.plan(ids, codes, people)
+            plan = planning.plan(ids, codes, people)
             shown = [assignment for _, assignment in plan.pairs]
             if overview.mark_seen(shown) and not all(each.live for each in shown):
                 plan = None

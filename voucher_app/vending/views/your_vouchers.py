@@ -16,8 +16,9 @@ from voucher_app.core.web.paging import paginate
 from voucher_app.core.web.throttle import Throttle
 from voucher_app.vending.holdings import overview
 from voucher_app.vending.models import Customer, Product
-from voucher_app.vending.orders import buyers, following, states, syncing
+from voucher_app.vending.orders import buyers, states
 from voucher_app.vending.sendings import roster, sending
+from voucher_app.vending.syncs import following, syncing
 from voucher_app.vending.views.sending_forms import SendOneForm
 from voucher_app.vending.views.visits import buyers_only, visiting_buyer
 
@@ -55,7 +56,7 @@ def poll() -> ResponseReturnValue:
         return redirect(url_for(".show"))
     progress = overview.progress_of(_store_customer())
     if progress.busy:
-        return render("vending/orders/sync_poll.html", progress=progress)
+        return render("vending/syncs/sync_poll.html", progress=progress)
     return _page(progress), {"HX-Retarget": "#vouchers", "HX-Reswap": "innerHTML"}
 
 

@@ -10,7 +10,7 @@ from sqlalchemy.orm import joinedload
 from voucher_app.core.mail.addresses import clean_address
 from voucher_app.vending.holdings import exposure, spent
 from voucher_app.vending.models import Assignment, Claim, Customer, Flag, PoolCode
-from voucher_app.vending.orders import buyers, listings, states
+from voucher_app.vending.orders import buyers, states, store_words
 from voucher_app.vending.orders.models import Order, of_order
 from voucher_app.vending.products import editing
 
@@ -81,7 +81,7 @@ def described(found: Sequence[Assignment]) -> list[dict[str, Any]]:
             "id": each.id,
             "serno": each.product.serno,
             **buyer(each.customer),
-            "store": listings.store_of(each.claim.order_key),
+            "store": store_words.store_of(each.claim.order_key),
             "order": each.claim.order_serno,
             "state": state_of(each),
             # A recycled code may be somebody else's by now.

@@ -5,10 +5,11 @@ from functools import partial
 from tests.support import meeting_point, on_postgresql, race
 from tests.vending.orders.test_races import drop
 from voucher_app.core.storage.audit import COMMAND
-from voucher_app.vending.holdings import moving_in, revoking
+from voucher_app.vending.holdings import revoking
 from voucher_app.vending.lists.asking import Answers
-from voucher_app.vending.orders import syncing
+from voucher_app.vending.moving_in import taking_in
 from voucher_app.vending.stock import pool, usage
+from voucher_app.vending.syncs import syncing
 
 
 def overtake(monkeypatch, take_list, other, module, read):
@@ -38,7 +39,7 @@ def holders_after_a_sale_meets_an_import(shop, monkeypatch):
     # On PostgreSQL this write would happen to make the two take turns.
     monkeypatch.setattr(syncing, "_remember_products", lambda _: None)
     record = b"Code,AMS ID\nA1,7"
-    moving = partial(moving_in.import_holdings, COMMAND, shop.product, record, Answers())
+    moving = partial(taking_in.import_holdings, COMMAND, shop.product, record, Answers())
     overtake(monkeypatch, moving, lambda: shop.sync("8").outcome, pool, "_first_in_stock")
     return len(shop.held("7") + shop.held("8"))
 

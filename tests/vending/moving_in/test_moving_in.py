@@ -10,9 +10,10 @@ from voucher_app.core import clock
 from voucher_app.core.storage import pause
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.holdings import moving_in, revoking
+from voucher_app.vending.holdings import revoking
 from voucher_app.vending.lists.asking import Answers
 from voucher_app.vending.models import Customer
+from voucher_app.vending.moving_in import taking_in
 from voucher_app.vending.orders import buyers, claims
 from voucher_app.vending.stock import set_aside
 
@@ -198,7 +199,7 @@ def test_a_code_that_someone_else_holds_stops_everything(shop):
 @on_both_databases
 def test_an_import_that_breaks_half_way_leaves_nothing(shop, monkeypatch):
     shop.stock("A1")
-    monkeypatch.setattr(moving_in, "_filled_at", lambda *_: 1 / 0)
+    monkeypatch.setattr(taking_in, "_filled_at", lambda *_: 1 / 0)
     refused(shop, "holdings", "Code,AMS ID\nA1,7\nB2,7\nB3,")
 
     shop.buy("8")
@@ -297,7 +298,7 @@ def test_imports_and_a_sale_at_once_give_no_code_twice(shop):
 
     def importing():
         record = b"Code,AMS ID\nA1,7\nB1,7"
-        return moving_in.import_holdings(COMMAND, shop.product, record, Answers()).counts[
+        return taking_in.import_holdings(COMMAND, shop.product, record, Answers()).counts[
             "assigned"
         ]
 

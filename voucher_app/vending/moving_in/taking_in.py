@@ -14,11 +14,9 @@ from voucher_app.core.storage import audit, sealing
 from voucher_app.core.storage.database import db
 from voucher_app.sheets.cells import shown
 from voucher_app.vending import hooks
-from voucher_app.vending.holdings import move_plan, old_record, revoking, tallies
-from voucher_app.vending.holdings.move_plan import Plan, is_spent
-from voucher_app.vending.holdings.old_record import Entry
+from voucher_app.vending.holdings import revoking, tallies
 from voucher_app.vending.lists.asking import Answers
-from voucher_app.vending.lists.reading import without_collector
+from voucher_app.vending.lists.columns import without_collector
 from voucher_app.vending.lists.report import Report
 from voucher_app.vending.models import (
     ADDRESS_ONLY,
@@ -31,9 +29,12 @@ from voucher_app.vending.models import (
     Product,
     Source,
 )
+from voucher_app.vending.moving_in import old_record, planning
+from voucher_app.vending.moving_in.old_record import Entry
+from voucher_app.vending.moving_in.planning import Plan, is_spent
 from voucher_app.vending.orders import dispensing, posting
-from voucher_app.vending.orders.accounts import IMPORTED
 from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.standings import IMPORTED
 from voucher_app.vending.stock import bulk, corrections, known_codes, pool, set_aside, staging
 from voucher_app.vending.stock.known_codes import in_chunks
 
@@ -54,7 +55,7 @@ def import_holdings(
 ) -> Report:
     entries, report = old_record.read(content, product, answers)
     if dry_run:
-        return move_plan.plan(product, entries, answers, report).report
+        return planning.plan(product, entries, answers, report).report
     report.require_no_problems()
     batch = Batch(product_id=product.id, source=shown(source, 200), created_by=actor.user_id)
     # An upload's turn, so that none is half staged with the same codes.
@@ -62,7 +63,7 @@ def import_holdings(
         corrections.finish_withdrawals(turn.keep_alive)
         with turn.step():
             pool.lock_pools()
-            plan = move_plan.plan(product, entries, answers, report)
+            plan = planning.plan(product, entries, answers, report)
             report.require_no_problems()
             _write(actor, product, batch, plan)
             audit.record(actor, "holdings.imported", product, reason=None, **report.counts)

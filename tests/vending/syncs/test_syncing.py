@@ -10,7 +10,7 @@ from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import Sync
-from voucher_app.vending.orders import following, syncing
+from voucher_app.vending.syncs import following, syncing
 
 
 def troubled():

@@ -13,7 +13,7 @@ from voucher_app.sheets import states
 from voucher_app.sheets.cells import is_token, words_of
 from voucher_app.sheets.dates import DateColumn, is_date
 from voucher_app.vending.lists.asking import Ask, Role
-from voucher_app.vending.lists.reading import AMS_ID, CODE, EXPIRY, OfficeList
+from voucher_app.vending.lists.columns import AMS_ID, CODE, EXPIRY, OfficeList
 from voucher_app.vending.models import Product
 from voucher_app.vending.stock.reader import headings
 from voucher_app.vending.stock.reader.results import ANY

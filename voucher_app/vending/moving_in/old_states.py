@@ -9,9 +9,9 @@ from typing import NamedTuple
 from voucher_app.sheets import states
 from voucher_app.sheets.cells import is_prose, shown, words_of
 from voucher_app.sheets.dates import is_date
-from voucher_app.vending.holdings import old_columns as col
 from voucher_app.vending.lists.asking import Role
-from voucher_app.vending.lists.reading import AMS_ID, NOTHING, OfficeList
+from voucher_app.vending.lists.columns import AMS_ID, NOTHING, OfficeList
+from voucher_app.vending.moving_in import old_columns as col
 from voucher_app.vending.stock.reader import headings
 
 MEANINGS = {

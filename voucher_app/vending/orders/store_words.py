@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from voucher_app.aa.results import OrderLine
 from voucher_app.vending.models import Purchase
-from voucher_app.vending.orders.accounts import Account, ClosedAs, Fate, Standing
+from voucher_app.vending.orders.standings import Account, ClosedAs, Fate, Standing
 
 # Keeps a nonsensical quantity within what the database can store.
 _LARGEST_NUMBER = 10**9

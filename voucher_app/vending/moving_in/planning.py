@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from sqlalchemy import select
 
 from voucher_app.core.storage.database import db
-from voucher_app.vending.holdings.old_record import Entry
 from voucher_app.vending.lists.asking import TICKED, Answers, Ask
 from voucher_app.vending.lists.report import Report
 from voucher_app.vending.models import LIVE, Assignment, Customer, PoolCode, Product
+from voucher_app.vending.moving_in.old_record import Entry
 from voucher_app.vending.stock import known_codes
 from voucher_app.vending.stock.duplicates import digests_of
 from voucher_app.vending.stock.known_codes import Known, in_chunks

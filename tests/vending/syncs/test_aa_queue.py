@@ -10,7 +10,7 @@ from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX, Person
 from voucher_app.core.storage.database import Model, db, transaction
 from voucher_app.vending import personal_data, preferences
-from voucher_app.vending.orders import aa_queue, syncing
+from voucher_app.vending.syncs import aa_queue, syncing
 
 
 @pytest.fixture(autouse=True)

@@ -25,9 +25,9 @@ from voucher_app.core.storage.database import Model, db, release, transaction, u
 from voucher_app.core.storage.guards import index_where
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.vending.models import Customer
-from voucher_app.vending.orders import syncing
 from voucher_app.vending.preferences import EMPTY_HISTORY_MESSAGES
 from voucher_app.vending.products import catalogue
+from voucher_app.vending.syncs import syncing
 
 NOTED_AT_ONCE = 2000
 # One call at a time, and so at most five customers a second.

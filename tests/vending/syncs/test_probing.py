@@ -1,5 +1,5 @@
 from voucher_app.core.features import STAFF_PREFIX
-from voucher_app.vending.orders import probing
+from voucher_app.vending.syncs import probing
 
 
 def test_the_report_says_what_aa_sends_and_nothing_of_the_buyer(site, shop, aa):

@@ -9,10 +9,11 @@ from voucher_app.aa.replies import UNKNOWN_CUSTOMER
 from voucher_app.aa.results import Errors, Purchases
 from voucher_app.core.storage.database import db, release
 from voucher_app.vending.models import Claim, Customer, Flag, Outcome, Product
-from voucher_app.vending.orders import buyers, dispensing, flagging, ledger, syncing, wording
-from voucher_app.vending.orders.accounts import Fate
+from voucher_app.vending.orders import buyers, dispensing, flagging, ledger, question_texts
+from voucher_app.vending.orders.standings import Fate
 from voucher_app.vending.products import catalogue
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs import syncing
 
 
 @dataclass(frozen=True)
@@ -85,5 +86,5 @@ def _prospect(review: ledger.Review) -> Prospect:
         given=min(due, _within_reach(review.product, review.customer)),
         held=sum(order.held for order in orders) + paused,
         closed=sum(order.closed for order in orders),
-        questions=[wording.describe(flag) for flag in flags],
+        questions=[question_texts.describe(flag) for flag in flags],
     )

@@ -33,9 +33,9 @@ from voucher_app.core.storage.database import db, release, transaction
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.core.web.filters import plural
 from voucher_app.vending.models import Customer, Product
-from voucher_app.vending.orders.probe_report import Finding, Level, Report
 from voucher_app.vending.preferences import EMPTY_HISTORY_MESSAGES, STORE_IN_FRAME, VOID_STATUSES
 from voucher_app.vending.products import catalogue
+from voucher_app.vending.syncs.probe_report import Finding, Level, Report
 
 # With no customer to ask about, an answer of "unknown customer" is as good as any.
 NOBODY = "0"

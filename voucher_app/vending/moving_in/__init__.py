@@ -1,0 +1,1 @@
+"""Taking in an earlier system's record of who holds which code."""

@@ -1,0 +1,1 @@
+"""Asking AA what its customers have bought."""
