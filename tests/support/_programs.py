@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 
 import httpx
+from selectolax.lexbor import LexborHTMLParser
 
 from tests.support._servers import free_port, wait_until
 
@@ -57,9 +58,13 @@ def running_site(settings, log, *flags, program=VOUCHER, **options):
 
 @contextmanager
 def running_demo(log, program=VOUCHER, **options):
-    """`voucher demo` on a free port, with the hints that it printed."""
+    """`voucher demo` on a free port, with its tour's address and what that lists."""
     port = free_port()
     url = f"http://127.0.0.1:{port}"
     with running([*program, "demo", "--port", str(port)], {}, log, f"{url}/healthz", **options):
-        hints = dict(re.findall(r"^  (\S.*?)  +(\S.*)$", log.read_text(), re.MULTILINE))
-        yield SimpleNamespace(url=url, hints=hints, log=log)
+        tour = re.search(r"Take the tour +(\S+)", log.read_text())[1]
+        page = LexborHTMLParser(httpx.get(tour, timeout=60, trust_env=False).text)
+        hints = {
+            dt.text(): dd.text() for dt, dd in zip(page.css("dt"), page.css("dd"), strict=True)
+        }
+        yield SimpleNamespace(url=url, tour=tour, hints=hints, log=log)

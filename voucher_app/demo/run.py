@@ -18,6 +18,7 @@ from voucher_app.demo import aa, inbox, samples
 from voucher_app.demo.loopback import serving
 from voucher_app.demo.paypal import PayPalAccount, create_paypal
 from voucher_app.demo.sms import SmsAccount, create_sms
+from voucher_app.demo.tour import create_tour
 from voucher_app.operations.recovery.migrate import migrate
 from voucher_app.operations.serving.serve import listen, serve
 
@@ -66,7 +67,8 @@ def run_demo(port: int) -> None:
         sample.hint("Stand-in PayPal", paypal.url)
         sample.hint("Stand-in SMS", sms.url)
         sample.hint("For commands", f"export {PREFIX}INSTANCE={instance}")
-        _greet(base_url, sample)
+        tour_url = stack.enter_context(serving(create_tour(base_url, sample)))
+        _greet(base_url, dict(sample.hints)["Buy a voucher"], tour_url)
         serve(listener, environ, workers=2)
 
 
@@ -107,9 +109,11 @@ def add_samples(sample: samples.Sample) -> None:
         import_module(f"{samples.__name__}.{name}").add(sample)
 
 
-def _greet(base_url: str, sample: samples.Sample) -> None:
-    click.echo(f"\nThe demo is at {click.style(base_url, bold=True)}\n")
-    width = max(len(label) for label, _ in sample.hints)
-    for label, value in sample.hints:
-        click.echo(f"  {label:<{width}}  {base_url if value.startswith('/') else ''}{value}")
-    click.echo("\nEverything in it is sample data, thrown away when you press Ctrl-C.\n")
+def _greet(base_url: str, landing_path: str, tour_url: str) -> None:
+    click.echo(
+        f"\nThe demo is at {click.style(base_url, bold=True)}\n\n"
+        f"  Buy a voucher  {base_url}{landing_path}\n"
+        f"  Sign in as     member, with {samples.PASSWORD}\n"
+        f"  Take the tour  {tour_url}\n\n"
+        "Everything in it is sample data, thrown away when you press Ctrl-C.\n"
+    )

@@ -24,6 +24,7 @@ def demo(chromium, tmp_path_factory):
 def test_a_newcomer_buys_two_vouchers_and_gets_two_codes(
     demo, new_page, username, javascript, viewport
 ):
+    assert f"Buy a voucher  {demo.hints['Buy a voucher']}" in demo.log.read_text()
     page = new_page(demo.url, java_script_enabled=javascript, viewport=viewport)
     codes = buy_two_vouchers(page, demo.hints["Buy a voucher"], username)
     assert len(set(codes)) == 2
@@ -45,6 +46,6 @@ def test_a_newcomer_buys_two_vouchers_and_gets_two_codes(
     wait_until(mailed, "the buyer's mail")
     instance = Path(demo.hints["For commands"].partition("=")[2])
     kept = b"".join(file.read_bytes() for file in instance.glob("*.sqlite3*"))
-    kept += demo.log.read_bytes().partition(b"Ctrl-C")[2]  # after the sign-ins that it prints
+    kept += demo.log.read_bytes().partition(b"Ctrl-C")[2]  # after the sign-in that it prints
     assert username.encode() in kept
     assert [secret for secret in [*codes, PASSWORD] if secret.encode() in kept] == []

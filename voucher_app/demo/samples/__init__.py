@@ -8,11 +8,11 @@ PASSWORD = "sample-password"
 
 @dataclass
 class Sample:
-    """What the samples share while they are added, and what the demo prints afterwards."""
+    """What the samples share while they are added, and what the tour shows afterwards."""
 
     # The stand-in AA's store, for the customers, products and past orders that a sample needs.
     store: Any
-    # (what it is, what to open or type). A path is printed with the site's address before it.
+    # (what it is, what to open or type). A path is shown with the site's address before it.
     hints: list[tuple[str, str]] = field(default_factory=list)
 
     def hint(self, label: str, value: str) -> None:

@@ -28,8 +28,6 @@ def add(sample: Sample) -> None:
             name=f"Sample {kind}",
             member=ams_id == MEMBER_ID,
         )
-        sample.hint(kind, f"/user/login  {username}  {PASSWORD}")
     for email, role in ((ADMIN, Role.ADMIN), (STAFF, Role.STAFF), (GUEST, Role.GUEST)):
         add_user(SYSTEM, email, role, PASSWORD, f"Sample {role.title()}")
-        sample.hint(role.title(), f"/user/login/email  {email}  {PASSWORD}")
     aa_refusals.note_refusal(aa_refusals.Way.PASSWORD, Rejected("Invalid login (sample)", "1"))

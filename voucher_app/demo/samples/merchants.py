@@ -18,10 +18,7 @@ def add(sample: Sample) -> None:
     key = _add_merchant("Sample Coffee", "growth", ["Harbour", "Airport"])
     _add_merchant("Sample Books", "starter", ["High Street"])
     _add_codes_and_applications()
-    sample.hint("Merchant's admin", f"owner@sample-coffee.test / {PASSWORD}")
-    sample.hint("Merchant's cashier", f"cashier@sample-coffee.test / {PASSWORD}")
     sample.hint("Cashier's device key", key)
-    sample.hint("Apply as a merchant", "/signup")
     sample.hint("Activation code", "SAMPLE-EXPO")
 
 

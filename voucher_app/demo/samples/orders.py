@@ -21,7 +21,7 @@ def add(sample: Sample) -> None:
     for state, ams_id in ids.items():
         name = f"Sample Buyer ({state})"
         store.add_customer(ams_id, username=state, password=PASSWORD, name=name)
-    sample.hint("Other buyers", f"/user/login  {', '.join(STATES)}  {PASSWORD}")
+    sample.hint("Other buyers", " ".join(STATES))
     with transaction():
         preferences.VOID_STATUSES.set(["CANCELLED"])
         preferences.HOLD_UNPAID.set(True)

@@ -45,7 +45,6 @@ def add(sample: Sample) -> None:
     _create("day-trial", "cards for a trade show", quantity=9)
     invitation = _create("group-invite", "an open day")
     resident = _create("group-invite", "to try the practice exam", bundle_id="resident-guest")
-    sample.hint("Ambassador", f"/user/login/email  {AMBASSADOR}  {PASSWORD}")
     sample.hint("A pass", f"/bundles?pass={invitation.code}")
     sample.hint("Practice exam pass", f"/bundles?pass={resident.code}")
 

@@ -9,4 +9,4 @@ SHOPPER = "shopper@example.org"
 
 def add(sample: Sample) -> None:
     selling.sell(COMMAND, "sample-shop", "S-1001", SHOPPER, "Sample Shopper", [("5001", 2)])
-    sample.hint("Web shop's buyer", f"/user/vouchers/link  {SHOPPER}")
+    sample.hint("Web shop's buyer", SHOPPER)

@@ -20,7 +20,6 @@ def add(sample: Sample) -> None:
     sample.store.add_customer(
         EMPLOYER_ID, username="employer", password=PASSWORD, name="Sample Employer"
     )
-    sample.hint("Employer", f"/user/login  employer  {PASSWORD}")
     sample.store.buy(EMPLOYER_ID, product.serno, 8, day=clock.today())
     ids = [syncing.sync_now(COMMAND, EMPLOYER_ID).customer_id]
     team = [

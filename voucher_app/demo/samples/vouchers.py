@@ -42,7 +42,6 @@ def add(sample: Sample) -> None:
     closing.expire_batches()
     _send_some(free_drinks[1:3])
 
-    sample.hint("Till", "/vendor/till")
     sample.hint("Vouchers to redeem", "  ".join([*gift_cards[-2:], free_drinks[0]]))
     sample.hint("A customer's voucher", f"/voucher?code={free_drinks[1]}")
     sample.hint("With a balance", with_a_balance)
