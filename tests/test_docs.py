@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from voucher_app.cli import voucher
+
 CHECKOUT = Path(__file__).parents[1]
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md"))]
 
@@ -42,6 +44,22 @@ def test_every_module_and_folder_that_the_manual_names_exists():
     }
     assert "voucher_app/moves.py" in named
     assert {path for path in named if not any((root / path).exists() for root in roots)} == set()
+
+
+def test_every_command_and_flag_that_the_manual_shows_exists():
+    shown, missing = 0, []
+    for page in PAGES:
+        text = re.sub(r"\\\n|\n +(?=\[--)", " ", page.read_text())
+        for line in re.findall(r"(?:^|[`(]|\$ |bin/)voucher ([a-z][^`\n]*)", text, re.MULTILINE):
+            command, words = voucher, line.split()
+            while words and hasattr(command, "commands") and words[0] != "--help":
+                command = command.commands.get(words.pop(0))
+            flags = {"--help", *(f for each in getattr(command, "params", ()) for f in each.opts)}
+            shown += 1
+            if command is None or not flags.issuperset(re.findall(r"--[a-z-]+", line)):
+                missing.append(f"{page.name}: voucher {line}")
+    assert shown > 50
+    assert missing == []
 
 
 def test_the_architecture_page_has_a_line_for_every_room():
