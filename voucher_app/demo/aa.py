@@ -103,7 +103,7 @@ def _orders(store: Store, asked: dict[str, str], fault: Fault | None) -> Element
             "productName": product.name,
             "productType": "MERCHANDISE",
             "orderSerno": line.order if store.sends_order_numbers else None,
-            "orderDate": f"{line.day:%m/%d/%Y}",
+            "orderDate": f"{line.day:%m/%d/%Y}" if line.day else None,
             "orderStatus": line.status,
             "quantity": None if line.quantity is None else str(line.quantity),
             "orderEmail": store.customers[ams_id].email,

@@ -46,7 +46,7 @@ class Line:
     ams_id: str
     serno: str
     order: str
-    day: date
+    day: date | None
     quantity: int | None
     status: str
     balance: str | None = None  # as AA writes it, such as "350.00"
