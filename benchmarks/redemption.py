@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from sqlalchemy import text
@@ -28,7 +30,13 @@ from voucher_app.vouchers.issuing.preparing import prepare
 CLIENTS = 8
 ROUNDS = 15
 EACH_ROUND = 600
-TARGET = 0.4
+TARGET = 0.45
+LONGEST_TAIL = 5
+
+
+class Round(NamedTuple):
+    rate: float
+    waits: list[float]  # each call's, in seconds
 
 
 def run(database: str) -> list[Row]:
@@ -39,12 +47,26 @@ def run(database: str) -> list[Row]:
         rounds = [codes[start :: ROUNDS + 1] for start in range(ROUNDS + 1)]
         with rig.served() as url, _served_floor(rig) as floor:
             urls = (f"{url}/api/v1/vendor/vouchers/redeem", f"{floor}/redeem")
-            _warming_up, *rates = [[_rate(each, keys, some) for each in urls] for some in rounds]
+            _warming_up, *pairs = [[_round(each, keys, some) for each in urls] for some in rounds]
         assert rig.site.violations() == []
+    rows = [_speed([(ours.rate, floor.rate) for ours, floor in pairs])]
+    if database == "sqlite":  # where all tills wait for one lock
+        rows.append(_tail([wait for ours, _ in pairs for wait in ours.waits]))
+    return rows
+
+
+def _speed(rates: list[tuple[float, float]]) -> Row:
     ours, least = (statistics.median(column) for column in zip(*rates, strict=True))
     ratio = statistics.median(pair[0] / pair[1] for pair in rates)
     measured = f"{ours:,.0f}/s against {least:,.0f}/s: {ratio:.2f} ×"
-    return [Row("Till redemptions", measured, f"≥ {TARGET} × the floor", ratio >= TARGET)]
+    return Row("Till redemptions", measured, f"≥ {TARGET} × the floor", ratio >= TARGET)
+
+
+def _tail(waits: list[float]) -> Row:
+    usual, slow = statistics.median(waits), statistics.quantiles(waits, n=100)[-1]
+    measured = f"{slow * 1000:.0f} ms against {usual * 1000:.0f} ms: {slow / usual:.1f} ×"
+    target = f"≤ {LONGEST_TAIL} × the median"
+    return Row("Their 99th percentile", measured, target, slow <= LONGEST_TAIL * usual)
 
 
 def _stock(merchant_id: int, count: int) -> list[str]:
@@ -59,25 +81,29 @@ def _stock(merchant_id: int, count: int) -> list[str]:
     return issued.codes
 
 
-def _rate(url: str, keys: list[str], codes: list[str]) -> float:
+def _round(url: str, keys: list[str], codes: list[str]) -> Round:
     began = time.perf_counter()
     with ThreadPoolExecutor(CLIENTS) as tills:
         shares = [codes[start::CLIENTS] for start in range(CLIENTS)]
-        list(tills.map(_redeem_all, [url] * CLIENTS, keys, shares))
-    return len(codes) / (time.perf_counter() - began)
+        waits = list(chain(*tills.map(_redeem_all, [url] * CLIENTS, keys, shares)))
+    return Round(len(codes) / (time.perf_counter() - began), waits)
 
 
-def _redeem_all(url: str, key: str, codes: list[str]) -> None:
+def _redeem_all(url: str, key: str, codes: list[str]) -> list[float]:
     # The plainest client there is, since it shares the processors with what it measures.
     address = urlsplit(url)
     headers = {"Authorization": f"Bearer {key}", "Content-Type": "application/json"}
+    waits = []
     with closing(HTTPConnection(address.netloc, timeout=60)) as connection:
         for code in codes:
             body = json.dumps({"code_or_link": code}).encode()
+            began = time.perf_counter()
             connection.request("POST", address.path, body, headers)
             reply = connection.getresponse()
             answer = reply.read()
+            waits.append(time.perf_counter() - began)
             assert reply.status == 200, answer
+    return waits
 
 
 @contextmanager

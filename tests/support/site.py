@@ -10,7 +10,7 @@ import shutil
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache
 from itertools import count
 
@@ -34,6 +34,7 @@ from voucher_app.core.jobs.worker import Worker
 from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Mail
 from voucher_app.core.settings.config import Config
+from voucher_app.core.storage import writers
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.operations.recovery.migrate import migrate
@@ -253,7 +254,7 @@ def patiently(monkeypatch):
 
 
 @pytest.fixture
-def without_locks(site, patiently):
+def without_locks(site, patiently, monkeypatch):
     """For controls: `lock`, `lock_name` and SQLite's writer lock hold nothing in this test."""
 
     def unlock(_connection, _cursor, statement, parameters, *_):
@@ -262,6 +263,7 @@ def without_locks(site, patiently):
         statement = statement.replace("pg_advisory_xact_lock(", "abs(")
         return re.sub(r"\s+FOR (NO KEY )?UPDATE.*", "", statement), parameters
 
+    monkeypatch.setattr(writers, "turn", lambda _: nullcontext(0))
     event.listen(db.engine, "before_cursor_execute", unlock, retval=True)
     yield
     event.remove(db.engine, "before_cursor_execute", unlock)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -17,6 +17,7 @@ from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
 from voucher_app.core.refusals import NotFound
 from voucher_app.core.settings.config import Config
 from voucher_app.core.settings.site import DATABASE_URL
+from voucher_app.core.storage import writers
 from voucher_app.core.storage.columns import LARGEST_ID, BigId, Sealed, UtcDateTime
 from voucher_app.core.storage.engine import engine_options
 
@@ -106,21 +107,22 @@ def transaction() -> Iterator[None]:
         raise RuntimeError("Rows were changed before the transaction began.")
     session.expire_all()
     state = session.info["open"] = _Open()
-    try:
-        begin_writing()
-        if first_step := session.info.get("first_step"):
-            first_step()
-        yield
-        while state.last_steps:  # a step may ask for further ones
-            session.flush()
-            step = next(iter(state.last_steps))
-            step(state.last_steps.pop(step))
-        session.commit()
-    except BaseException:
-        session.rollback()
-        raise
-    finally:
-        del session.info["open"]
+    with ExitStack() as held:
+        try:
+            begin_writing(held.enter_context(writers.turn(session.connection())))
+            if first_step := session.info.get("first_step"):
+                first_step()
+            yield
+            while state.last_steps:  # a step may ask for further ones
+                session.flush()
+                step = next(iter(state.last_steps))
+                step(state.last_steps.pop(step))
+            session.commit()
+        except BaseException:
+            session.rollback()
+            raise
+        finally:
+            del session.info["open"]
     for callback in state.afterwards:
         callback()
 
@@ -130,11 +132,11 @@ def begin_with(step: Callable[[], None] | None) -> None:
     db.session.info["first_step"] = step
 
 
-def begin_writing() -> None:
+def begin_writing(waited: int = 0) -> None:
     """SQLite has no row locks: a writer takes the whole database before it reads anything."""
     connection = db.session.connection()
     if connection.dialect.name == "sqlite":
-        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        writers.take_database(connection, waited)
 
 
 def _open_transaction() -> _Open:
