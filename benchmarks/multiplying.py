@@ -13,10 +13,10 @@ from sqlalchemy import (
     literal,
     null,
     select,
-    text,
 )
 
-from voucher_app.core.storage.database import Model, db, is_sqlite, transaction
+from benchmarks.bulk import in_bulk
+from voucher_app.core.storage.database import Model, db, is_sqlite
 
 _FIRST_COPY = 10_000
 
@@ -36,21 +36,21 @@ def multiply(counts: dict[str, int]) -> None:
     A copy belongs where its original does, so a few merchants and people own nearly everything:
     the hard case for their pages. Only what must be unique differs.
     """
-    for table in Model.metadata.sorted_tables:
-        if table.name in counts:
-            with transaction():
+    with in_bulk():
+        for table in Model.metadata.sorted_tables:
+            if table.name in counts:
                 _add_copies(table, counts)
-    settle()
 
 
 def _add_copies(table: Table, counts: dict[str, int]) -> None:
-    ids = db.session.scalars(select(table.c.id).order_by(table.c.id)).all()
+    [own_key] = table.primary_key
+    ids = db.session.scalars(select(own_key)).all()
     assert 0 < len(ids) < _FIRST_COPY, f"The samples give {table.name} {len(ids)} rows"
-    place = (func.row_number().over(order_by=table.c.id) - 1).label("place")
+    place = (func.row_number().over(order_by=own_key) - 1).label("place")
     originals = select(table, place).cte("originals").prefix_with("MATERIALIZED")
     n = numbers(counts[table.name])
     values = {column.name: originals.c[column.name] for column in table.columns}
-    values["id"] = n + _FIRST_COPY
+    values[own_key.name] = n + _FIRST_COPY
     for column in _unique_columns(table):
         parents = {key.column.table.name for key in column.foreign_keys}
         original = values[column.name]
@@ -75,17 +75,3 @@ def _unique_columns(table: Table):
     groups = [each for each in table.constraints if isinstance(each, UniqueConstraint)]
     groups += [index for index in table.indexes if index.unique]
     return {column for group in groups for column in group.columns}
-
-
-def settle() -> None:
-    """After rows were added with ids of their own."""
-    if is_sqlite():
-        return  # the product never analyses SQLite, so nor does this
-    with db.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-        for table in Model.metadata.sorted_tables:
-            if table.autoincrement_column is not None:
-                key = table.autoincrement_column
-                sequence = func.pg_get_serial_sequence(table.name, key.name)
-                connection.execute(select(func.setval(sequence, func.max(key))))
-        # Autovacuum would have done this by now.
-        connection.execute(text("VACUUM ANALYZE"))

@@ -1,13 +1,17 @@
 """Fills an empty site with sample buyers and codes, by a few set-based statements."""
 
-from sqlalchemy import case, cast, func, insert, literal, literal_column, select, update
-from sqlalchemy.types import LargeBinary, Text
+from sqlalchemy import case, cast, func, insert, literal, select, update
+from sqlalchemy.types import JSON, LargeBinary, Text
 
-from benchmarks.multiplying import numbers, settle
+from benchmarks.bulk import in_bulk
+from benchmarks.multiplying import numbers
 from voucher_app.core import clock
 from voucher_app.core.storage import sealing
-from voucher_app.core.storage.database import db, is_sqlite, transaction
+from voucher_app.core.storage.database import db, is_sqlite
+from voucher_app.vending.holdings.tallies import counted_at_once
 from voucher_app.vending.models import Assignment, Batch, Claim, Customer, Lot, PoolCode, Product
+from voucher_app.vending.orders.models import Order
+from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
 
 PRODUCTS = 5
@@ -17,12 +21,16 @@ KNOWN_CODE = "SAMPLE-CODE-0001"
 
 
 def seed(codes: int) -> None:
-    """A tenth as many buyers as codes. Four codes in five are given out, one in fifty archived."""
-    with transaction():
+    """A tenth as many buyers as codes. Four codes in five are given out, one in fifty archived.
+
+    Each that is given out has an order of its own, and one in eight was sent on to a colleague.
+    """
+    with in_bulk():
         _add_stock(codes, assigned=codes * 4 // 5)
         _add_buyers(codes // 10)
-        _assign(codes * 4 // 5, buyers=codes // 10)
-    settle()
+        with counted_at_once():
+            _assign(codes * 4 // 5, buyers=codes // 10)
+        _send_on(codes // 10, every=8)
 
 
 def _fill(model, **columns):
@@ -74,10 +82,10 @@ def _add_stock(count, assigned):
         in_stock=n > assigned,
     )
     db.session.execute(update(PoolCode).filter_by(id=1).values(digest=pool.digest_of(KNOWN_CODE)))
-    unsold = (PoolCode.lot_id == Lot.id) & (PoolCode.in_stock == literal_column("true"))
-    free = select(func.count()).where(unsold).scalar_subquery()
-    first = select(func.min(PoolCode.position)).where(unsold).scalar_subquery()
-    db.session.execute(update(Lot).values(free=free, next_position=first))
+    left = func.count().label("free"), func.min(PoolCode.position).label("first")
+    unsold = select(PoolCode.lot_id, *left).where(PoolCode.in_stock).group_by("lot_id").subquery().c
+    of_lot = update(Lot.__table__).where(Lot.id == unsold.lot_id)
+    db.session.execute(of_lot.values(free=unsold.free, next_position=unsold.first))
 
 
 def _add_buyers(count):
@@ -96,6 +104,25 @@ def _assign(count, buyers):
     whose = {"customer_id": (n - 1) * buyers // count + 1, "product_id": _product_of(_batch_of(n))}
     order = {"order_key": _words("order:", n), "order_serno": _words("", n)}
     _fill(Claim, id=n, **whose, **order, created_at=at, filled_at=at)
+    settled = {
+        **dict.fromkeys(("quantity", "bought", "agreed", "peak"), 1),
+        **dict.fromkeys(("excused", "early", "held", "closed", "extra"), 0),
+        **dict.fromkeys(("approved", "inherited", "rebounded"), False),
+        **{"listed": True, "status": ""},
+    }
+    _fill(
+        Order,
+        id=n,
+        **whose,
+        **order,
+        **{name: literal(value) for name, value in settled.items()},
+        links=literal({}, JSON),
+        bought_by_link=literal({}, JSON),
+        history=literal([], JSON),
+        first_seen_at=at,
+        changed_at=at,
+        balance=case((n % 1000 == 0, "10.00")),
+    )
     _fill(
         Assignment,
         code_id=n,
@@ -103,4 +130,19 @@ def _assign(count, buyers):
         **whose,
         assigned_at=at,
         archived_at=case((n % 50 == 0, at)),
+    )
+
+
+def _send_on(count, every):
+    n = numbers(count)
+    at = _spread(n, count)
+    _fill(
+        Sending,
+        id=n,
+        assignment_id=n * every,
+        cause=literal("buyer"),
+        name=_words("Sample Colleague ", n, "x"),
+        email=_words("colleague", n) + _words("@firm", n % 100, ".example.org"),
+        created_at=at,
+        sent_at=at,
     )

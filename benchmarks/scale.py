@@ -26,6 +26,7 @@ GROWING = (
     *("users", "audit_entries", "mails", "syncs"),
     *("activation_codes", "activation_code_usages", "signups"),
     *("vouchers", "ledger_entries", "payouts", "deliveries", "voucher_redemptions"),
+    "voucher_recipients",
     *("passes", "pass_redemptions", "bundle_holdings", "token_uses"),
 )
 OWNER = "owner@sample-coffee.test"

@@ -50,6 +50,8 @@ class Rig(StandIns):
         environ = self.environ | {f"VOUCHER_{name}": value for name, value in settings.items()}
         with create_unopened_app(environ).app_context():
             migrate()
+            db.session.close()
+            db.engine.dispose()
         self.site = Site(create_app(environ), environ)
         enter(self.site.app.app_context())
         stack.callback(db.engine.dispose)
