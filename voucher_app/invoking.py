@@ -14,7 +14,7 @@ from voucher_app.core.features import is_on
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.config import Config
 from voucher_app.core.settings.site import FEATURES, SWITCHABLE
-from voucher_app.core.storage import disk
+from voucher_app.core.storage import disk, files
 from voucher_app.core.storage.database import begin_with
 from voucher_app.core.storage.instance import open_instance
 
@@ -71,6 +71,8 @@ def explain(error: Exception) -> str:
         cause = f"The database failed: {str(error.orig).strip().splitlines()[0]}"
         full = disk.trouble(Config())
         return f"{cause}. {full}" if full else cause
+    if isinstance(error, PermissionError) and (advice := files.owner_advice(error.filename)):
+        return f"{error.strerror}: {error.filename}. {advice}"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     return (

@@ -3,7 +3,7 @@
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from voucher_app.core.settings.config import Setting, instance_path, text
+from voucher_app.core.settings.config import Config, Setting, current_config, text
 
 
 def replica_url(given: str) -> str:
@@ -27,5 +27,6 @@ REPLICA_SSH_KEY = Setting("REPLICA_SSH_KEY", text)
 REPLICA_HOST_KEY = Setting("REPLICA_HOST_KEY", text)
 
 
-def backup_folder() -> Path:
-    return instance_path() / Path(BACKUP_FOLDER.value).expanduser()
+def backup_folder(config: Config | None = None) -> Path:
+    config = config or current_config()
+    return config.instance / Path(config[BACKUP_FOLDER]).expanduser()

@@ -1,22 +1,26 @@
 """An operator's slips, none of which may end in two databases that sell the same codes."""
 
 import os
+import pwd
 import shutil
 import sqlite3
 from contextlib import closing
 from datetime import timedelta
 
 import pytest
+import time_machine
 
 from tests.support import on_both_databases, on_postgresql
 from tests.support._instances import opened, run
 from voucher_app.core import clock
 from voucher_app.core.refusals import Misconfigured
-from voucher_app.core.settings.config import current_config
+from voucher_app.core.settings.config import Config, current_config
 from voucher_app.core.settings.site import DATABASE_URL, SITE_NAME, SMTP_URL
 from voucher_app.core.storage.database import db, is_sqlite
 from voucher_app.core.storage.pause import find_gap, is_paused
 from voucher_app.core.web.outside import NotConnected, exchange
+from voucher_app.invoking import explain
+from voucher_app.operations.serving.valkey import embedded_valkey
 from voucher_app.operations.settings import REPLICA_URL, backup_folder
 
 
@@ -139,3 +143,49 @@ def test_pause_gives_a_recovered_database_the_state_of_a_restored_one(site):
     assert site.run("pause").exit_code == 0
     assert find_gap().since == earlier
     assert staff.get("/admin/voucher-vending-machine/audit").status_code == 302
+
+
+def test_an_older_backup_is_not_restored_while_a_later_one_is_there(
+    site, backup, elsewhere, tmp_path
+):
+    site.configure(BACKUP_FOLDER=str(tmp_path / "live"))
+    with time_machine.travel(clock.now() + timedelta(hours=1)):
+        site.run("backup")
+    [later] = (tmp_path / "live").iterdir()
+    shutil.copy(later, later.with_name("site-another1-20990101T000000Z.backup"))
+    assert f"`voucher restore {later}`" in run(elsewhere, "restore", backup).stderr
+    assert list((tmp_path / "second").iterdir()) == []
+    assert run(elsewhere, "restore", backup, "--older").exit_code == 0
+    (tmp_path / "second" / "voucher.sqlite3").unlink()
+    assert run(elsewhere, "restore", later).exit_code == 0
+
+
+def test_a_rehearsals_folder_never_becomes_the_site(backup, elsewhere, tmp_path):
+    run(elsewhere, "restore", "--rehearsal", backup)
+    (tmp_path / "second" / "voucher.sqlite3").unlink()
+    assert "holds a rehearsal" in run(elsewhere, "restore", backup).stderr
+
+
+def test_nothing_is_restored_under_a_site_that_still_runs(backup, elsewhere):
+    elsewhere.pop("VOUCHER_REDIS_URL")
+    [valkey] = embedded_valkey(Config(elsewhere))
+    assert valkey.wanted()
+    assert "still running" in run(elsewhere, "restore", backup).stderr
+    os.close(*valkey.files)
+    assert run(elsewhere, "restore", backup).exit_code == 0
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="Only root can give a file away.")
+def test_keys_that_root_copied_in_become_the_sites_own(
+    site, backup, elsewhere, tmp_path, monkeypatch
+):
+    folder, nobody = tmp_path / "second", pwd.getpwnam("nobody").pw_uid
+    folder.mkdir()
+    os.chown(folder, nobody, -1)
+    keys = shutil.copy(site.instance / "keys", folder)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "geteuid", lambda: nobody)
+        said = explain(PermissionError(13, "Permission denied", keys))
+    assert f"belongs to root. If it is the site's, run as root: chown nobody {keys}" in said
+    assert run(elsewhere, "restore", backup).exit_code == 0
+    assert {path.stat().st_uid for path in folder.iterdir()} == {nobody}

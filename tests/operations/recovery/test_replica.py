@@ -1,8 +1,10 @@
+import os
 import shutil
 from contextlib import contextmanager
 from datetime import timedelta
 
 import pytest
+import time_machine
 
 from tests.support import free_port, wait_until
 from tests.support._instances import opened, run
@@ -23,6 +25,7 @@ def replicating():
     finally:
         child.process.kill()
         child.process.wait()
+        os.close(*child.files)
 
 
 def caught_up():
@@ -35,6 +38,8 @@ def test_a_site_comes_back_from_its_replica_twice_over(site, shop, elsewhere, tm
     url = (tmp_path / "the replica").as_uri()
     site.configure(REPLICA_URL=url)
     assert [each.title for each in safety.concerns()] == ["The replica is not being kept"]
+    with time_machine.travel(clock.now() - timedelta(hours=1)):
+        site.run("backup", tmp_path / "stale", "--with-keys")
     with replicating():
         shop.stock("SAMPLE-1", "SAMPLE-2")
         shop.buy("1001")
@@ -43,6 +48,9 @@ def test_a_site_comes_back_from_its_replica_twice_over(site, shop, elsewhere, tm
 
     second = elsewhere | {"VOUCHER_REPLICA_URL": url}
     assert f"voucher restore {url}" in run(second, "migrate").stderr
+    assert f"`voucher restore {url}`" in run(second, "restore", tmp_path / "stale").stderr
+    taken = run(site.environ, "setup", "--base-url", "http://localhost", "--replica-url", url)
+    assert "already holds a site" in taken.stderr
     assert "does not hold the keys" in run(second, "restore", url).stderr
     shutil.copy(site.instance / "keys", tmp_path / "second")
     assert run(second, "restore", url).exit_code == 0

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support import free_port
 from tests.support._instances import opened, run
+from tests.support._servers import short_folder
 from tests.support._stand_ins import running_stand_ins
 from tests.support.mail_server import MAILBOX, MailServer, token_service
 from voucher_app.accounts.people.users import admin_addresses
@@ -69,6 +70,10 @@ def test_flags_alone_make_a_site_and_a_second_run_keeps_it(environ, folder, serv
         assert (admin_addresses(), SENDER.get()) == (["you@example.org"], "exams@example.org")
         assert (str(TIMEZONE.value), len(TRUSTED_PROXIES.value)) == ("Asia/Tokyo", 1)
         assert probing.last_success()
+
+    run(environ, "setup", "--sender", "office@example.org")
+    run(environ, "setup", "--smtp-url", services.inbox.smtp_url.replace("127.0.0.1", "localhost"))
+    assert len(services.inbox.messages) == 3
 
 
 def test_it_asks_and_asks_again_until_an_answer_works(environ, services):
@@ -142,6 +147,22 @@ def test_root_sets_a_site_up_for_another_user(environ, folder, tmp_path):
     assert owners == {pwd.getpwnam("nobody").pw_uid}
     assert "nobody cannot enter" in done.stdout
     assert f'ReadWritePaths="{folder}" {far}\n' in (folder / "deploy/voucher.service").read_text()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="Only root can give a file away.")
+def test_what_root_put_in_the_instance_is_handed_over_and_other_folders_are_not(environ, folder):
+    with short_folder() as shared:
+        shared.chmod(0o755)
+        (shared / "accounts.xlsx").touch()
+        folder.mkdir()
+        (folder / "logo.png").touch()
+        shell = environ | {"VOUCHER_SITE_LOGO": "logo.png", "VOUCHER_BACKUP_FOLDER": str(shared)}
+        done = run(shell, "setup", *ADDRESS, "--user", "nobody")
+        assert f"nobody cannot write to {shared}" in done.stdout
+        assert (shared.owner(), (folder / "logo.png").owner()) == ("root", "nobody")
+        os.chown(folder / "keys", 0, 0)
+        run(environ, "setup")
+    assert (folder / "keys").owner() == "nobody"
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="No systemd here.")

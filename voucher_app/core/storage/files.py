@@ -1,9 +1,11 @@
 """The instance's private files. They stay the site's own, even when root runs the command."""
 
 import os
+import pwd
+import shlex
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from voucher_app.core.refusals import Refusal
@@ -19,6 +21,21 @@ def hand_over(path: Path, *, like: Path) -> None:
     if os.geteuid() == 0 and like.exists():
         model = like.stat()
         os.chown(path, model.st_uid, model.st_gid, follow_symlinks=False)
+
+
+def hand_over_roots(file: Path) -> None:
+    """What root copied into a folder goes to that folder's owner."""
+    if file.is_file() and file.lstat().st_uid == 0:
+        hand_over(file, like=file.parent)
+
+
+def owner_advice(name: str | None) -> str | None:
+    """For a file that this user may not open, usually because root copied it in."""
+    with suppress(OSError, KeyError):
+        if name and (file := Path(name)).stat().st_uid != os.geteuid():
+            mend = shlex.join(["chown", pwd.getpwuid(os.geteuid()).pw_name, str(file)])
+            return f"It belongs to {file.owner()}. If it is the site's, run as root: {mend}"
+    return None
 
 
 @contextmanager

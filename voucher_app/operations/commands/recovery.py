@@ -62,17 +62,21 @@ def _file_or_url(context: click.Context, parameter: click.Parameter, given: str)
 @click.command("restore")
 @click.argument("file", callback=_file_or_url)
 @click.option("--rehearsal", is_flag=True, help="Into SQLite, cut off from everything outside.")
+@click.option("--older", is_flag=True, help="Even though a later backup or replica is there.")
 @unopened
-def restore_command(file: Path | str, rehearsal: bool) -> None:
+def restore_command(file: Path | str, rehearsal: bool, older: bool) -> None:
     """Bring FILE back into an empty instance: a backup, or the URL of a replica."""
-    taken_at = restore.restore(file, rehearsal=rehearsal)
+    taken_at = restore.restore(file, rehearsal=rehearsal, older=older)
     config = Config(current_config().environ)
     click.echo(f"Restored the site as it was on {when(taken_at)} into {database_name(config)}.")
     click.echo(_PAUSED)
     if rehearsal:
         click.echo("This is a rehearsal: it reaches nothing outside. Delete its folder afterwards.")
-    elif config[REPLICA_URL]:
+        return
+    if config[REPLICA_URL]:
         click.echo("Once started it writes to the replica, so the old site must never run again.")
+    if config.instance.stat().st_uid == 0:
+        click.echo("The folder is root's. `voucher setup` gives it to the site's own account.")
 
 
 @click.command("pause")

@@ -19,7 +19,7 @@ from voucher_app.core.mail.addresses import clean_address
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings import editing
 from voucher_app.core.settings.config import SETTINGS_FILE, Config, current_config, declared
-from voucher_app.core.settings.site import BASE_URL, KEYS, TRUSTED_PROXIES
+from voucher_app.core.settings.site import BASE_URL, KEYS, SMTP_URL, TRUSTED_PROXIES
 from voucher_app.core.storage import files, sealing
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.operations.recovery.migrate import migrate
@@ -77,12 +77,13 @@ def setup_command(
         talk.take(TRUSTED_PROXIES.name, "127.0.0.1")
 
     deploying.make_folders(plan.user)
-    talk.save()
+    changed = talk.save()
     migrate()
     click.echo("The database is up to date.")
     talk.until_accepted(admin, lambda given: _add_admin(given, talk.asking, password_stdin))
     if outgoing.is_set_up():
-        talk.until_accepted(sender, lambda given: _test_mail(given, talk.asking))
+        anew = any("_SMTP_" in name for name in changed)
+        talk.until_accepted(sender, lambda given: _test_mail(given, talk.asking, anew))
     elif sender:
         configuring.save(COMMAND, {outgoing.SENDER: sender})
     if is_on("vending") and is_connected() and not probing.last_success():
@@ -128,7 +129,8 @@ class _Interview:
     def _ask(self, question: Question) -> None:
         setting = question.setting
         now = current_config().written(setting)
-        shown = "as it is" if now and question.secret else now or setting.default or "none"
+        hidden = question.secret or (setting is SMTP_URL and "@" in now)
+        shown = "as it is" if now and hidden else now or setting.default or "none"
         if setting is BASE_URL and not now:
             self.take(setting.name, click.prompt(question.words))
             return
@@ -154,14 +156,19 @@ class _Interview:
                     return None
                 given = None
 
-    def save(self) -> None:
+    def save(self) -> list[str]:
+        """Returns the names of the settings that changed."""
         file = current_config().instance / SETTINGS_FILE
         before = file.read_text(encoding="utf-8-sig") if file.exists() else ""
+        changed = [
+            n for n, v in self.answers.items() if editing.with_changes(before, {n: v}) != before
+        ]
         files.write(file, editing.with_changes(before, self.answers))
         click.echo(f"Wrote {file}.")
         for name, answer in self.answers.items():
             if self.environ.get(name, answer) != answer:
                 click.secho(f"This shell's own {name} still overrides it here.", fg="yellow")
+        return changed
 
 
 def _checked(address: str) -> str:
@@ -183,7 +190,8 @@ def _add_admin(email: str | None, asking: bool, password_stdin: bool) -> None:
     click.echo(f"Added {user.email} as admin.{hint}")
 
 
-def _test_mail(sender: str | None, asking: bool) -> None:
+def _test_mail(sender: str | None, asking: bool, anew: bool) -> None:
+    """A sign-in proves little: the server may still refuse the sender."""
     before = outgoing.SENDER.get()
     if not sender and asking:
         usual = before or smtp.default_sender()
@@ -191,7 +199,8 @@ def _test_mail(sender: str | None, asking: bool) -> None:
         sender = before if sender == usual else _checked(sender)
     if sender and sender != before:
         configuring.save(COMMAND, {outgoing.SENDER: sender})
-    if admin_addresses() and not configuring.mail_is_tested():
+        anew = True
+    if admin_addresses() and (anew or not configuring.mail_is_tested()):
         click.secho(f"  {configuring.send_test_mail()}", fg="green")
 
 

@@ -60,15 +60,19 @@ def has_a_place() -> bool:
     return config.gives(BACKUP_FOLDER) or config.instance.is_dir()
 
 
-def _name_starts() -> str:
+def _name_starts(site_id: str | None = None) -> str:
     # With the site's id, so that no other site's backups are ever thinned.
-    return f"site-{SITE_ID.get()[:8]}-"
+    return f"site-{(SITE_ID.get() if site_id is None else site_id)[:8]}-"
 
 
 def kept() -> dict[datetime, Path]:
+    return kept_in(backup_folder(), SITE_ID.get())
+
+
+def kept_in(folder: Path, site_id: str) -> dict[datetime, Path]:
     """Oldest first."""
-    start = _name_starts()
-    found = sorted(backup_folder().glob(f"{start}{'[0-9]' * 8}T{'[0-9]' * 6}Z.backup"))
+    start = _name_starts(site_id)
+    found = sorted(folder.glob(f"{start}{'[0-9]' * 8}T{'[0-9]' * 6}Z.backup"))
     return {datetime.fromisoformat(file.stem.removeprefix(start)): file for file in found}
 
 

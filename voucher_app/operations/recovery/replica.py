@@ -96,10 +96,10 @@ def command(verb: str, file: Path) -> list[str]:
     return [program(), verb, "-no-expand-env", "-config", str(file)]
 
 
-def _ask(url: str, verb: str, *options: str, seconds: float | None = None) -> str:
+def _ask(config: Config, url: str, verb: str, *options: str, seconds: float | None = None) -> str:
     with TemporaryDirectory() as folder:
         file, database = Path(folder, "litestream.yml"), Path(folder, "database")
-        file.write_text(configuration(current_config(), database, url), encoding="utf-8")
+        file.write_text(configuration(config, database, url), encoding="utf-8")
         words = [*command(verb, file), *options, str(database)]
         try:
             ended = subprocess.run(words, capture_output=True, text=True, timeout=seconds)
@@ -116,13 +116,22 @@ def download(url: str, file: Path) -> None:
     """The database as the replica last had it, into the empty `file`."""
     owner = file.stat()
     file.unlink()
-    _ask(url, "restore", "-o", str(file))
+    config = current_config()
+    # Messages name the site's replica without its password, and the operator types what they say.
+    own = config[settings.REPLICA_URL]
+    _ask(config, own if own and shown(own) == url else url, "restore", "-o", str(file))
     file.chmod(0o600)
     os.chown(file, owner.st_uid, owner.st_gid)
 
 
 def holds_a_site(url: str) -> bool:
-    return bool(json.loads(_ask(url, "ltx", "-level", "all", "-json", seconds=_LISTING_SECONDS)))
+    return last_written(url, current_config()) is not None
+
+
+def last_written(url: str, config: Config) -> datetime | None:
+    listed = _ask(config, url, "ltx", "-level", "all", "-json", seconds=_LISTING_SECONDS)
+    times = (datetime.fromisoformat(each["timestamp"]) for each in json.loads(listed) or ())
+    return max(times, default=None)
 
 
 def forget(database: Path) -> None:

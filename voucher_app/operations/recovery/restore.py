@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from sqlalchemy import Engine, delete
+from sqlalchemy import Engine, delete, select
 from sqlalchemy.exc import DBAPIError
 
 from voucher_app.core.refusals import Refusal
@@ -26,32 +26,41 @@ from voucher_app.core.settings.config import (
 from voucher_app.core.settings.site import DATABASE_URL
 from voucher_app.core.storage import files, instance, sealing
 from voucher_app.core.storage.database import database_url, sqlite_file
-from voucher_app.core.storage.preferences import StoredPreference
+from voucher_app.core.storage.preferences import SITE_ID, StoredPreference
 from voucher_app.core.storage.schema import upgrade_schema
-from voucher_app.operations.recovery import replica
+from voucher_app.operations.recovery import replica, slips
 from voucher_app.operations.recovery.backup import CONTENTS, TAKEN_AT, require_sound
 from voucher_app.operations.recovery.move import fill_database
 from voucher_app.operations.recovery.resuming import last_sign_of_life, mark_paused
 from voucher_app.operations.recovery.tables import holds_rows, opened
 
 
-def restore(file: Path | str, *, rehearsal: bool = False) -> datetime:
+def restore(file: Path | str, *, rehearsal: bool = False, older: bool = False) -> datetime:
     """From a file, or from a replica's URL. Returns the moment that the site is back at."""
     folder = current_config().instance
+    if current_config().is_rehearsal:
+        message = f"{folder} holds a rehearsal. Delete it, or set VOUCHER_INSTANCE to a new folder."
+        raise Refusal("not_empty", message)
     if rehearsal and instance.had_database(folder):
         message = f"{folder} is a site's own folder. Set VOUCHER_INSTANCE to a new one to rehearse."
         raise Refusal("not_empty", message)
     files.make_folder(folder)
+    for copied_in in (sealing.KEY_FILE, SETTINGS_FILE):
+        files.hand_over_roots(folder / copied_in)
     name = replica.shown(file) if isinstance(file, str) else str(file)
     with files.draft_of(folder / "restored") as draft:
         _fetch(file, draft)
         contents, key_checks = _unpack(draft, name)
         config = _settings_afterwards(contents, rehearsal)
+        if sqlite_file(config):
+            slips.require_stopped(config)
         _require_empty(config)
         keys = contents.pop(sealing.KEY_FILE, b"").decode()
         instance.require_matching(sealing.Keyring(_keys_to_use(config, keys)), key_checks)
         with opened(f"sqlite:///{draft}") as engine:
-            taken_at = _prepare(engine, contents.pop(TAKEN_AT, None))
+            taken_at, site_id = _prepare(engine, contents.pop(TAKEN_AT, None))
+        if not (rehearsal or older):
+            slips.require_newest(config, site_id, taken_at, name)
         if not sealing.has_keys(config):
             contents[sealing.KEY_FILE] = keys.encode()
         if rehearsal:
@@ -146,14 +155,15 @@ def _keys_to_use(config: Config, backed_up: str) -> str:
     return backed_up
 
 
-def _prepare(engine: Engine, stamp: bytes | None) -> datetime:
+def _prepare(engine: Engine, stamp: bytes | None) -> tuple[datetime, str]:
     with engine.connect() as copy:
         taken_at = datetime.fromisoformat(stamp.decode()) if stamp else last_sign_of_life(copy)
     upgrade_schema(engine=engine)
     with engine.begin() as copy:
         copy.execute(delete(StoredPreference).filter_by(key=instance.MOVED_TO.key))
         mark_paused(copy, taken_at)
-    return taken_at
+        site_id = copy.scalar(select(StoredPreference.value).filter_by(key=SITE_ID.key))
+    return taken_at, site_id or ""
 
 
 @contextmanager

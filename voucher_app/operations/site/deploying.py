@@ -11,15 +11,23 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from voucher_app.core.mail.settings import KEY_FILE
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.settings.config import CHECKOUT, PACKAGE, current_config, instance_path
-from voucher_app.core.settings.site import BASE_URL
-from voucher_app.core.storage import files
+from voucher_app.core.settings.config import (
+    CHECKOUT,
+    PACKAGE,
+    SETTINGS_FILE,
+    current_config,
+    instance_path,
+)
+from voucher_app.core.settings.site import BASE_URL, SITE_LOGO
+from voucher_app.core.storage import files, sealing
 from voucher_app.core.storage.database import sqlite_file, transaction
 from voucher_app.core.storage.instance import had_database, stored_revision
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.operations.recovery import replica
-from voucher_app.operations.settings import REPLICA_URL, backup_folder
+from voucher_app.operations.recovery.backup import CATALOGUE_FILE
+from voucher_app.operations.settings import REPLICA_SSH_KEY, REPLICA_URL, backup_folder
 
 UNIT = "voucher.service"
 PROXY_FILES = {"caddy": "Caddyfile", "nginx": "nginx.conf"}
@@ -78,40 +86,55 @@ def _folders() -> list[Path]:
     return [instance_path(), *dict.fromkeys(outside)]
 
 
+def _account(user: str) -> pwd.struct_passwd:
+    try:
+        return pwd.getpwuid(int(user)) if user.isdigit() else pwd.getpwnam(user)
+    except KeyError:
+        message = f"There is no user {user}. Make one first: useradd --system {user}"
+        raise Refusal("no_user", message) from None
+
+
 def make_folders(user: str) -> None:
     """Run as root, this gives the site's own folders to `user`, and never one with other files."""
     if os.geteuid() != 0:
         for folder in _folders():
             files.make_folder(folder)
         return
-    try:
-        account = pwd.getpwuid(int(user)) if user.isdigit() else pwd.getpwnam(user)
-    except KeyError:
-        message = f"There is no user {user}. Make one first: useradd --system {user}"
-        raise Refusal("no_user", message) from None
+    account = _account(user)
     for folder in _folders():
         files.make_folder(folder)
-        names = {path.name for path in folder.iterdir()}
-        is_ours = had_database(folder) if folder == instance_path() else False
-        if folder.stat().st_uid != account.pw_uid and (
-            is_ours or names <= {"keys", "settings.env"}
-        ):
+        if _is_the_sites_alone(folder):
             for path in (folder, *folder.rglob("*")):
-                os.chown(path, account.pw_uid, account.pw_gid, follow_symlinks=False)
+                if path.lstat().st_uid != account.pw_uid:
+                    os.chown(path, account.pw_uid, account.pw_gid, follow_symlinks=False)
+
+
+def _is_the_sites_alone(folder: Path) -> bool:
+    if folder == instance_path() and had_database(folder):
+        return True
+    named = (Path(each.value or "").name for each in (KEY_FILE, REPLICA_SSH_KEY, SITE_LOGO))
+    ours = {sealing.KEY_FILE, SETTINGS_FILE, CATALOGUE_FILE, *named}
+    return all(path.name in ours or path.suffix == ".backup" for path in folder.iterdir())
 
 
 def doubts(plan: Deployment) -> Iterator[str]:
     if plan.user == "root":
         yield "The unit runs the site as root. Give --user to run it as an account of its own."
     elif os.geteuid() == 0:
-        for place in (*_folders(), Path(sys.prefix, "bin")):
-            shut = (each for each in (place, *place.parents) if _name_of(_uid(each)) != plan.user)
-            if barrier := next((each for each in shut if not each.stat().st_mode & 0o011), None):
+        account, folders = _account(plan.user), _folders()
+        for place in (*folders, Path(sys.prefix, "bin"), Path(sys.base_prefix, "bin")):
+            shut = (each for each in (*place.parents, place) if not _may(account, each, os.X_OK))
+            if barrier := next(shut, None):
                 yield f"{plan.user} cannot enter {barrier}, and the site needs {place}."
+            elif place in folders and not _may(account, place, os.W_OK):
+                yield f"{plan.user} cannot write to {place}, and the site must."
 
 
-def _uid(path: Path) -> int:
-    return path.stat().st_uid
+def _may(account: pwd.struct_passwd, path: Path, right: int) -> bool:
+    found = path.stat()
+    in_group = found.st_gid in os.getgrouplist(account.pw_name, account.pw_gid)
+    shift = 6 if found.st_uid == account.pw_uid else 3 if in_group else 0
+    return bool(found.st_mode >> shift & right)
 
 
 def _quoted(word: object) -> str:

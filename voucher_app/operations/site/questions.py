@@ -16,7 +16,8 @@ from voucher_app.core.mail import outgoing, smtp
 from voucher_app.core.mail import settings as mail
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings import site
-from voucher_app.core.settings.config import PREFIX, Setting, instance_path
+from voucher_app.core.settings.config import PREFIX, Config, Setting, instance_path
+from voucher_app.core.storage.instance import had_database
 from voucher_app.core.web import outside
 from voucher_app.core.web.filters import when
 from voucher_app.operations import settings
@@ -112,7 +113,10 @@ def _try_backups() -> str:
         raise Refusal("no_folder", f"Nothing can be put in {nearest}: {error.strerror}.") from None
     words = f"Backups go to {folder}"
     if url := settings.REPLICA_URL.value:
-        replica.holds_a_site(url)
+        saved = Config({f"{PREFIX}INSTANCE": str(instance_path())}).written(settings.REPLICA_URL)
+        if replica.holds_a_site(url) and url != saved and had_database(instance_path()):
+            message = f"{replica.shown(url)} already holds a site, which this one would write over."
+            raise Refusal("replica_taken", message)
         return f"{words}, and {replica.shown(url)} can be read."
     inside = folder.is_relative_to(instance_path())
     return words + (", and would be lost with this machine." if inside else ".")
@@ -132,7 +136,7 @@ TOPICS = [
     ),
     Topic(
         [
-            Question(site.SMTP_URL, "The mail server, as smtp://host:587", secret=True),
+            Question(site.SMTP_URL, "The mail server, as smtp://host:587"),
             Question(mail.USER, "The user name or mailbox to sign in as", asked=_lacks_a_user),
             Question(
                 mail.TENANT,
