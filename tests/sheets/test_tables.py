@@ -2,7 +2,9 @@ from datetime import date
 
 import pytest
 
-from voucher_app.sheets.tables import read_table
+from tests.vending.stock.files import xlsx
+from voucher_app.sheets.people import read_people
+from voucher_app.sheets.tables import WhichSheet, read_table
 from voucher_app.sheets.text import Unreadable
 
 REPORT = """Sales report 2026
@@ -57,3 +59,13 @@ def test_unfamiliar_headings_are_told_from_data(text, headings, rows):
 def test_an_empty_file_is_named_as_such():
     with pytest.raises(Unreadable, match="empty"):
         read_table(" \n,,\n")
+
+
+def test_no_other_sheet_is_passed_over_in_silence():
+    team = [["Name", "E-mail"], ["Ann Lee", "ann@example.org"]]
+    with_notes = xlsx(Notes=[["Ask before sending"]], Team=team, Blank=[])
+    table = read_table(with_notes, expect=["e-mail"])
+    assert table.sheets_not_read == "Only the sheet “Team” was read, not “Notes”."
+    assert [each.text for each in read_people(with_notes, most=1).left_out] == ["Notes"]
+    with pytest.raises(WhichSheet):
+        read_table(xlsx(Team=team, More=[["Bo Chu", "bo@example.org"]]), expect=["e-mail"])

@@ -68,16 +68,17 @@ def read_people(
         "known": table.find(*known),
         "key": table.find(*key_headings),
     }
-    people = People()
+    people = People(left_out=[LeftOut(1, name, "Another sheet") for name in table.other_sheets])
     above = [*table.titles]
     if table.headings and columns["known"] is None and table.sample:
         above.append(Line(table.sample[0].number - 1, table.headings, []))
     people.left_out += [_left_out(line, "Read as a heading") for line in above]
+    most_lines = most + len(people.left_out)
     first_lines: dict[str, int] = {}
     in_halves = _has_first_names(table)
     for line in table.rows():
         for entry in _entries(table, line, columns, in_halves, phones, region):
-            if len(people.found) + len(people.left_out) >= most + len(above):
+            if len(people.found) + len(people.left_out) >= most_lines:
                 raise Unreadable(f"The list has more than {most:,} entries. Split it up.")
             if isinstance(entry, LeftOut):
                 people.left_out.append(entry)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from string import ascii_uppercase
 from typing import NamedTuple
@@ -54,7 +54,14 @@ class Table:
     # The first rows of data.
     sample: list[Line]
     width: int
-    other_sheets: list[str]
+    # The names of the workbook's other sheets that hold something.
+    other_sheets: tuple[str, ...] = ()
+
+    @property
+    def sheets_not_read(self) -> str:
+        """A sentence, or nothing if there are none."""
+        names = ", ".join(f"“{shown(name)}”" for name in self.other_sheets)
+        return names and f"Only the sheet “{shown(self.sheet.name)}” was read, not {names}."
 
     def rows(self) -> Iterator[Line]:
         """Every row of data but blank ones and repeats of the header, from the top each time."""
@@ -104,17 +111,28 @@ def read_table(
     """
     sheets = open_sheets(content.encode() if isinstance(content, str) else content, password)
     keys = set(map(_key, expect))
-    tables = [_table(each, keys, [s.name for s in sheets if s is not each]) for each in sheets]
+    tables = [_table(each, keys) for each in sheets]
     filled = [table for table in tables if table.sample or table.headings]
     if not filled:
         raise Unreadable("The file is empty.")
-    if sheet and len(tables) > 1:
-        for number, table in enumerate(tables, 1):
-            if sheet.strip().casefold() in (table.sheet.name.casefold(), str(number)):
-                return table
-        raise WhichSheet(f"There is no sheet “{shown(sheet)}”.", [t.sheet.name for t in filled])
+    chosen = (
+        _named(tables, filled, sheet) if sheet and len(tables) > 1 else _likeliest(filled, keys)
+    )
+    return replace(chosen, other_sheets=tuple(t.sheet.name for t in filled if t is not chosen))
+
+
+def _named(tables: list[Table], filled: list[Table], sheet: str) -> Table:
+    for number, table in enumerate(tables, 1):
+        if sheet.strip().casefold() in (table.sheet.name.casefold(), str(number)):
+            return table
+    raise WhichSheet(f"There is no sheet “{shown(sheet)}”.", [t.sheet.name for t in filled])
+
+
+def _likeliest(filled: list[Table], keys: set[str]) -> Table:
     visible = [table for table in filled if not table.sheet.hidden] or filled
-    likely = [table for table in visible if _known(table.headings, keys)] or visible
+    headed = [table for table in visible if _known(table.headings, keys)] or visible
+    # A list may go on in a second sheet, without its header.
+    likely = [t for t in visible if t in headed or 1 < t.width == headed[0].width]
     if len(likely) > 1:
         raise WhichSheet("Several sheets hold a list.", [table.sheet.name for table in likely])
     return likely[0]
@@ -135,7 +153,7 @@ def describe_column(headings: list[str], column: int) -> str:
     return f"column {column + 1}" + (f", “{shown(heading)}”" if heading else "")
 
 
-def _table(sheet: Sheet, keys: set[str], others: list[str]) -> Table:
+def _table(sheet: Sheet, keys: set[str]) -> Table:
     top = list(islice(_lines(sheet, 0), SAMPLE_ROWS))
     at = _header(top, keys)
     titles, headings, data = (
@@ -143,7 +161,7 @@ def _table(sheet: Sheet, keys: set[str], others: list[str]) -> Table:
     )
     width = max([len(headings), *(len(line.cells) for line in data)])
     sample = [line._replace(cells=_padded(line.cells, width)) for line in data]
-    return Table(sheet, headings, titles, sample, width, others)
+    return Table(sheet, headings, titles, sample, width)
 
 
 def _lines(sheet: Sheet, width: int) -> Iterator[Line]:

@@ -4,7 +4,7 @@ import pytest
 import time_machine
 from sqlalchemy import select
 
-from tests.support import on_both_databases, wait_until
+from tests.support import on_both_databases, race, wait_until
 from voucher_app.aa.client import Client
 from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX, Person
@@ -48,6 +48,22 @@ def test_a_phone_order_is_served_and_nothing_is_kept_of_anyone_else(site, shop, 
     everything = [db.session.execute(t.select()).all() for t in Model.metadata.tables.values()]
     assert "stranger" not in repr(everything).lower()
     assert site.violations() == []
+
+
+@on_both_databases
+def test_two_workers_and_the_buyer_at_once_serve_each_order_once(site, shop, aa):
+    aa.buy("100", shop.serno, 2)
+    aa.buy("200", shop.serno)
+    shop.stock("SPARE-1", "SPARE-2")
+
+    def work():
+        aa_queue.read_queue()
+        site.work()
+
+    race(work, work, lambda: shop.sync("100").outcome)
+    site.work()
+    assert (len(shop.held("100")), len(shop.held("200"))) == (2, 1)
+    assert (aa.queued(), noted(), site.violations()) == ({}, set(), [])
 
 
 def test_it_is_off_unless_the_operator_turns_it_on(site, shop, aa, minutes_pass):

@@ -48,7 +48,7 @@ def prove_aa_password(username: str, password: str, address: str) -> tuple[Proof
     with transaction():
         user = _admit(customer)
         guess.remember_place(user)
-        # Last, since every sign-in writes this one row, and holds it until the commit.
+        # Last, since it may write a row that all sign-ins share, held until the commit.
         aa_refusals.note_success(Way.PASSWORD)
         return Proof.of(user, customer.session_id), customer
 

@@ -43,6 +43,8 @@ def _to_new(codes: list[ActivationCode]) -> ResponseReturnValue:
 def _say_how_it_was_read(file: importing.CodeFile) -> None:
     if guess := file.table.sheet.code_page:
         flash(f"The file is not UTF-8, and was read as {guess}. Check its names.", "warning")
+    if file.table.other_sheets:
+        flash(file.table.sheets_not_read, "warning")
     if file.left_out:
         # A message travels in a cookie, which holds little.
         first = "; ".join(f"row {row}, {why}" for row, why in list(file.left_out.items())[:10])

@@ -204,6 +204,8 @@ class OfficeList:
         self.report.first_rows = [list(map(shown, line.cells)) for line in self.lines[:ROWS_SHOWN]]
         if guess := self.table.sheet.code_page:
             self.report.notes.append(f"The file is not UTF-8, and was read as {guess}.")
+        if self.table.other_sheets:
+            self.report.notes.append(self.table.sheets_not_read)
         return self.report
 
 
