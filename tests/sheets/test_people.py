@@ -105,3 +105,8 @@ def test_any_text_gives_sound_addresses_that_stand_in_it_or_a_refusal(parts):
     except Refusal:
         return
     assert all(find_address(email) and email in text.lower().replace('"', "") for _, email in found)
+
+
+def test_a_name_that_wraps_in_its_cell_is_one_line():
+    found = read_people('Name,E-mail\n"Ana\nDiaz",ana@example.org', most=1).found
+    assert [person.name for person in found] == ["Ana Diaz"]

@@ -87,7 +87,8 @@ def read_people(
                 people.left_out.append(LeftOut(line.number, f"{entry.name} {who}".strip(), why))
             else:
                 first_lines.setdefault(who, line.number)
-                people.found.append(entry._replace(name=entry.name[:LONGEST_NAME]))
+                name = " ".join(entry.name.split())[:LONGEST_NAME]
+                people.found.append(entry._replace(name=name))
     return people
 
 
