@@ -33,7 +33,7 @@ class Stage:
         self.site.work()
 
     def hint(self, label: str) -> str:
-        """What the demo prints under this label."""
+        """What the demo's tour lists under this label."""
         return dict(self.sample.hints)[label]
 
     def user(self, email: str) -> User:

@@ -7,6 +7,7 @@ from flask import Flask, Response, render_template, request
 from flask.typing import ResponseReturnValue
 
 from voucher_app.demo.samples import PASSWORD, Sample
+from voucher_app.demo.samples.orders import STATES
 from voucher_app.demo.stand_in_pages import stand_in_app
 
 _HIDDEN_FIELD = re.compile(r'<input type="hidden" name="(\w+)" value="([^"]*)"')
@@ -20,7 +21,12 @@ def create_tour(site_url: str, sample: Sample) -> Flask:
 
     def page(problem: str | None = None) -> str:
         return render_template(
-            "demo/tour.html", site=site_url, hints=hints, password=PASSWORD, problem=problem
+            "demo/tour.html",
+            site=site_url,
+            hints=hints,
+            other_buyers=STATES,
+            password=PASSWORD,
+            problem=problem,
         )
 
     @app.get("/")

@@ -18,7 +18,7 @@ GUEST = "guest@example.org"
 
 def add(sample: Sample) -> None:
     with transaction():
-        SUPPORT_CONTACT.set("office@example.org or 555-0100 (sample)")
+        SUPPORT_CONTACT.set("office@example.org or 555-0100")
     for ams_id, username in ((MEMBER_ID, "member"), (NON_MEMBER_ID, "nonmember")):
         kind = "Member" if ams_id == MEMBER_ID else "Non-member"
         sample.store.add_customer(

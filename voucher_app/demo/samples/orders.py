@@ -12,7 +12,16 @@ from voucher_app.vending.products import editing, linking
 from voucher_app.vending.syncs import syncing
 
 EXAM, RETIRED, PACK = "5001", "5004", "5900"
-STATES = ("kit", "early", "void", "unpaid", "inactive", "credit", "merged", "granted")
+STATES = {
+    "kit": "Bought a pack of three.",
+    "early": "Ordered before this site began.",
+    "void": "Has a cancelled order.",
+    "unpaid": "Has not paid the invoice.",
+    "inactive": "Ordered an exam that is not on offer.",
+    "credit": "Was refunded, and bought again.",
+    "merged": "Has two records that the store merged.",
+    "granted": "Was given a code before the order showed.",
+}
 
 
 def add(sample: Sample) -> None:
@@ -21,7 +30,6 @@ def add(sample: Sample) -> None:
     for state, ams_id in ids.items():
         name = f"Sample Buyer ({state})"
         store.add_customer(ams_id, username=state, password=PASSWORD, name=name)
-    sample.hint("Other buyers", " ".join(STATES))
     with transaction():
         preferences.VOID_STATUSES.set(["CANCELLED"])
         preferences.HOLD_UNPAID.set(True)
