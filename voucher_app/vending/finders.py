@@ -56,7 +56,7 @@ def buyers(term: str) -> Iterator[Found]:
     if not found and 1 < len(words := folded.replace(",", " ").split()) <= 5:
         found = _newest(*(Customer.name_folded.contains(word, autoescape=True) for word in words))
     for buyer in dict.fromkeys([*_newest(Customer.ams_id == term), *found]):
-        facts = (buyer.email, buyer.ams_id and f"AMS ID {buyer.ams_id}")
+        facts = (buyer.name and buyer.email, buyer.ams_id and f"AMS ID {buyer.ams_id}")
         yield Found(
             "Buyers",
             buyer_name(buyer),

@@ -168,4 +168,16 @@ def test_the_page_asks_previews_and_imports(sold):
     result = staff.submit(preview, "Import", new_expiry="1")
 
     assert "Unsold codes were used" in result.words
+    assert "No expiry was changed" not in result.words
     assert (used(sold), codes_of(sold)["A1"]["expires_on"]) == (["A1", "A3"], "2037-06-30")
+
+
+def test_the_page_says_when_a_new_expiry_was_not_taken(sold):
+    staff = sold.site.client("staff")
+    file = io.BytesIO(b"Code,Status,Expires\nA1,Used,2037-06-30")
+    form = {"product": sold.product.id, "file": (file, "report.csv")}
+    preview = staff.post(
+        "/admin/voucher-vending-machine/usage/import", data=form, follow_redirects=True
+    )
+    assert "No expiry was changed" in staff.submit(preview, "Import").words
+    assert codes_of(sold)["A1"]["expires_on"] is None

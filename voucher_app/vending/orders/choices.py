@@ -51,18 +51,19 @@ def _effect(order: Standing, answer: str) -> str:
         whose = "The other buyer's codes for this order"
         if order.question == Trouble.NAMESAKE:
             whose = "The imported codes"
-        return f"{whose} become this buyer's, who is mailed them. No second set is given."
+        return f"{whose} go to this buyer, who gets them by mail. No new code is given."
     if answer == "fill":
         count = answers.to_fill(order)
         gets = f"gets {plural(count, 'new code')}" if count else "gets no new code"
         if answers.is_refund(order):
-            return f"The buyer keeps their codes and {gets}, and their waiting claims go ahead."
+            more = f" and {gets}" if count else ""
+            return f"The buyer keeps their codes{more}. Whatever this question held up goes ahead."
         return f"The buyer {gets}."
     if order.question == Trouble.GRANTED:
         return "The granted code counts as this order's, and no other is given for that unit."
     if not (count := order.held or order.waiting):
         return "This buyer gets nothing for it, and the other buyer keeps their codes."
-    return f"{plural(count, 'unit is', 'units are')} closed, and the buyer can read that."
+    return f"{plural(count, 'unit is', 'units are')} closed, and the buyer's page says so."
 
 
 def _after_codes_have_gone(order: Standing, answer: str, title: str) -> Choice:

@@ -1,5 +1,6 @@
 """Each question about an order, in the words that staff read."""
 
+from voucher_app.core.web.filters import plural
 from voucher_app.vending.models import Flag, Trouble
 from voucher_app.vending.orders.rules import LARGEST_UNCHECKED_ORDER
 
@@ -9,7 +10,8 @@ def describe(flag: Flag) -> str:
     store = "The shop" if flag.order_key.startswith("shop:") else "AA"
     listed, claimed = f"{flag.listed:,}", f"{flag.claimed:,}"
     return {
-        Trouble.VANISHED: f"{store} no longer lists {order}, which had {claimed} claimed.",
+        Trouble.VANISHED: f"{store} no longer lists {order}, "
+        f"which had {plural(flag.claimed, 'code')} given or due.",
         Trouble.SHRUNK: f"{store} now lists {listed} for {order}, not {claimed}.",
         Trouble.NEGATIVE: f"AA lists {listed} for {order}, which looks like a refund.",
         Trouble.REBOUNDED: f"The shop lowered {order} and then raised it to {listed}, "

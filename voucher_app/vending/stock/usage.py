@@ -29,7 +29,7 @@ FIGURES = {
     "unused": "Unused again",
     "unchanged": "As they were",
     "leaked": "Leaked, and taken off sale",
-    "new_expiry": "With a new expiry",
+    "new_expiry": "Offered a new expiry",
     "redated": "Given that expiry",
     "outdated": "Named in a later report",
     "unknown": "Unknown in this pool",
