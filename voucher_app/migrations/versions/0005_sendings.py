@@ -156,7 +156,8 @@ def _unmark_unsent_codes() -> None:
     op.execute(
         "UPDATE assignments SET mailed_at = NULL WHERE mailed_at IS NOT NULL AND NOT EXISTS ("
         "SELECT 1 FROM mails WHERE about = 'customer:' || assignments.customer_id "
-        f"AND template = '{CODES_MAIL}' AND sent_at >= assignments.assigned_at)"
+        f"AND template = '{CODES_MAIL}' AND created_at >= assignments.assigned_at "
+        "AND sent_at IS NOT NULL)"
     )
 
 
