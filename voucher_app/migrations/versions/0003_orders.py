@@ -75,6 +75,7 @@ def upgrade() -> None:
         )
     if found := _orders_so_far():
         op.get_bind().execute(orders.insert(), found)
+    op.execute(_KEEP_EARLY_CLAIMS)
 
 
 def _refers(table: str, noun: str) -> sa.ForeignKeyConstraint:
@@ -95,6 +96,15 @@ _CLAIMS = """
 _FLAGS = """
     SELECT customer_id, product_id, order_key, order_serno, ordered_on, raised_at AS at,
         trouble, listed, outcome FROM flags ORDER BY id
+"""
+# These buyers were told that a code is coming. Their next sync would close the claim otherwise.
+_KEEP_EARLY_CLAIMS = """
+    UPDATE orders SET approved = true
+    WHERE ordered_on < (SELECT orders_from FROM products WHERE id = orders.product_id)
+    AND (customer_id, product_id, order_key) IN (
+        SELECT customer_id, product_id, order_key FROM claims
+        WHERE filled_at IS NULL AND cancelled_at IS NULL
+    )
 """
 
 
