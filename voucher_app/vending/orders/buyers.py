@@ -5,10 +5,11 @@ from datetime import date, datetime
 
 from sqlalchemy import ColumnElement, false, func, select, update
 
-from voucher_app.accounts.models import SignIn, User
+from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.mail.addresses import clean_address, find_address
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.audit import AuditEntry
 from voucher_app.core.storage.database import db, upsert
 from voucher_app.vending.models import ADDRESS_ONLY, Customer
 
@@ -92,7 +93,10 @@ def learn_details(
 ) -> None:
     """From their newest order. Its address counts unless a sign-in or staff gave one since."""
     if customer.email_at is None and (user := user_of(customer)):
-        signed_in = select(func.max(SignIn.created_at)).where(SignIn.user_id == user.id)
+        # From the audit log, since a sign-in's own row is forgotten once it has ended.
+        signed_in = select(func.max(AuditEntry.at)).filter_by(
+            subject_type=User.__tablename__, subject_id=user.id, action="user.signed_in"
+        )
         copy_details(user, customer, db.session.scalar(signed_in) or user.created_at)
     if not order_email or customer.erased_at:
         return
