@@ -111,7 +111,7 @@ def _judge_fall(account: Account, order: Standing) -> None:
     unexplained = min(order.shortfall - order.early, account.spare)
     if order.outstanding > bought:
         _ask(order, Trouble.SHRUNK if bought else Trouble.VANISHED)
-    elif unexplained > 0 and not order.inherited:
+    elif unexplained > 0 and not (order.inherited and order.units):
         # Staff went without these codes for an order that has changed since.
         _ask(order, Trouble.REOPENED, unexplained)
     else:
