@@ -1,6 +1,7 @@
 """The last release, built from its commit, to measure against and to upgrade from."""
 
 import compileall
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
@@ -53,7 +54,9 @@ TODAY = Program(CHECKOUT)
 
 
 def has_release() -> bool:
-    """False in a shallow clone, or a copy without its history."""
+    """False in a shallow clone, a copy without its history, or where there is no git."""
+    if not shutil.which("git"):
+        return False
     asking = ["git", "cat-file", "-e", f"{RELEASE}^{{commit}}"]
     return subprocess.run(asking, cwd=CHECKOUT, capture_output=True).returncode == 0
 
