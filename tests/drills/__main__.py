@@ -20,7 +20,7 @@ Say = Callable[[str], object]
 ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 STAND_INS = ("store", "inbox", "paypal", "receiver")
 # With fewer operations, a round may hold no call for its fault to spoil.
-SMALLEST_ROUND = 30
+SMALLEST_ROUND = 50
 # Each of these needs a site of its own, on SQLite.
 DISASTERS = {
     "lost-disk": lost_disk.run,
@@ -32,10 +32,10 @@ DISASTERS = {
 
 @click.command()
 @click.option("--only", type=click.Choice(["faults", *DISASTERS]), help="Just this drill.")
-@click.option("--short", is_flag=True, help="300 operations and 10 faults, for CI.")
+@click.option("--short", is_flag=True, help="500 operations and 10 faults, for CI.")
 @click.option("--database", type=click.Choice(DATABASES), help="Only this one.")
-@click.option("--operations", type=click.IntRange(100, 20_000), help="[default: 10000]")
-@click.option("--faults", "fault_count", type=click.IntRange(0), help="[default: 54]")
+@click.option("--operations", type=click.IntRange(100, 100_000), help="[default: 30000]")
+@click.option("--faults", "fault_count", type=click.IntRange(0), help="[default: 150]")
 @click.option("--seed", type=int, default=1, show_default=True)
 def main(
     only: str | None,
@@ -47,8 +47,8 @@ def main(
 ) -> None:
     """Break a running site, on both databases side by side, and check what it promised."""
     if fault_count is None:
-        fault_count = faults.SHORT_RUN if short else 3 * len(faults.KINDS)
-    operations = operations or (SMALLEST_ROUND * max(fault_count, 4) if short else 10_000)
+        fault_count = faults.SHORT_RUN if short else 150
+    operations = operations or (SMALLEST_ROUND * max(fault_count, 4) if short else 30_000)
     if operations < SMALLEST_ROUND * fault_count:
         raise click.UsageError(f"Give each fault at least {SMALLEST_ROUND} operations to meet.")
     sizes = (operations, fault_count)

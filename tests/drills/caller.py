@@ -7,9 +7,13 @@ from collections import Counter
 from typing import Any
 
 import httpx
+from flask.testing import FlaskClient
 from selectolax.lexbor import LexborHTMLParser
 
-_PATIENCE = 120
+from tests.support._client import pressing
+
+# Of every wait in a drill. It is there to end a hang, and a slow machine must not reach it.
+PATIENCE = 300
 # Never used on loopback, but each client would otherwise load all the system's certificates.
 _TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
@@ -64,8 +68,19 @@ class Caller:
     def put(self, path: str, **request: Any) -> Answer:
         return self._insist("PUT", path, **request)
 
+    def submit(self, shown: Answer, button: str, /, **typed: str) -> Answer:
+        """Press the first button that has these words."""
+        _, path, values = pressing(shown.page, button, typed)
+        return self.post(path or str(shown.response.url), data=values.to_dict(flat=False))
+
+    def take_session(self, client: FlaskClient) -> "Caller":
+        """Carry on where a test's client has signed in."""
+        cookie = client.get_cookie(client.application.config["SESSION_COOKIE_NAME"])
+        self._http.cookies.set(cookie.key, cookie.value, self._http.base_url.host)
+        return self
+
     def _insist(self, method: str, path: str, **request: Any) -> Answer:
-        deadline, tries = time.monotonic() + _PATIENCE, 0
+        deadline, tries = time.monotonic() + PATIENCE, 0
         # The main thread ends first when a drill is interrupted.
         while time.monotonic() < deadline and threading.main_thread().is_alive():
             tries += 1
@@ -78,4 +93,4 @@ class Caller:
                     return Answer(response, tries)
                 self._setbacks[f"HTTP {response.status_code}"] += 1
             time.sleep(min(0.1 * tries, 1))
-        raise AssertionError(f"{method} {path} got no answer in {_PATIENCE} seconds.")
+        raise AssertionError(f"{method} {path} got no answer in {PATIENCE} seconds.")

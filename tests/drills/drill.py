@@ -4,8 +4,9 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import nullcontext
+from itertools import islice
 from random import Random
 
 from sqlalchemy import exists, func, select
@@ -15,6 +16,8 @@ from tests.drills.workloads import Operation
 from tests.drills.workloads.buying import Buying
 from tests.drills.workloads.cashing_out import CashingOut
 from tests.drills.workloads.passes import Passes
+from tests.drills.workloads.refunds import Refunds
+from tests.drills.workloads.teams import Teams
 from tests.drills.workloads.tills import Tills
 from tests.support._rig import Rig
 from voucher_app.core.jobs import running
@@ -32,23 +35,33 @@ class Drill:
         self.rig, self.chance = rig, Random(seed)
         self.setbacks: Counter[str] = Counter()
         self.errors: Counter[str] = Counter()
-        self.answered = 0
-        self.blows = faults.BLOWS
+        self.started: list[Future[object]] = []
+        self.traps, self.blows = faults.TRAPS, faults.BLOWS
         rig.site.user("admin")
         self.workloads = [
             kind(rig, math.ceil(operations * kind.share), self.chance, self.setbacks)
-            for kind in (Buying, Tills, CashingOut, Passes)
+            for kind in (Buying, Refunds, Teams, Tills, CashingOut, Passes)
         ]
         release()
         rig.wait_for_web()
 
+    @property
+    def answered(self) -> int:
+        return sum(each.done() and not each.exception() for each in self.started)
+
     def run(self, fault_names: list[str], say: Callable[[str], object]) -> None:
         rounds = fault_names or [""]
-        clients = ThreadPoolExecutor(CLIENTS)
+        clients, began = ThreadPoolExecutor(CLIENTS), time.monotonic()
         try:
             for number, name in enumerate(rounds):
-                self._round(clients, self._share(number, len(rounds)), name)
-                say(f"{number + 1:>3}/{len(rounds)}  {self.answered:>6,} answered  {name}")
+                try:
+                    self._round(clients, self._share(number, len(rounds)), name)
+                except AssertionError as error:
+                    self.errors[f"the fault {name!r} ended in: {error}"] += 1
+                so_far = f"{time.monotonic() - began:>5.0f} s  {self.answered:>6,} answered"
+                say(f"{number + 1:>3}/{len(rounds)} {so_far}  {name}")
+            for error in filter(None, map(Future.exception, self.started)):
+                self.errors[f"an operation ended in {type(error).__name__}: {error}"] += 1
         finally:
             clients.shutdown(wait=False, cancel_futures=True)
 
@@ -63,16 +76,15 @@ class Drill:
         return [next(turn) for turn in turns]
 
     def _round(self, clients: ThreadPoolExecutor, operations: list[Operation], name: str) -> None:
-        with faults.TRAPS.get(name, nullcontext)(self.rig):
+        """Ends once every operation has a client, so that a slow one holds up no other."""
+        with self.traps.get(name, nullcontext)(self.rig):
             started = [clients.submit(operation) for operation in operations]
+            self.started += started
         if name in self.blows:
-            wait(started[: int(len(started) * self.chance.uniform(0.1, 0.5))])
+            _wait_for(int(len(started) * self.chance.uniform(0.1, 0.5)), started)
             self.blows[name](self.rig, self.chance)
-        for operation in started:
-            if error := operation.exception():
-                self.errors[f"{type(error).__name__}: {error}"] += 1
-            else:
-                self.answered += 1
+        unfinished = [each for each in self.started if not each.done()]
+        _wait_for(len(unfinished) - CLIENTS, unfinished)
 
     def recover(self) -> float:
         """Only waits: nobody retries, restarts or hurries anything. Returns how long it took."""
@@ -83,7 +95,7 @@ class Drill:
 
     def problems(self) -> Iterator[str]:
         for error, times in self.errors.items():
-            yield f"{times} operations ended in {error}"
+            yield f"{times} × {error}"
         if crashes := self.setbacks["HTTP 500"]:
             yield f"{crashes} requests were answered with HTTP 500."
         for kind, count in _owed().items():
@@ -91,9 +103,14 @@ class Drill:
         for workload in self.workloads:
             db.session.expire_all()
             yield from workload.problems()
-        check = self.rig.site.command("check")
+        # A drill's short time-out is for the hangs that it causes, not for a busy machine.
+        check = self.rig.site.command("check", AA_TIMEOUT=30)
         if check.returncode:
             yield f"`voucher check` failed:\n{check.stdout}{check.stderr}"
+
+
+def _wait_for(count: int, operations: list[Future[object]]) -> None:
+    list(islice(as_completed(operations), max(count, 0)))
 
 
 def _owed() -> dict[str, int]:

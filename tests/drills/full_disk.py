@@ -9,12 +9,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from random import Random
 
 import httpx
 import psutil
 from sqlalchemy import text
 
+from tests.drills.caller import PATIENCE
 from tests.drills.drill import Drill
 from tests.support._rig import Rig, running_rig
 from tests.support._servers import short_folder, wait_until
@@ -87,14 +87,16 @@ def run(seed: int, log: Path, say: Callable[[str], object]) -> list[str]:
         def is_warning(mail) -> bool:
             return mail.subject == "The disk is nearly full"
 
-        def fill(rig: Rig, _chance: Random) -> None:
+        @contextmanager
+        def fill(rig: Rig) -> Iterator[None]:
             refused = drill.setbacks["HTTP 503"]
             # Or sales would go on for a while in the room that the database's log already has.
             db.session.execute(text("PRAGMA wal_checkpoint(TRUNCATE)")).all()
             release()
             with filled(folder) if folder.is_mount() else limited():
-                wait_until(lambda: drill.setbacks["HTTP 503"] > refused, "a refused request", 90)
-                health = httpx.get(f"{rig.url}/healthz", trust_env=False)
+                yield
+                wait_until(lambda: drill.setbacks["HTTP 503"] > refused, "a refusal", PATIENCE)
+                health = httpx.get(f"{rig.url}/healthz", trust_env=False, timeout=PATIENCE)
                 check = rig.site.command("check")
                 time.sleep(2)
             named = f"The disk at {disk.mount_of(folder)},"
@@ -104,9 +106,9 @@ def run(seed: int, log: Path, say: Callable[[str], object]) -> list[str]:
                 problems.append(f"`voucher check` said:\n{check.stdout}{check.stderr}")
 
         if folder.is_mount():
-            wait_until(lambda: any(map(is_warning, rig.inbox.messages)), "a warning", 90)
-        drill.blows = {"fill the disk": fill}
-        drill.run(["fill the disk", "", "fill the disk"], say)
+            wait_until(lambda: any(map(is_warning, rig.inbox.messages)), "a warning", PATIENCE)
+        drill.traps = {"fill the disk": fill}
+        drill.run(["", "fill the disk", "", "fill the disk"], say)
         drill.recover()
         say(f"{drill.answered} operations; {drill.setbacks['HTTP 503']} answers were 503")
         return [*problems, *drill.problems()]

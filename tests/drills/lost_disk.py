@@ -11,6 +11,7 @@ from random import Random
 
 import psutil
 
+from tests.drills.caller import PATIENCE
 from tests.drills.drill import CLIENTS
 from tests.drills.workloads import Operation, compare
 from tests.drills.workloads.buying import CODE, SERNO, Buying
@@ -85,7 +86,7 @@ def _lose_the_machine(rig: Rig, buying: BuyingThrough) -> None:
     [litestream] = [each for each in family if each.name() == "litestream"]
     litestream.suspend()
     enough = len(buying.told()) + TOLD_IN_THE_GAP
-    wait_until(lambda: len(buying.told()) > enough, "sales in the gap", 60)
+    wait_until(lambda: len(buying.told()) > enough, "sales in the gap", PATIENCE)
     # Or another of them would start a Litestream of its own.
     for each in family:
         if "voucher_app" in " ".join(each.cmdline()):
@@ -137,7 +138,7 @@ def run(seed: int, log: Path, say: Callable[[str], object]) -> list[str]:
         wait(started)
         started += [clients.submit(partial(buying.collect, each)) for each in buying.browsers]
         problems += [str(error) for each in started if (error := each.exception())]
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + PATIENCE
         while len(buying.having("assigned")) < len(buying.bought) and time.monotonic() < deadline:
             time.sleep(1)
         say(f"{PURCHASES} purchases of {len(buying.bought)} units")

@@ -1,14 +1,15 @@
 """A restock meets a mail server that takes only so many mails, while others wait for theirs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from tests.drills.caller import PATIENCE
 from tests.drills.drill import Drill
-from tests.drills.workloads import compare
-from tests.support._rig import running_rig
+from tests.drills.workloads import AnotherExam, compare
+from tests.support._rig import Rig, running_rig
 from tests.support._servers import wait_until
 from tests.support.mail_server import MailServer
-from tests.support.vending import Shop
 from voucher_app.accounts.people import password_reset
 from voucher_app.core.storage.database import release
 from voucher_app.demo import inbox
@@ -20,10 +21,6 @@ RATE = (30, 10)
 WORKERS = 2
 
 
-class _SecondExam(Shop):
-    serno = "5002"
-
-
 def run(seed: int, log: Path, say: Callable[[str], object]) -> list[str]:
     stand_ins = ("store", "paypal", "receiver")
     with (
@@ -33,25 +30,30 @@ def run(seed: int, log: Path, say: Callable[[str], object]) -> list[str]:
         rig.inbox = server
         rig.serve_in_killable_processes()
         drill = Drill(rig, OPERATIONS, seed)
-        clerk, shop = rig.site.user("staff"), _SecondExam(rig.site, rig.store)
+        clerk, shop = rig.site.user("staff"), AnotherExam(rig, "5002")
         buyers = [str(20_000 + number) for number in range(BUYERS)]
         for ams_id in buyers:
             shop.buy(ams_id)
         drill.recover()
 
-        def restocked() -> int:
-            return len(server.find(text="SECOND-"))
+        left = 0
+
+        @contextmanager
+        def watch_for_a_payout(_rig: Rig) -> Iterator[None]:
+            nonlocal left
+            yield
+            wait_until(lambda: rig.paypal.payments, "a payout", PATIENCE)
+            left = BUYERS - len(server.find(text="SECOND-"))
 
         server.rate = RATE
         shop.stock(*(f"SECOND-{number:04}" for number in range(BUYERS)))
-        wait_until(lambda: server.too_fast, "the limit", 120)
+        wait_until(lambda: server.too_fast, "the limit", PATIENCE)
         password_reset.request_reset(clerk.email, "127.0.0.1", None)
         release()
         before = len(server.messages)
-        ahead = server.wait_for(to=clerk.email, timeout=120).number - before - 1
-        drill.run([], say)
-        wait_until(lambda: rig.paypal.payments, "a payout", 120)
-        left = BUYERS - restocked()
+        ahead = server.wait_for(to=clerk.email, timeout=PATIENCE).number - before - 1
+        drill.traps = {"mail is rationed": watch_for_a_payout}
+        drill.run(list(drill.traps), say)
         waited = drill.recover()
 
         problems = list(drill.problems())

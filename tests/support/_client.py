@@ -66,22 +66,28 @@ class Client(FlaskClient):
 
     def submit(self, reply, button, /, *, follow_redirects=True, **typed):
         """Press the first button that has these words, with only what the page's form holds."""
-        for form in reply.page.css("form"):
-            for pressed in form.css("button"):
-                if button in " ".join(pressed.text().split()):
-                    values = _form_values(form, pressed)
-                    for name, value in typed.items():
-                        values.setlist(name, value if isinstance(value, list) else [value])
-                    url = pressed.attributes.get("formaction") or form.attributes.get("action")
-                    posts = (form.attributes.get("method") or "get").lower() == "post"
-                    return self.open(
-                        url or reply.request.full_path,
-                        method="POST" if posts else "GET",
-                        csrf=False,
-                        follow_redirects=follow_redirects,
-                        **{"data" if posts else "query_string": values},
-                    )
-        raise AssertionError(f"No button says {button!r} in: {reply.words}")
+        method, url, values = pressing(reply.page, button, typed)
+        return self.open(
+            url or reply.request.full_path,
+            method=method,
+            csrf=False,
+            follow_redirects=follow_redirects,
+            **{"data" if method == "POST" else "query_string": values},
+        )
+
+
+def pressing(page, button, typed):
+    """The method, the address if the form names one, and the values that a browser would send."""
+    for form in page.css("form"):
+        for pressed in form.css("button"):
+            if button in " ".join(pressed.text().split()):
+                values = _form_values(form, pressed)
+                for name, value in typed.items():
+                    values.setlist(name, value if isinstance(value, list) else [value])
+                url = pressed.attributes.get("formaction") or form.attributes.get("action")
+                return (form.attributes.get("method") or "get").upper(), url, values
+    words = " ".join(page.body.text(separator=" ").split())
+    raise AssertionError(f"No button says {button!r} in: {words}")
 
 
 def _form_values(form, pressed):

@@ -1,12 +1,16 @@
 """The load. Each workload notes what it was told, and afterwards holds the site to it."""
 
+import re
+import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from random import Random
 from typing import Any
 
-from tests.drills.caller import Caller
+from tests.drills.caller import PATIENCE, Caller
 from tests.support._rig import Rig
+from tests.support.vending import Shop
 
 Operation = Callable[[], object]
 
@@ -29,6 +33,38 @@ class Workload:
 
     def caller(self, key: str | None = None) -> Caller:
         return Caller(self.rig.url, self._setbacks, key)
+
+    def mailed(self, code: re.Pattern[str]) -> set[tuple[str, str]]:
+        """Each address, with each such code that it was sent."""
+        mails = list(self.rig.inbox.messages)
+        return {(mail.to[0], each) for mail in mails for each in code.findall(mail.text)}
+
+
+class AnotherExam(Shop):
+    def __init__(self, rig: Rig, serno: str) -> None:
+        self.serno = serno
+        super().__init__(rig.site, rig.store)
+
+
+def staggered(stories: list[list[Operation]]) -> list[Operation]:
+    """A story's steps stand far enough apart that the worker has usually done its part between."""
+    apart = len(stories) // 20 + 2
+    steps = [
+        (number + place * apart, step)
+        for number, story in enumerate(stories)
+        for place, step in enumerate(story)
+    ]
+    return [step for _, step in sorted(steps, key=lambda each: each[0])]
+
+
+def look_until(look: Callable[[], Any], what: str) -> Any:
+    """As a person reloads a page: seldom enough to leave the worker its share of the machine."""
+    deadline = time.monotonic() + PATIENCE
+    while not (seen := look()):
+        if time.monotonic() > deadline or not threading.main_thread().is_alive():
+            raise AssertionError(f"Gave up waiting for {what}.")
+        time.sleep(1)
+    return seen
 
 
 def compare(what: str, promised: Iterable[Any], found: Iterable[Any]) -> Iterator[str]:

@@ -16,7 +16,7 @@ SHOPS_TURN = 4
 
 class Buying(Workload):
     name = "purchases"
-    share = 0.12
+    share = 0.10
     with_web_shop = True
 
     def prepare(self, count: int) -> list[Operation]:
@@ -92,9 +92,5 @@ class Buying(Workload):
         yield from compare("Codes that a buyer saw and holds", self.shown, self.shown & held)
 
         ams_ids = {customer.email: ams_id for ams_id, customer in self.rig.store.customers.items()}
-        mailed = {
-            (ams_ids.get(mail.to[0], mail.to[0].partition("@")[0]), code)
-            for mail in self.rig.inbox.messages
-            for code in CODE.findall(mail.text)
-        }
+        mailed = {(ams_ids.get(to, to.partition("@")[0]), code) for to, code in self.mailed(CODE)}
         yield from compare("Codes mailed to their buyer", held, mailed)

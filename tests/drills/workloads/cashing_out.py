@@ -13,7 +13,7 @@ from voucher_app.vouchers.cashout.models import Payout
 
 class CashingOut(Workload):
     name = "cash-outs"
-    share = 0.12
+    share = 0.06
 
     def prepare(self, count: int) -> list[Operation]:
         run = self.rig.run

@@ -19,7 +19,7 @@ RIVALS = 4
 
 class Passes(Workload):
     name = "pass and token calls"
-    share = 0.34
+    share = 0.32
 
     def prepare(self, count: int) -> list[Operation]:
         passes = max(1, count // 4 // RIVALS)

@@ -18,12 +18,12 @@ from voucher_app.vouchers.redeeming.models import Redemption, Reversal
 TILLS = 8
 ISSUED_AT_ONCE = 20
 # A card has room for three spends, and five tills try it at once.
-CARD, SPEND, TRIES_AT_A_CARD = "5.00", "1.50", 5
+CARD, SPEND, ROOM, TRIES_AT_A_CARD = "5.00", "1.50", 3, 5
 
 
 class Tills(Workload):
     name = "till calls"
-    share = 0.42
+    share = 0.44
 
     def prepare(self, count: int) -> list[Operation]:
         run = self.rig.run
@@ -102,6 +102,9 @@ class Tills(Workload):
         reversals = db.session.execute(spends.join(Reversal))
         yield from compare("Reversals", self.reversals, map(tuple, reversals))
         standing = Counter(code for _, code in set(self.spends) - set(self.reversals))
+        spent_from = Counter(code for _, code in self.spends)
+        if refused := [code for code in self.cards if spent_from[code] < ROOM]:
+            yield f"{len(refused)} cards refused a spend that they had room for."
         told = [
             (code, (Decimal(CARD) - Decimal(SPEND) * standing[code]) * 100) for code in self.cards
         ]
