@@ -59,6 +59,7 @@ def _create_sendings() -> None:
         sa.Column("cause", sa.Text(), nullable=False),
         sa.Column("email", sa.Text(), index=True),
         sa.Column("name", sa.Text()),
+        sa.Column("name_folded", sa.Text()),
         sa.Column("note", sa.Text()),
         sa.Column("token", sa.LargeBinary()),
         sa.Column("token_digest", sa.LargeBinary(), unique=True),
