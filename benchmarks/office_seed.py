@@ -142,6 +142,7 @@ def _send_on(count, every):
         assignment_id=n * every,
         cause=literal("buyer"),
         name=_words("Sample Colleague ", n, "x"),
+        name_folded=_words("sample colleague ", n, "x"),
         email=_words("colleague", n) + _words("@firm", n % 100, ".example.org"),
         created_at=at,
         sent_at=at,

@@ -1,6 +1,7 @@
 """A redemption and the list pages beyond vending's, at 1,000,000 rows a table against 10,000."""
 
 from functools import partial
+from operator import sub
 
 from sqlalchemy import select
 
@@ -11,9 +12,10 @@ from voucher_app.accounts.models import User
 from voucher_app.app import start_features
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.storage.audit import COMMAND
-from voucher_app.core.storage.database import db
+from voucher_app.core.storage.database import db, transaction
 from voucher_app.demo.run import add_samples, copy_sample_files
 from voucher_app.demo.samples import Sample
+from voucher_app.merchants.activation import totals
 from voucher_app.merchants.models import Member
 from voucher_app.vouchers.issuing.issue import issue
 from voucher_app.vouchers.issuing.order import Order
@@ -83,6 +85,8 @@ def _measure(database: str, rows: int) -> dict[str, Cost]:
         rig.site.work()
         tallies.add_up_redemptions()
         multiply(dict.fromkeys(GROWING, rows) | {"voucher_batches": rows // 100})
+        with transaction():
+            totals.add([tuple(map(sub, totals.counted_afresh(), totals.kept()))])
         costs = {REDEMPTION: _redemption(rig.site)}
         for email, paths in PAGES.items():
             client = rig.site.client(_user(email))

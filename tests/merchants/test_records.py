@@ -18,6 +18,10 @@ from voucher_app.merchants.activation import listing
         ("UPDATE activation_codes SET held_count = 0", "held_count 0 but 1 pending"),
         ("UPDATE activation_codes SET redeemed_count = 2", "redeemed_count 2 but 1"),
         ("UPDATE activation_codes SET failed_count = 1", "failed_count 1 but 0"),
+        (
+            "UPDATE activation_totals SET waiting = 0",
+            "but the codes add up to (1, 1, 0)",
+        ),
         ("UPDATE merchants SET device_limit = 1", "2 devices, over its limit of 1"),
         ("UPDATE branches SET closed_at = '2026-01-01'", "no open branch"),
         ("UPDATE merchant_members SET removed_at = joined_at", "works for no merchant"),

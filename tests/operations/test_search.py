@@ -33,13 +33,13 @@ def test_one_box_finds_a_code_a_buyer_a_recipient_and_an_order(shop, search):
     given = shop.assignment("SECRET-1")
     with transaction():
         given.customer.name, given.customer.email = "Éva Sample", "eva@example.org"
-        recipient = {"name": "Tom Tech", "email": "tom@firm.example"}
+        recipient = {"name": "Tom Øster", "email": "tom@firm.example"}
         db.session.add(Sending(assignment_id=given.id, cause="buyer", **recipient))
     buyer, code = f"/buyers/{given.customer_id}", f"/assignments/codes/{given.code_id}"
     order = given.claim.order_serno
     for term in ("a-4711", "sample, éVA", "EVA@example.org", order, f"#{order}"):
         assert links(search(term)) == [buyer], term
-    for term in (" secret-1 ", "Tom@Firm.example", "@firm", "tom tech"):
+    for term in (" secret-1 ", "Tom@Firm.example", "@firm", "tom øster"):
         assert links(search(term)) == [code], term
     assert "Held by Éva Sample" in search("SECRET-1").words
     assert "No buyer holds it" in search("SECRET-2").words

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, exists, func, select
 from voucher_app.accounts.models import ApiKey
 from voucher_app.core.storage import digests
 from voucher_app.core.storage.database import db
-from voucher_app.merchants.activation import spelling
+from voucher_app.merchants.activation import spelling, totals
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Usage
 from voucher_app.merchants.businesses import limits
 from voucher_app.merchants.models import AT_WORK, Branch, Member, Merchant
@@ -71,6 +71,7 @@ def codes_match_their_digests() -> Iterator[str]:
 ALL = (
     codes_match_their_digests,
     use_counts,
+    totals.totals_match_codes,
     within_limits,
     staff_at_own_branches,
     devices_have_a_merchant,

@@ -8,7 +8,7 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.core.features import MOST_FOUND, Found
 from voucher_app.core.mail.addresses import find_address
-from voucher_app.core.storage.database import db
+from voucher_app.core.storage.database import db, has_text
 from voucher_app.core.web.filters import day
 from voucher_app.core.wording import page
 from voucher_app.vending.attention import buyer_name
@@ -51,10 +51,10 @@ def orders(term: str) -> Iterator[Found]:
 def buyers(term: str) -> Iterator[Found]:
     folded = " ".join(term.casefold().split())
     columns = (Customer.name_folded, Customer.email_folded, Customer.ams_id_folded)
-    found = _newest(or_(*(column.contains(folded, autoescape=True) for column in columns)))
+    found = _newest(or_(*(has_text(column, folded) for column in columns)))
     # So that "Smith, Ann" finds Ann Smith.
     if not found and 1 < len(words := folded.replace(",", " ").split()) <= 5:
-        found = _newest(*(Customer.name_folded.contains(word, autoescape=True) for word in words))
+        found = _newest(*(has_text(Customer.name_folded, word) for word in words))
     for buyer in dict.fromkeys([*_newest(Customer.ams_id == term), *found]):
         facts = (buyer.name and buyer.email, buyer.ams_id and f"AMS ID {buyer.ams_id}")
         yield Found(
@@ -75,9 +75,8 @@ def recipients(term: str) -> Iterator[Found]:
     if address := find_address(term):
         fits = Sending.email == address
     else:
-        fits = or_(
-            Sending.email.contains(term.lower(), autoescape=True),
-            Sending.name.icontains(term, autoescape=True),
+        fits = has_text(Sending.email, term.lower()) | has_text(
+            Sending.name_folded, term.casefold()
         )
     newest = select(Sending.id).where(fits).order_by(Sending.id.desc()).limit(_ENOUGH)
     of_code = joinedload(Sending.assignment)

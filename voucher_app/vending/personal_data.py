@@ -129,7 +129,7 @@ def erase_person(person: Person) -> None:
         customer.sync_due, customer.erased_at = False, clock.now()
     theirs = Sending.assignment_id.in_(select(Assignment.id).where(Assignment.customer_id.in_(ids)))
     naming = update(Sending).where(theirs | Sending.email.in_(person.emails))
-    db.session.execute(naming.values(email=None, name=None, note=None))
+    db.session.execute(naming.values(email=None, name=None, name_folded=None, note=None))
     db.session.execute(update(Sync).where(Sync.customer_id.in_(ids)).values(message=None))
     db.session.execute(delete(Visit).where(Visit.customer_id.in_(ids)))
     recipients = URGENT_RECIPIENTS.get()

@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 from sqlalchemy import update
 
@@ -8,7 +10,7 @@ from voucher_app.passes import metrics, personal_data
 from voucher_app.passes.bundles import levels
 from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.invitations.models import Pass, Redemption
-from voucher_app.passes.oversight import alerts
+from voucher_app.passes.oversight import alerts, figures
 from voucher_app.passes.oversight.counts import Event, count
 from voucher_app.passes.tokens.models import Use
 
@@ -39,6 +41,18 @@ def test_the_figures_tell_what_happened(site, club, go_to):
     shown = {(each.name, *each.labels.values()): each.value for each in metrics.metrics()}
     assert shown["bundle_grants", "invited-guest"] == 2
     assert shown["bundle_cap_refusals", "day-guest"] == 1
+
+
+def test_holders_are_counted_up_to_the_cap_and_beyond_a_lowered_one_only_so_far(
+    site, club, monkeypatch
+):
+    monkeypatch.setattr(figures, "MOST_COUNTED", 1)
+    for _ in range(3):
+        club.guest("day-guest")
+    read = partial(site.client("staff").get, f"{STAFF_PREFIX}/passes/figures")
+    assert ": 3 of 10 places taken" in read().words
+    club.edit_catalogue(("cap = 10", "cap = 1"))
+    assert ": 2+ of 1 place taken" in read().words
 
 
 @on_both_databases

@@ -194,10 +194,12 @@ def test_staff_find_a_code_by_any_recipient_and_are_warned_of_them_all(employer)
     for path in (
         "assignments?email=ANA@",
         "assignments?email=cy@",
+        f"assignments?email=cy@&ams_id={held.customer.ams_id}",
         "assignments/export.csv?email=bo@",
     ):
         found = staff.get(f"{STAFF}/{path}").text
         assert ("EXAM-CODE-01" in found, "EXAM-CODE-02" in found) == (True, False)
+    assert "No assignments match" in staff.get(f"{STAFF}/assignments?email=cy@&name=nobody").words
     warning = staff.get(f"{STAFF}/assignments/{held.id}/revoke?op=recycle").words
     assert "sent on to ana@example.org (" in warning
     assert "bo@example.org, who opened the link" in warning
@@ -294,6 +296,7 @@ def test_a_recipient_is_erased_alone_or_with_their_buyer(employer, who):
     assert "Ana Diaz" in employer.site.run("people", "export", who).stdout
     assert employer.site.run("people", "erase", who, "--yes").exit_code == 0
     assert tables_naming("ana@example.org") == tables_naming("Ana Diaz") == []
+    assert tables_naming("ana diaz") == []
 
 
 def test_the_check_finds_a_link_that_was_opened_after_it_ended(employer):

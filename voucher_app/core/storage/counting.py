@@ -13,9 +13,9 @@ MOST_NAMED = 20
 PER_PAGE = 25
 
 
-def count_some(query: Select[*tuple[Any, ...]]) -> int:
-    """How many rows it gives, up to MOST_COUNTED."""
-    some = query.limit(MOST_COUNTED).subquery()
+def count_some(query: Select[*tuple[Any, ...]], most: int | None = None) -> int:
+    """How many rows it gives, up to `most` or else MOST_COUNTED."""
+    some = query.limit(most or MOST_COUNTED).subquery()
     return db.session.execute(select(func.count()).select_from(some)).scalar_one()
 
 

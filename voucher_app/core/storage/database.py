@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from flask import Flask
 from flask_sqlalchemy import SQLAlchemy
-from sqlalchemy import JSON, MetaData, Table, Text, event, func, make_url, select
+from sqlalchemy import JSON, ColumnElement, SQLColumnExpression, MetaData, Table, Text, event, func, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
 
@@ -32,6 +32,7 @@ __all__ = [
     "engine_options",
     "find",
     "get",
+    "has_text",
     "is_sqlite",
     "lock",
     "lock_name",
@@ -222,6 +223,13 @@ def lock_name(name: str) -> None:
 def _missing(model: type[Model], row_id: int) -> NotFound:
     noun = "".join(f" {c.lower()}" if c.isupper() else c for c in model.__name__)
     return NotFound(f"There is no{noun} with the id {row_id}.")
+
+
+def has_text(column: SQLColumnExpression[str | None], text: str) -> ColumnElement[bool]:
+    """Both in folded case. With LIKE, PostgreSQL may prepare the pattern anew for each row."""
+    if is_sqlite():
+        return column.contains(text, autoescape=True)
+    return func.strpos(column, text) > 0
 
 
 def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:

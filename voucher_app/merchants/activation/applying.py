@@ -5,7 +5,7 @@ from sqlalchemy import select
 from voucher_app.core.metrics import tally
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import after_commit, db, lock, transaction
-from voucher_app.merchants.activation import spelling
+from voucher_app.merchants.activation import spelling, totals
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Status, Usage
 from voucher_app.merchants.refusals import AlreadyDecided, Invalid
 
@@ -37,7 +37,7 @@ def apply(
         signup = Signup(company_name=company_name, contact_name=contact_name, email=email)
         verdict = judge(code)
         if code and verdict[0] is Outcome.REDEEMED:
-            code.held_count += 1
+            totals.count(code, held=1)
             signup.activation_code_id = code.id
         elif typed:
             signup.refused_code = typed[:LONGEST_SHOWN]
@@ -61,7 +61,7 @@ def attach(signup_id: int, typed: str, actor: audit.Actor) -> Signup:
         outcome, reason = judge(code)
         if code is None or outcome is not Outcome.REDEEMED:
             raise Invalid.at("activation_code", reason)
-        code.held_count += 1
+        totals.count(code, held=1)
         signup.activation_code_id, signup.dropped_code_id, signup.refused_code = code.id, None, None
         _log(signup, code, (outcome, "An admin attached the code to the application."))
         audit.record(actor, "signup.code_attached", signup, code_id=code.id)
@@ -105,6 +105,6 @@ def _log(signup: Signup, code: ActivationCode | None, verdict: Verdict) -> None:
     )
     after_commit(lambda: tally("activation_attempts", outcome=outcome.value))
     if code and outcome is Outcome.REDEEMED:
-        code.redeemed_count += 1
+        totals.count(code, redeemed=1)
     elif code:
         code.failed_count += 1

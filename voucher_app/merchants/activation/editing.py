@@ -9,6 +9,7 @@ from voucher_app.core import clock
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.merchants import refusals
+from voucher_app.merchants.activation import totals
 from voucher_app.merchants.activation.creating import check_terms
 from voucher_app.merchants.activation.models import ActivationCode, Signup, Status
 
@@ -73,7 +74,7 @@ def revoke(code_id: int, actor: audit.Actor, reason: str | None = None) -> Activ
         audit.record(
             actor, "activation_code.revoked", code, reason=reason, dropped_from=code.held_count
         )
-        code.held_count = 0
+        totals.count(code, held=-code.held_count)
         code.revoked_at, code.revoked_by = clock.now(), actor.user_id
     return code
 

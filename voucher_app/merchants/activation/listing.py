@@ -7,7 +7,7 @@ from sqlalchemy import Select, func, select
 from sqlalchemy.orm import selectinload
 
 from voucher_app.core.storage.database import db
-from voucher_app.merchants.activation import spelling
+from voucher_app.merchants.activation import spelling, totals
 from voucher_app.merchants.activation.models import ActivationCode, Decision, Signup, Usage
 from voucher_app.merchants.models import TRIAL_PLAN
 
@@ -92,9 +92,4 @@ class Conversion:
 
 def conversion() -> Conversion:
     """Across all codes: sign-ups that a code let in, and what became of them."""
-    promoted = ActivationCode.used_count - ActivationCode.imported_uses
-    columns = (ActivationCode.redeemed_count, ActivationCode.held_count, promoted)
-    totals = select(*(func.coalesce(func.sum(column), 0) for column in columns))
-    found = db.session.execute(totals.where(ActivationCode.redeemed_count > 0)).one()
-    # PostgreSQL sums big integers as decimals.
-    return Conversion(*map(int, found))
+    return Conversion(*totals.kept())

@@ -50,7 +50,6 @@ class ActivationCode(Model):
             "max_uses IS NULL OR (max_uses > 0 AND used_count + held_count <= max_uses)",
             name="never_promises_too_many",
         ),
-        # With `held_count`, the totals across codes need only this index.
         Index("ix_activation_codes_most_used", "used_count", "redeemed_count", "held_count"),
     )
 

@@ -9,7 +9,7 @@ from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, get, lock, transaction
-from voucher_app.merchants.activation import listing
+from voucher_app.merchants.activation import listing, totals
 from voucher_app.merchants.activation.models import ActivationCode, Outcome, Signup, Usage
 from voucher_app.merchants.businesses import lifecycle, plans
 from voucher_app.merchants.models import LIMITS, Merchant, Role
@@ -68,7 +68,7 @@ def reject(signup_id: int, actor: audit.Actor, reason: str | None = None) -> Sig
 def turn_down(signup: Signup, code: ActivationCode | None) -> None:
     signup.decided_at, signup.refused_code = clock.now(), None
     if code:
-        code.held_count -= 1
+        totals.count(code, held=-1)
 
 
 def lock_with_code(signup_id: int) -> tuple[Signup, ActivationCode | None]:
@@ -91,8 +91,7 @@ def _lock_pending(signup_id: int) -> tuple[Signup, ActivationCode | None]:
 
 
 def _spend(code: ActivationCode, signup: Signup) -> None:
-    code.held_count -= 1
-    code.used_count += 1
+    totals.count(code, held=-1, used=1)
     code.last_used_at = signup.decided_at
     if not code.first_used_at:
         code.first_used_at = signup.decided_at

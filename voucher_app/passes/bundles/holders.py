@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from sqlalchemy import func, select
+from sqlalchemy import Select, func, select
 
 from voucher_app.core.storage.database import db
 from voucher_app.passes.bundles.models import Holding
@@ -20,9 +20,12 @@ def held_by(user_id: int, now: datetime) -> Sequence[Holding]:
     return db.session.scalars(theirs.order_by(Holding.id)).all()
 
 
+def of_bundle(bundle_id: str, now: datetime) -> Select[int]:
+    return select(Holding.id).where(Holding.bundle_id == bundle_id, Holding.held_until > now)
+
+
 def count_holders(bundle_id: str, now: datetime) -> int:
-    holders = select(func.count()).where(Holding.bundle_id == bundle_id, Holding.held_until > now)
-    return db.session.scalar(holders) or 0
+    return db.session.scalar(of_bundle(bundle_id, now).with_only_columns(func.count())) or 0
 
 
 def has_room(bundle: Bundle, now: datetime) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-from sqlalchemy import Select, distinct, exists, func, select
+from sqlalchemy import Select, func, select
 from sqlalchemy.orm import aliased
 
 from voucher_app.core import clock
@@ -30,6 +30,7 @@ class Occupancy:
     bundle: Bundle
     holders: int
     by_day: dict[str, int]
+    or_more: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def over_last(days: int) -> Figures:
     since = clock.start_of_day(each_day[0])
     hour = since.replace(minute=0)
     expired = select(Pass.id).where(listing.by_status()["expired"], Pass.valid_until >= since)
-    redemptions = select(Redemption).where(Redemption.redeemed_at >= since)
+    steps = select(Redemption.user_id, Redemption.first_use_at, Redemption.subscribed_at)
+    redemptions = steps.where(Redemption.redeemed_at >= since)
     return Figures(
         created=totals(Event.CREATED, hour),
         redeemed=totals(Event.REDEEMED, hour),
@@ -70,23 +72,23 @@ def over_last(days: int) -> Figures:
 def _out_of_tokens(now: datetime) -> Select[int]:
     """People who hold a bundle with tokens, and have none left in any."""
     other = aliased(Holding)
-    has_some = exists().where(
+    some = select(other.id).where(
         other.user_id == Holding.user_id,
         other.held_until > now,
         (other.allowance_left + other.rewards_left > 0) | (other.refresh_at <= now),
     )
+    # Unlike NOT EXISTS, this keeps PostgreSQL from reading everybody's bundles.
+    has_none = some.limit(1).scalar_subquery().is_(None)
     empty = select(Holding.user_id).filter_by(allowance_left=0, rewards_left=0)
-    return empty.where(Holding.held_until > now, Holding.allowance > 0, ~has_some).distinct()
+    return empty.where(Holding.held_until > now, Holding.allowance > 0, has_none).distinct()
 
 
-def _funnel(redemptions: Select[Redemption]) -> Funnel:
+def _funnel(redemptions: Select[int, datetime | None, datetime | None]) -> Funnel:
     latest = redemptions.order_by(Redemption.redeemed_at.desc()).limit(MOST_COUNTED).subquery().c
-    people = func.count(distinct(latest.user_id))
-    steps = select(
-        people,
-        people.filter(latest.first_use_at.is_not(None)),
-        people.filter(latest.subscribed_at.is_not(None)),
-    )
+    reached = func.max(latest.first_use_at), func.max(latest.subscribed_at)
+    people = select(*reached).group_by(latest.user_id).subquery()
+    used, subscribed = people.c
+    steps = select(func.count(), func.count(used), func.count(subscribed))
     return Funnel(*db.session.execute(steps).one())
 
 
@@ -94,4 +96,7 @@ def _occupancy(bundle: Bundle, days: list[date], now: datetime) -> Occupancy:
     noted = select(levels.Level).filter_by(bundle_id=bundle.id).where(levels.Level.day >= days[0])
     peaks = {level.day: level.holders for level in db.session.scalars(noted)}
     by_day = {filters.day(day): peaks.get(day, 0) for day in days}
-    return Occupancy(bundle, holders.count_holders(bundle.id, now), by_day)
+    # Exact up to the cap. There are more holders than that only after it was lowered.
+    most = max(MOST_COUNTED, (bundle.cap or 0) + 1)
+    taken = count_some(holders.of_bundle(bundle.id, now), most)
+    return Occupancy(bundle, taken, by_day, or_more=taken == most)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, and_, select, true
+from sqlalchemy import ColumnElement, CompoundSelect, Select, and_, select, true
 
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.database import has_text
 from voucher_app.vending.models import WAITING, Assignment, Claim, Customer
 from voucher_app.vending.sendings.models import Sending
 
@@ -48,30 +49,57 @@ class Search:
         return bool(self.ams_id or self.name or self.email)
 
     def fits_buyer(self) -> ColumnElement[bool]:
-        terms = (
-            (Customer.ams_id_folded, self.ams_id),
-            (Customer.name_folded, self.name),
-        )
-        tests = (held.contains(term.casefold(), autoescape=True) for held, term in terms if term)
+        """For reading many buyers: it finds every sending to the address first."""
+        return self._fits_buyer(Customer.id.in_(self._senders()))
+
+    def fits_one_buyer(self) -> ColumnElement[bool]:
+        """The same, for reading a few: it looks only at their own sendings."""
+        own = select(Assignment.id).where(Assignment.customer_id == Customer.id).correlate(Customer)
+        return self._fits_buyer(_finds_any(own.where(self._was_sent_there())))
+
+    def buyer_ids(self) -> Select[int] | CompoundSelect[int]:
+        """Those who fit. As a union, neither table is read more than once."""
+        named = select(Customer.id).where(self._is_named())
         if not self.email:
-            return and_(true(), *tests)
-        senders = select(Assignment.customer_id).where(Assignment.id.in_(self._sent_to_address()))
-        return and_(self._has_address() | Customer.id.in_(senders), *tests)
+            return named
+        senders = self._senders()
+        if self.ams_id or self.name:
+            senders = named.where(Customer.id.in_(senders))
+        return named.where(self._has_address()).union(senders)
 
     def fits_code(self) -> ColumnElement[bool]:
         """A recipient's address finds the codes that were ever sent to it, and not the rest."""
         if not self.email:
             return true()
         theirs = select(self._has_address()).where(Customer.id == Assignment.customer_id)
-        own = theirs.correlate(Assignment).scalar_subquery()
-        return own | Assignment.id.in_(self._sent_to_address())
+        return theirs.correlate(Assignment).scalar_subquery() | self._was_sent_there()
+
+    def _fits_buyer(self, has_sent_there: ColumnElement[bool]) -> ColumnElement[bool]:
+        by_address = self._has_address() | has_sent_there if self.email else true()
+        return self._is_named() & by_address
+
+    def _is_named(self) -> ColumnElement[bool]:
+        terms = ((Customer.ams_id_folded, self.ams_id), (Customer.name_folded, self.name))
+        return and_(true(), *(has_text(held, term.casefold()) for held, term in terms if term))
 
     def _has_address(self) -> ColumnElement[bool]:
-        return Customer.email_folded.contains(self.email.casefold(), autoescape=True)
+        return has_text(Customer.email_folded, self.email.casefold())
 
-    def _sent_to_address(self) -> Select[int]:
-        fits = Sending.email.contains(self.email.lower(), autoescape=True)
-        return select(Sending.assignment_id).where(fits)
+    def _is_to_address(self) -> ColumnElement[bool]:
+        return has_text(Sending.email, self.email.lower())
+
+    def _was_sent_there(self) -> ColumnElement[bool]:
+        of_code = select(Sending.id).where(Sending.assignment_id == Assignment.id)
+        return _finds_any(of_code.where(self._is_to_address()).correlate(Assignment))
+
+    def _senders(self) -> Select[int]:
+        sender = select(Assignment.customer_id).where(Assignment.id == Sending.assignment_id)
+        return select(sender.scalar_subquery()).where(self._is_to_address())
 
     def fits_waiting_claim(self) -> ColumnElement[bool]:
         return WAITING & (Claim.product_id == self.product_id) if self.product_id else WAITING
+
+
+def _finds_any(query: Select[int]) -> ColumnElement[bool]:
+    """Unlike EXISTS, PostgreSQL never answers this by reading the whole table beforehand."""
+    return query.limit(1).scalar_subquery().is_not(None)

@@ -19,7 +19,7 @@ from voucher_app.vending.sendings.models import Sending
 # A company may hold a thousand codes. The rest are on its own page.
 CODES_SHOWN = 20
 # How many of the newest buyers a search is tried on, to learn whether its matches are common.
-SAMPLE = 2000
+SAMPLE = 500
 
 NEWEST_FIRST = (Assignment.assigned_at.desc(), Assignment.id.desc())
 
@@ -56,10 +56,10 @@ def newest_first(search: Search) -> Select[int]:
     if (db.session.scalar(select(func.count()).select_from(hits)) or 0) > PER_PAGE:
         return listed.where(_fits(search, Holding.customer_id.expression))
 
-    own = select(Holding.newest_at).where(Holding.customer_id == Customer.id, _in_list(search))
+    [buyer_id] = search.buyer_ids().subquery().c
+    own = select(Holding.newest_at).where(Holding.customer_id == buyer_id, _in_list(search))
     matches = (
-        select(Customer.id, own.scalar_subquery().label("newest_at"))
-        .where(search.fits_buyer())
+        select(buyer_id.label("id"), own.scalar_subquery().label("newest_at"))
         .cte()
         .prefix_with("MATERIALIZED")
     )
@@ -71,7 +71,7 @@ def newest_first(search: Search) -> Select[int]:
 
 
 def _fits(search: Search, customer_id: ColumnElement[int]) -> ColumnElement[bool]:
-    return select(search.fits_buyer()).where(Customer.id == customer_id).scalar_subquery()
+    return select(search.fits_one_buyer()).where(Customer.id == customer_id).scalar_subquery()
 
 
 def with_codes(customer_ids: Sequence[int], search: Search) -> list[Holder]:

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from sqlalchemy import CheckConstraint, ForeignKey
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from voucher_app.core import clock
 from voucher_app.core.mail.outgoing import Mail
@@ -27,6 +27,7 @@ class Sending(Model):
     cause: Mapped[str]
     email: Mapped[str | None] = mapped_column(index=True)  # None once erased
     name: Mapped[str | None]
+    name_folded: Mapped[str | None]  # for searches, as a buyer's is
     note: Mapped[str | None]
     # Of its private link. None: the code itself is in the mail.
     token: Mapped[str | None] = mapped_column(Sealed, deferred=True)
@@ -40,6 +41,11 @@ class Sending(Model):
 
     assignment: Mapped[Assignment] = relationship()
     mail: Mapped[Mail | None] = relationship()
+
+    @validates("name")
+    def _fold(self, _column: str, name: str | None) -> str | None:
+        self.name_folded = name.casefold() if name else None
+        return name
 
     @property
     def by_link(self) -> bool:

@@ -42,7 +42,9 @@ def counts() -> dict[int, int]:
 
 
 def in_order_of_sale(product_id: int) -> Select[PoolCode]:
-    query = select(PoolCode).join(SetAside).join(Lot).where(IN_DOUBT, Lot.product_id == product_id)
+    # As a join, SQLite would read all of the product's codes to find the few.
+    in_doubt = PoolCode.id.in_(select(SetAside.code_id).where(IN_DOUBT))
+    query = select(PoolCode).join(Lot).where(in_doubt, Lot.product_id == product_id)
     return query.order_by(LAST_DAY, Lot.batch_id, PoolCode.position)
 
 
