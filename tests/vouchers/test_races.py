@@ -27,7 +27,7 @@ def guarded(request, site):
     """The control has no locks, and its updates ask neither "unused?" nor "enough?"."""
 
     def unguard(_connection, cursor, statement, parameters, *_):
-        if statement.startswith("UPDATE vouchers"):
+        if "UPDATE vouchers" in statement:
             statement = statement.replace("AND vouchers.outcome IS NULL", "")
         if statement.startswith("INSERT INTO voucher_reversals"):
             statement += " ON CONFLICT DO NOTHING"

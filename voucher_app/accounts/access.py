@@ -15,7 +15,7 @@ from voucher_app.accounts.signing_in import api_keys, second_factor, sign_ins
 from voucher_app.accounts.views import shared_cookies
 from voucher_app.core.refusals import Forbidden, Unauthenticated
 from voucher_app.core.storage.audit import Actor
-from voucher_app.core.web.pages import is_api, is_htmx
+from voucher_app.core.web.pages import is_api, is_htmx, this_request
 from voucher_app.core.web.requests import limit_input
 from voucher_app.core.web.rules import Rule, find_rule, public
 
@@ -63,7 +63,7 @@ def current_actor() -> Actor:
 
 
 def bearer_key() -> str | None:
-    scheme, _, key = request.headers.get("Authorization", "").partition(" ")
+    scheme, _, key = this_request().headers.get("Authorization", "").partition(" ")
     return key.strip() if scheme.lower() == "bearer" and is_api() else None
 
 
@@ -95,9 +95,10 @@ def _find_caller(incoming: Request) -> User | None:
 
 
 def _guard() -> ResponseReturnValue | None:
-    if request.endpoint is None or request.method == "OPTIONS":
+    incoming = this_request()
+    if incoming.endpoint is None or incoming.method == "OPTIONS":
         return None
-    rule = find_rule(request.endpoint, request.method)
+    rule = find_rule(incoming.endpoint, incoming.method)
     if rule is None:
         raise Forbidden("This route does not say who may use it.")
     try:
@@ -106,20 +107,21 @@ def _guard() -> ResponseReturnValue | None:
         if is_api() or not rule.offers_sign_in:
             raise
         return _to_sign_in(rule)
-    if rule is not public and _is_held_for_enrolment():
+    by_key = bearer_key() is not None
+    if rule is not public and not by_key and _is_held_for_enrolment():
         if is_api():
             raise Forbidden("Set up two-step sign-in in the browser first.")
         return _send_to(url_for("account.enrol"))
     limit_input()
     # A key is never sent by a browser unasked, and a public call borrows nobody's rights.
-    if not (is_api() and (rule is public or bearer_key() is not None)):
+    if not (by_key or (rule is public and is_api())):
         _csrf.protect()
     return None
 
 
 def _is_held_for_enrolment() -> bool:
     """Staff who lack a required second factor can do nothing else. A key is no password."""
-    if bearer_key() is not None or request.endpoint in ("account.enrol", "account.begin_enrolment"):
+    if request.endpoint in ("account.enrol", "account.begin_enrolment"):
         return False
     return current_user.is_authenticated and second_factor.must_enrol(current_user)
 

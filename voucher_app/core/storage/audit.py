@@ -5,7 +5,7 @@ from datetime import date, datetime
 from enum import Enum
 from typing import Any
 
-from sqlalchemy import Index, bindparam, insert
+from sqlalchemy import ColumnElement, Index, Insert, bindparam, insert, literal, select, type_coerce
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
@@ -69,10 +69,16 @@ def record(
 
     Details must hold no code, name or address.
     """
+    before_commit(_write, (entry(actor, action, reason=reason, **details), subject))
+
+
+def entry(
+    actor: Actor, action: str, /, *, reason: str | None = None, **details: Any
+) -> dict[str, Any]:
     if reason and len(reason) > LONGEST_REASON:
         message = f"A reason can have at most {LONGEST_REASON:,} characters."
         raise Refusal("reason_too_long", message, field="reason")
-    entry = {
+    return {
         "at": clock.now(),
         "actor_id": actor.user_id,
         "via": actor.via,
@@ -80,7 +86,14 @@ def record(
         "reason": reason or None,
         "details": _plain(details) or None,
     }
-    before_commit(_write, (entry, subject))
+
+
+def for_each(subject_type: str, subject_id: ColumnElement[int]) -> Insert:
+    """An INSERT to join to the statement that does the work. `entry` gives its values."""
+    values = _GIVEN | {"subject_type": literal(subject_type), "subject_id": subject_id}
+    columns = AuditEntry.__table__.c
+    typed = (type_coerce(value, columns[name].type) for name, value in values.items())
+    return insert(AuditEntry.__table__).from_select(list(values), select(*typed))
 
 
 def _write(entries: list[tuple[dict[str, Any], Any]]) -> None:

@@ -10,7 +10,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from flask import Flask
 from flask_sqlalchemy import SQLAlchemy
-from sqlalchemy import JSON, ColumnElement, SQLColumnExpression, MetaData, Table, Text, event, func, make_url, select
+from sqlalchemy import (
+    JSON,
+    ColumnElement,
+    Connection,
+    MetaData,
+    SQLColumnExpression,
+    Table,
+    Text,
+    event,
+    func,
+    make_url,
+    select,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
 
@@ -28,6 +40,7 @@ __all__ = [
     "after_commit",
     "before_commit",
     "begin_with",
+    "current_connection",
     "db",
     "engine_options",
     "find",
@@ -94,6 +107,7 @@ def is_sqlite() -> bool:
 
 @dataclass
 class _Open:
+    connection: Connection
     last_steps: dict[Callable[[list[Any]], None], list[Any]] = field(default_factory=dict)
     afterwards: list[Callable[[], object]] = field(default_factory=list)
 
@@ -107,10 +121,10 @@ def transaction() -> Iterator[None]:
     if session.new or session.dirty or session.deleted:
         raise RuntimeError("Rows were changed before the transaction began.")
     session.expire_all()
-    state = session.info["open"] = _Open()
+    state = session.info["open"] = _Open(session.connection())
     with ExitStack() as held:
         try:
-            begin_writing(held.enter_context(writers.turn(session.connection())))
+            begin_writing(held.enter_context(writers.turn(state.connection)))
             if first_step := session.info.get("first_step"):
                 first_step()
             yield
@@ -135,13 +149,20 @@ def begin_with(step: Callable[[], None] | None) -> None:
 
 def begin_writing(waited: int = 0) -> None:
     """SQLite has no row locks: a writer takes the whole database before it reads anything."""
-    connection = db.session.connection()
+    connection = current_connection()
     if connection.dialect.name == "sqlite":
         writers.take_database(connection, waited)
 
 
+def current_connection() -> Connection:
+    """The session's. An open transaction has it at hand."""
+    session = db.session()
+    state: _Open | None = session.info.get("open")
+    return state.connection if state and session.is_active else session.connection()
+
+
 def _open_transaction() -> _Open:
-    state: _Open | None = db.session.info.get("open")
+    state: _Open | None = db.session().info.get("open")
     if state is None:
         raise RuntimeError("This must happen inside `with transaction():`.")
     return state

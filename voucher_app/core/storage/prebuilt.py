@@ -11,17 +11,19 @@ from typing import Any
 from sqlalchemy import Dialect, Insert, Select, Update
 from sqlalchemy.exc import DBAPIError
 
-from voucher_app.core.storage.database import db
+from voucher_app.core.storage.database import current_connection
 
 Statement = Select[*tuple[Any, ...]] | Insert | Update
 
 
 def first_row(statement: Statement, values: dict[str, Any]) -> Any:
     """Runs a statement that is kept in a constant. Gives a named tuple, or None."""
-    connection = db.session.connection()
+    connection = current_connection()
     dialect = connection.dialect
     compiled = _compile(statement, dialect)
-    cursor = connection.connection.cursor()
+    # A cursor that keeps to one statement remembers how to convert its values.
+    kept = connection.info
+    cursor = kept.get(compiled) or kept.setdefault(compiled, connection.connection.cursor())
     sql, parameters = compiled.sql, compiled.parameters(values)
     # Whoever listens to the engine's statements hears these too.
     for listener in connection.dispatch.before_cursor_execute:

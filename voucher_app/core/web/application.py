@@ -4,8 +4,9 @@ import logging
 import random
 import time
 from collections.abc import Callable
+from typing import Any
 
-from flask import Flask, Response, g, request
+from flask import Flask, Response, g
 from werkzeug.local import LocalProxy
 
 from voucher_app.core.features import is_on
@@ -14,15 +15,21 @@ from voucher_app.core.settings.site import BASE_URL, SITE_LOGO
 from voucher_app.core.web import filters, front_door, requests
 from voucher_app.core.web.menus import address_of, menu
 from voucher_app.core.web.once import form_token
-from voucher_app.core.web.pages import absolute_url, origin_of
+from voucher_app.core.web.pages import absolute_url, origin_of, this_request
 from voucher_app.core.web.qr import qr_svg
 
 log = logging.getLogger("voucher_app.request")
 
 
+class _App(Flask):
+    def ensure_sync(self, func: Callable[..., Any]) -> Callable[..., Any]:
+        """No view or hook is async, which Flask would ask anew of each, in every request."""
+        return func
+
+
 def new_app(config: Config) -> Flask:
     files = CHECKOUT or PACKAGE
-    app = Flask(
+    app = _App(
         "voucher_app",
         instance_path=str(config.instance),
         template_folder=files / "templates",
@@ -85,23 +92,27 @@ def _begin() -> None:
 
 def _finish(headers: dict[str, str], policy: str) -> Callable[[Response], Response]:
     def finish(response: Response) -> Response:
-        frames = g.get("frame_origins")
-        response.headers.extend(headers)
+        noted = vars(g)
+        frames = noted.get("frame_origins")
+        for name, value in headers.items():
+            response.headers.add(name, value)
         response.headers.add(
             "Content-Security-Policy",
             f"{policy}; frame-src {' '.join(frames)}" if frames else policy,
         )
         # Nearly any page can show a code, so none is stored unless it asks to be.
-        response.headers.setdefault("Cache-Control", "no-store")
-        if "request_id" in g:
-            response.headers.add("X-Request-Id", g.request_id)
-            _log(response)
+        if "Cache-Control" not in response.headers:
+            response.headers.add("Cache-Control", "no-store")
+        if "request_id" in noted:
+            response.headers.add("X-Request-Id", noted["request_id"])
+            _log(response, noted["began"])
         return response
 
     return finish
 
 
-def _log(response: Response) -> None:
+def _log(response: Response, began: float) -> None:
+    request = this_request()
     rule = request.url_rule
     if rule is None or rule.endpoint not in ("static", "core.health", "core.theme"):
         # The route's pattern rather than the path, which may hold a code or a mailed token.
@@ -109,6 +120,6 @@ def _log(response: Response) -> None:
             "method": request.method,
             "route": rule.rule if rule else None,
             "status": response.status_code,
-            "ms": round((time.perf_counter() - g.began) * 1000, 1),
+            "ms": round((time.perf_counter() - began) * 1000, 1),
         }
         log.info("request", extra=about)

@@ -114,7 +114,7 @@ def init_once(app: Flask) -> None:
 
 
 def _once(dispatch: Callable[[], ResponseReturnValue]) -> ResponseReturnValue:
-    if request.method != "POST" or request.endpoint is None or is_api():
+    if is_api() or request.method != "POST" or request.endpoint is None:
         return dispatch()
     view = current_app.view_functions[request.endpoint]
     if getattr(view, "repeatable", False) or not request.form.get(FIELD):

@@ -9,7 +9,7 @@ from ipaddress import ip_address, ip_network
 from itertools import chain
 from typing import IO, Any
 
-from flask import Flask, Request, current_app, request
+from flask import Flask, Request, current_app
 from flask.json.provider import DefaultJSONProvider
 from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
 from werkzeug.exceptions import RequestEntityTooLarge
@@ -17,7 +17,7 @@ from werkzeug.routing import IntegerConverter
 
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import TRUSTED_PROXIES
-from voucher_app.core.web.pages import is_api
+from voucher_app.core.web.pages import is_api, this_request
 from voucher_app.core.web.rules import View
 
 LARGEST_BODY = 1024 * 1024
@@ -104,6 +104,7 @@ def accepts(largest_body: int) -> Callable[[View], View]:
 
 def limit_input() -> None:
     """Call once the caller is authorised, since it reads the body."""
+    request = this_request()
     view = current_app.view_functions[request.endpoint or ""]
     largest = getattr(view, "largest_body", LARGEST_BODY)
     request.max_content_length = request.max_form_memory_size = largest
@@ -114,7 +115,9 @@ def limit_input() -> None:
     require_storable(request.path)
     if is_api() and (body := request.get_data()):
         _limit_json(body)
-    for fields in (request.args,) if request.is_json else (request.args, request.form):
+    if request.is_json and not request.query_string:
+        return
+    for fields in (request.args, request.form):
         for values in fields.listvalues():
             require_storable("".join(values))
 
@@ -122,6 +125,7 @@ def limit_input() -> None:
 def client_address() -> str:
     """Whom to throttle. X-Forwarded-For counts only as far as it was added by trusted proxies."""
     proxies = TRUSTED_PROXIES.value
+    request = this_request()
     forwarded = request.headers.get("X-Forwarded-For", "").split(",") if proxies else []
     found = "unknown"
     for hop in (request.remote_addr or "", *reversed(forwarded)):

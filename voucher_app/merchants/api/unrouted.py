@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-from flask import Blueprint, Response, make_response, request
+from flask import Blueprint, Response, make_response
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import MethodNotAllowed, NotFound
 
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.web.errors import as_refusal
+from voucher_app.core.web.pages import this_request
 
 
 def answer_unrouted(
@@ -15,6 +16,7 @@ def answer_unrouted(
 ) -> None:
     @blueprint.before_app_request
     def in_the_same_envelope() -> Response | None:
+        request = this_request()
         error = request.routing_exception
         if not isinstance(error, NotFound | MethodNotAllowed):
             return None

@@ -3,12 +3,12 @@
 from datetime import datetime
 from typing import Any, NamedTuple, Protocol
 
-from sqlalchemy import bindparam, insert, select, update
+from sqlalchemy import Select, bindparam, insert, select, update
 
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, pause
-from voucher_app.core.storage.database import db, get, lock
+from voucher_app.core.storage.database import current_connection, db, get, lock
 from voucher_app.core.storage.prebuilt import first_row
 from voucher_app.vouchers import hooks, refusals
 from voucher_app.vouchers.issuing import alerts, codes
@@ -50,8 +50,26 @@ REDEEM = (
         _DESCRIPTION.label("description"),
     )
 )
+_AUDITED_AS = "voucher.redeemed"
 _GIVEN: dict[str, Any] = {each.name: bindparam(each.name) for each in Redemption.__table__.c[1:]}
 _RECORD = insert(Redemption.__table__).values(_GIVEN).returning(Redemption.id)
+
+
+def _in_one_statement() -> Select[*tuple[Any, ...]]:
+    """REDEEM, its record and its audit entry: each trip to PostgreSQL costs more than its work."""
+    spent = REDEEM.cte("spent")
+    columns = Redemption.__table__.c
+    values = {name: bindparam(name, type_=columns[name].type) for name in _GIVEN} | {
+        "voucher_id": spent.c.id,
+        "amount": spent.c.amount,
+    }
+    record = insert(Redemption.__table__).from_select(list(values), select(*values.values()))
+    recorded = record.returning(Redemption.id).cte("recorded")
+    audited = audit.for_each(Voucher.__tablename__, spent.c.id).cte("audited")
+    return select(spent, select(recorded).label("redemption_id")).add_cte(audited)
+
+
+_REDEEM_AND_RECORD = _in_one_statement()
 
 
 class Spent(Protocol):
@@ -139,10 +157,16 @@ def try_to_spend(
         "branch": branch_id,
         "cashier": actor.user_id if branch_id else None,
     }
-    spent = first_row(REDEEM, wanted)
+    sale = _sale(merchant_id, now, actor, branch_id, reference)
+    if current_connection().dialect.name == "sqlite":
+        spent = first_row(REDEEM, wanted)
+        redemption_id = spent and _record(spent.id, spent.amount, sale, actor)
+    else:
+        entry = audit.entry(actor, _AUDITED_AS, branch_id=branch_id)
+        spent = first_row(_REDEEM_AND_RECORD, entry | sale | wanted)
+        redemption_id = spent and spent.redemption_id
     if spent is None:
         return None
-    redemption_id = _record(spent, now, spent.amount, actor, branch_id, reference)
     if spent.announced:
         lock(Voucher, spent.id)  # read afresh, since the statement went past the session
         hooks.voucher_redeemed(redemption_id)
@@ -162,7 +186,8 @@ def draw(
     if not voucher.balance:
         voucher.outcome, voucher.closed_at = State.REDEEMED, now
         voucher.branch_id, voucher.verified_by = branch_id, actor.user_id
-    redemption = get(Redemption, _record(voucher, now, amount, actor, branch_id, reference))
+    sale = _sale(voucher.merchant_id, now, actor, branch_id, reference)
+    redemption = get(Redemption, _record(voucher.id, amount, sale, actor))
     tallies.add_draw(redemption)
     if voucher.announced:
         hooks.voucher_redeemed(redemption.id)
@@ -176,24 +201,21 @@ def _read_spend(spend: str, currency: str) -> int:
         raise refusals.InvalidSpend from None
 
 
-def _record(
-    voucher: Spent | Voucher,
-    at: datetime,
-    amount: int | None,
-    actor: audit.Actor,
-    branch_id: int | None,
-    reference: str | None,
-) -> int:
-    row = {
-        "voucher_id": voucher.id,
-        "merchant_id": voucher.merchant_id,
+def _sale(
+    merchant_id: int, at: datetime, actor: audit.Actor, branch_id: int | None, reference: str | None
+) -> dict[str, Any]:
+    """What a redemption's record says besides its voucher and amount."""
+    return {
+        "merchant_id": merchant_id,
         "branch_id": branch_id,
         "cashier_id": actor.user_id if branch_id else None,
         "at": at,
-        "amount": amount,
         "reference": reference,
     }
-    redemption_id: int = first_row(_RECORD, row).id
-    subject = (Voucher.__tablename__, voucher.id)
-    audit.record(actor, "voucher.redeemed", subject, branch_id=branch_id)
+
+
+def _record(voucher_id: int, amount: int | None, sale: dict[str, Any], actor: audit.Actor) -> int:
+    redemption_id: int = first_row(_RECORD, sale | {"voucher_id": voucher_id, "amount": amount}).id
+    subject = (Voucher.__tablename__, voucher_id)
+    audit.record(actor, _AUDITED_AS, subject, branch_id=sale["branch_id"])
     return redemption_id
