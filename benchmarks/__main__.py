@@ -16,6 +16,7 @@ NAMES = (
     "moving_in",
     "preparing",
     "buying",
+    "rush",
     "office_pages",
     "scale",
 )
