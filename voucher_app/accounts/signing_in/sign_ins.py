@@ -4,7 +4,7 @@ import secrets
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import delete, select
+from sqlalchemy import bindparam, delete, select
 
 from voucher_app.accounts.models import EndedAaSession, SignIn, User
 from voucher_app.core import clock
@@ -58,9 +58,16 @@ def open_sign_in(user: User, aa_session: str | None = None) -> str:
     return token
 
 
+_SIGNED_IN = (
+    select(User)
+    .join(SignIn)
+    .where(SignIn.digest == bindparam("digest"), SignIn.expires_at > bindparam("now"))
+    .where(User.disabled_at.is_(None))
+)
+
+
 def find_signed_in_user(token: str) -> User | None:
-    live = (SignIn.digest == _digest(token), SignIn.expires_at > clock.now())
-    return db.session.scalar(select(User).join(SignIn).where(*live, User.disabled_at.is_(None)))
+    return db.session.scalar(_SIGNED_IN, {"digest": _digest(token), "now": clock.now()})
 
 
 def sign_out(token: str) -> None:

@@ -3,16 +3,21 @@
 import secrets
 from datetime import datetime, timedelta
 from enum import IntEnum
+from functools import cache
 from typing import Any
 
 from sqlalchemy import (
+    Boolean,
     ColumnElement,
     Index,
+    Insert,
     UniqueConstraint,
     and_,
+    bindparam,
     case,
     delete,
     literal,
+    null,
     or_,
     select,
     update,
@@ -21,7 +26,8 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
 from voucher_app.core.storage.columns import UtcDateTime
-from voucher_app.core.storage.database import Model, db, transaction, upsert
+from voucher_app.core.storage.database import Model, db, is_sqlite, release, transaction, upsert
+from voucher_app.core.storage.prebuilt import first_row
 
 # How long a killed worker's job lies before another takes it. A live worker keeps renewing.
 LEASE = timedelta(seconds=20)
@@ -55,8 +61,33 @@ class OwedWork(Model):
 
 
 def is_due() -> ColumnElement[bool]:
-    now = clock.now()
+    return _due_by(_moment(clock.now()))
+
+
+def _due_by(now: ColumnElement[datetime]) -> ColumnElement[bool]:
     return or_(and_(OwedWork.lease.is_(None), OwedWork.due_at <= now), OwedWork.leased_until < now)
+
+
+# Every job runs these, and building a statement costs more than running it.
+_NOW = bindparam("now", type_=UtcDateTime)
+_OF_KIND = OwedWork.kind == bindparam("job")
+_THIS = _OF_KIND & (OwedWork.subject_id == bindparam("subject"))
+_NEXT = select(OwedWork.subject_id).where(_OF_KIND, _due_by(_NOW))
+_NEXT = _NEXT.order_by(OwedWork.turn, OwedWork.id).limit(1)
+_FREE = _THIS & (_due_by(_NOW) | (OwedWork.lease.is_(None) & bindparam("early", type_=Boolean)))
+_LOOK = select(OwedWork.id).where(_FREE)
+_TAKE = (
+    update(OwedWork.__table__)
+    .where(_FREE)
+    .values(lease=bindparam("token"), leased_until=bindparam("until"))
+    .values(due_at=null(), failed_at=null(), attempts=OwedWork.attempts + 1)
+    .returning(OwedWork.attempts)
+)
+_FINISH = (
+    delete(OwedWork.__table__)
+    .where(_THIS, OwedWork.lease == bindparam("token"), OwedWork.due_at.is_(None))
+    .returning(OwedWork.id)
+)
 
 
 def find_work(kind: str, subject_id: int) -> OwedWork | None:
@@ -66,8 +97,8 @@ def find_work(kind: str, subject_id: int) -> OwedWork | None:
 
 def next_due(kind: str) -> int | None:
     """The subject whose turn it is."""
-    due = select(OwedWork.subject_id).where(OwedWork.kind == kind, is_due())
-    return db.session.scalar(due.order_by(OwedWork.turn, OwedWork.id).limit(1))
+    row = first_row(_NEXT, {"job": kind, "now": clock.now()})
+    return row.subject_id if row else None
 
 
 def owe(requests: list[tuple[str, int, datetime, Turn]]) -> None:
@@ -79,29 +110,37 @@ def owe(requests: list[tuple[str, int, datetime, Turn]]) -> None:
         {"kind": kind, "subject_id": subject, "due_at": at, "created_at": now, "turn": int(turn)}
         for kind, subject, at, turn in reversed(earliest.values())
     ]
+    db.session.execute(_adding(is_sqlite()), rows)
+
+
+@cache
+def _adding(_on_sqlite: bool) -> Insert:
     insert = upsert(OwedWork)
     revived = {
         "due_at": _sooner(insert.excluded.due_at),
         "attempts": case((OwedWork.failed_at.is_(None), OwedWork.attempts), else_=0),
         "failed_at": None,
     }
-    keys = ["kind", "subject_id"]
-    db.session.execute(insert.on_conflict_do_update(index_elements=keys, set_=revived), rows)
+    return insert.on_conflict_do_update(index_elements=["kind", "subject_id"], set_=revived)
 
 
 def take(kind: str, subject_id: int, *, early: bool) -> tuple[str, int] | None:
     """The lease and the attempt's number; None if the work is done, taken or not yet due."""
-    free = or_(OwedWork.lease.is_(None), is_due()) if early else is_due()
+    which = {"job": kind, "subject": subject_id, "early": early}
+    # A look first, so that whoever comes too late does not queue with the writers to learn it.
+    if not first_row(_LOOK, which | {"now": clock.now()}):
+        release()
+        return None
     lease = secrets.token_hex(8)
     with transaction():
-        attempt = db.session.scalar(
-            update(OwedWork.__table__)
-            .where(OwedWork.kind == kind, OwedWork.subject_id == subject_id, free)
-            .values(lease=lease, leased_until=clock.now() + LEASE, due_at=None, failed_at=None)
-            .values(attempts=OwedWork.attempts + 1)
-            .returning(OwedWork.attempts)
-        )
-    return None if attempt is None else (lease, attempt)
+        now = clock.now()
+        taken = first_row(_TAKE, which | {"now": now, "token": lease, "until": now + LEASE})
+    return (lease, taken.attempts) if taken else None
+
+
+def finish(kind: str, subject_id: int, lease: str) -> bool:
+    """In the open transaction. False if the work was asked for again, or the lease is lost."""
+    return bool(first_row(_FINISH, {"job": kind, "subject": subject_id, "token": lease}))
 
 
 def renew(kind: str, subject_id: int, lease: str) -> None:
@@ -114,8 +153,6 @@ def settle(
     kind: str, subject_id: int, lease: str, *, again_at: datetime | None, error: str | None
 ) -> datetime | None:
     """End an attempt, and say when the work is next due. An error with no `again_at` is final."""
-    held = _held(kind, subject_id, lease)
-    done = delete(OwedWork.__table__).where(held, OwedWork.due_at.is_(None))
     changes: dict[str, Any] = {"lease": None, "leased_until": None, "last_error": error}
     if error is None:
         changes["attempts"] = 0
@@ -124,9 +161,9 @@ def settle(
     elif error:
         changes["failed_at"] = case((OwedWork.due_at.is_(None), _moment(clock.now())))
     with transaction():
-        if not (again_at or error) and db.session.scalar(done.returning(OwedWork.id)):
+        if not (again_at or error) and finish(kind, subject_id, lease):
             return None
-        ended = update(OwedWork.__table__).where(held).values(changes)
+        ended = update(OwedWork.__table__).where(_held(kind, subject_id, lease)).values(changes)
         return db.session.scalar(ended.returning(OwedWork.due_at))
 
 

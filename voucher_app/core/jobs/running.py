@@ -80,6 +80,11 @@ class Job:
         """Owe this work, as part of the open transaction. Asking twice runs it once."""
         before_commit(_owe, (self.name, subject_id, at or clock.now(), turn))
 
+    def end_with_transaction(self, subject_id: int) -> None:
+        """For the work to call in its last transaction, which saves another just to say so."""
+        if lease := _leases().get((self.name, subject_id)):
+            before_commit(_finish, (self.name, subject_id, lease))
+
     def owed(self, subject_id: int = 0) -> outbox.OwedWork | None:
         return outbox.find_work(self.name, subject_id)
 
@@ -104,9 +109,12 @@ class Job:
         if taken is None:
             return False
         lease, attempt = taken
+        _leases()[self.name, subject_id] = lease
         with _renewing(partial(outbox.renew, self.name, subject_id, lease)):
             delay, error = self._outcome(subject_id, attempt)
         db.session.rollback()
+        if not _leases().pop((self.name, subject_id), None):
+            return True
         again_at = None if delay is None else clock.now() + delay
         due_at = outbox.settle(self.name, subject_id, lease, again_at=again_at, error=error)
         if due_at and due_at <= clock.now():
@@ -158,6 +166,18 @@ def periodic(
         return registry[name]
 
     return register
+
+
+def _leases() -> dict[tuple[str, int], str]:
+    """Of the work that this thread is doing, until its row is gone."""
+    leases: dict[tuple[str, int], str] = db.session.info.setdefault("leases", {})
+    return leases
+
+
+def _finish(held: list[tuple[str, int, str]]) -> None:
+    for name, subject_id, lease in held:
+        if outbox.finish(name, subject_id, lease):
+            after_commit(partial(_leases().pop, (name, subject_id)))
 
 
 def _owe(requests: list[tuple[str, int, datetime, Turn]]) -> None:

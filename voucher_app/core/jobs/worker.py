@@ -6,14 +6,14 @@ Jobs mostly wait on the network, and a thread starts one at once where a fork wo
 import logging
 import threading
 import time
+from typing import Any
 
 from flask import Flask
 from redis import ReadOnlyError, Redis, RedisError
-from rq import SimpleWorker
+from rq import Queue, SimpleWorker
 from rq.cron import CronJob, CronScheduler
 from rq.job import Job
 from rq.serializers import JSONSerializer
-from rq.timeouts import BaseDeathPenalty
 
 from voucher_app.core.jobs import redis, running, sweep
 from voucher_app.core.storage.database import release
@@ -25,19 +25,32 @@ log = logging.getLogger(__name__)
 THREADS = {"sweep": 1, "local": 3, "store": 8, "mail": 1, "outside": 2, "sms": 2, "webhooks": 2}
 
 
-class _NoTimeLimit(BaseDeathPenalty):
-    """A thread cannot be cut off safely, so every outside call has a time-out of its own."""
-
-    def setup_death_penalty(self) -> None:
-        pass
-
-    def cancel_death_penalty(self) -> None:
-        pass
-
-
 class _ThreadWorker(SimpleWorker):
-    death_penalty_class = _NoTimeLimit
+    """Without RQ's own records of each job, which cost more than most jobs: the outbox has them."""
+
     max_connection_wait_time = 2.0
+    _next_heartbeat = 0.0
+
+    def execute_job(self, job: Job, queue: Queue) -> None:
+        """No time limit: a thread cannot be cut off safely, so every outside call has its own."""
+        forget = self.connection.pipeline(transaction=False)
+        forget.lrem(queue.intermediate_queue_key, 1, job.id).delete(job.key).execute()
+        self.set_state("busy")
+        try:
+            job.perform()
+        except Exception:
+            log.exception("A job could not be run")
+        finally:
+            self.set_state("idle")
+
+    def set_state(self, state: str, pipeline: object = None) -> None:
+        self._state = state
+
+    def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
+        """RQ would send three for every job."""
+        if time.monotonic() > self._next_heartbeat:
+            super().heartbeat(timeout, pipeline)
+            self._next_heartbeat = time.monotonic() + 5
 
     def _install_signal_handlers(self) -> None:
         """Signals belong to the main thread."""

@@ -7,11 +7,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any
 
 from flask import current_app
 from jinja2 import TemplateNotFound
-from sqlalchemy import select, update
+from sqlalchemy import Insert, bindparam, null, select, update
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
@@ -25,11 +26,13 @@ from voucher_app.core.storage.database import (
     Sealed,
     db,
     find,
+    is_sqlite,
     lock,
     release,
     transaction,
     upsert,
 )
+from voucher_app.core.storage.prebuilt import first_row
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.core.support import SUPPORT_CONTACT
 
@@ -65,6 +68,10 @@ class Mail(Model):
     @property
     def carries(self) -> list[int]:
         return self.offered_ids or []
+
+
+_SENT = update(Mail.__table__).where(Mail.id == bindparam("mail"))
+_SENT = _SENT.values(sent_at=bindparam("now"), text=null(), html=null())
 
 
 @dataclass(frozen=True)
@@ -163,11 +170,16 @@ def _one_line(subject: str) -> str:
 
 
 def _add(turn: Turn, **columns: Any) -> int | None:
-    row = upsert(Mail).values(created_at=clock.now(), **columns)
-    mail_id: int | None = db.session.scalar(row.on_conflict_do_nothing().returning(Mail.id))
+    row = {"created_at": clock.now(), **columns}
+    mail_id: int | None = db.session.scalar(_adding(is_sqlite()), row)
     if mail_id is not None:
         deliver.schedule(mail_id, turn=turn)
     return mail_id
+
+
+@cache
+def _adding(_on_sqlite: bool) -> Insert:
+    return upsert(Mail).on_conflict_do_nothing().returning(Mail.id)
 
 
 def _render(template: str, context: dict[str, Any]) -> tuple[str, str]:
@@ -227,12 +239,11 @@ def _deliver_written(mail: Mail) -> None:
     release()
     refused = smtp.transmit(letter)
     with transaction():
-        mail = lock(Mail, mail_id)
         if refused:
             # The others have it; a retry is for these alone.
-            mail.recipients = list(map(str, refused))
+            lock(Mail, mail_id).recipients = list(map(str, refused))
         else:
-            mail.sent_at, mail.text, mail.html = clock.now(), None, None
+            _note_sent(mail, mail_id)
     if refused:
         answer = smtp.mildest(refused)
         raise (GiveUp if answer.is_final else Setback)(f"{answer} The others have the mail.")
@@ -285,4 +296,10 @@ def _deliver_composed(mail: Mail) -> None:
             raise
         with transaction():
             draft.when_sent()
-            mail.sent_at, mail.text, mail.html = clock.now(), None, None
+            _note_sent(mail, mail_id)
+
+
+def _note_sent(mail: Mail, mail_id: int) -> None:
+    first_row(_SENT, {"mail": mail_id, "now": clock.now()})
+    db.session.expire(mail, ["sent_at", "text", "html"])
+    deliver.end_with_transaction(mail_id)

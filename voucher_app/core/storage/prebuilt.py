@@ -1,4 +1,4 @@
-"""For the few statements of a redemption: compiled once, then handed straight to the driver.
+"""For what every redemption or job runs: compiled once, then handed straight to the driver.
 
 They run on the session's connection, in its transaction, with the columns' own conversions.
 SQLAlchemy's work around each execution would cost several times the database's.
@@ -8,12 +8,12 @@ from collections import namedtuple
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Dialect, Insert, Select, Update
+from sqlalchemy import Delete, Dialect, Insert, Select, Update
 from sqlalchemy.exc import DBAPIError
 
 from voucher_app.core.storage.database import current_connection
 
-Statement = Select[*tuple[Any, ...]] | Insert | Update
+Statement = Select[*tuple[Any, ...]] | Insert | Update | Delete
 
 
 def first_row(statement: Statement, values: dict[str, Any]) -> Any:

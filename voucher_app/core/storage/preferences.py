@@ -7,6 +7,7 @@ from sqlalchemy import JSON, bindparam, delete, select
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core.storage.database import Model, db, upsert
+from voucher_app.core.storage.prebuilt import first_row
 
 T = TypeVar("T")
 
@@ -30,7 +31,7 @@ class Preference(Generic[T]):
         self.default = default
 
     def get(self) -> T:
-        row = db.session.connection().execute(_READ, {"key": self.key}).first()
+        row = first_row(_READ, {"key": self.key})
         value: T = row[0] if row else deepcopy(self.default)
         return value
 

@@ -57,8 +57,9 @@ def _sold() -> list[tuple[Bundle, Subscription]]:
 
 
 def _owed(ams_id: str | None) -> Sequence[PaidUnit]:
+    if not (sernos := [terms.product for _, terms in _sold()]):
+        return []
     undelivered = select(PaidUnit).filter_by(ams_id=ams_id, user_id=None)
-    sernos = [terms.product for _, terms in _sold()]
     return db.session.scalars(undelivered.where(PaidUnit.serno.in_(sernos))).all()
 
 

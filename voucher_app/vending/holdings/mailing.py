@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import Select, select, update
+from sqlalchemy import Select, bindparam, select, update
 from sqlalchemy.orm import joinedload
 
 from voucher_app.accounts.people.recipients import urgent_recipients
@@ -29,6 +29,16 @@ CODES_MAIL = "vending/mail/codes"
 MOST_CODES_IN_A_MAIL = 1000
 # After so long in the queue, a buyer is no longer watching their inbox.
 _STILL_WATCHING = timedelta(minutes=2)
+
+# Every mail runs these, and building a statement costs more than running it.
+_THESE = Assignment.id.in_(bindparam("ids"))
+_STILL_HELD = (
+    select(Assignment)
+    .where(_THESE, Assignment.customer_id == bindparam("buyer"), LIVE)
+    .options(joinedload(Assignment.code).joinedload(PoolCode.lot), joinedload(Assignment.product))
+    .order_by(Assignment.id)
+)
+_MARK_MAILED = update(Assignment.__table__).where(_THESE).values(mailed_at=bindparam("now"))
 
 
 def mail_codes(customer: Customer, assignments: Sequence[Assignment]) -> None:
@@ -79,8 +89,7 @@ def _compose(mail: Mail) -> Draft | None:
     delivering.hold_the_records()
     facts = mail.facts or _facts_of_written(mail)
     customer = db.session.get_one(Customer, facts["customer"])
-    held = _held_by(customer.id).where(Assignment.id.in_(facts["assignments"]))
-    found = db.session.scalars(held.order_by(Assignment.id))
+    found = db.session.scalars(_STILL_HELD, {"buyer": customer.id, "ids": facts["assignments"]})
     assignments = [each for each in found if not each.code.cancelled_at]
     if not (assignments and customer.email):
         return None
@@ -92,8 +101,7 @@ def _compose(mail: Mail) -> Draft | None:
 
     def note_sent() -> None:
         pool.lock_pools()
-        mailed = update(Assignment).where(Assignment.id.in_(carries))
-        db.session.execute(mailed.values(mailed_at=clock.now()))
+        db.session.execute(_MARK_MAILED, {"ids": carries, "now": clock.now()})
 
     context = {
         "name": customer.name,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import NamedTuple
 
-from sqlalchemy import Select, exists, func, select, update
+from sqlalchemy import Select, bindparam, exists, func, select, update
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core import clock
@@ -28,6 +28,18 @@ from voucher_app.vending.syncs import following
 WATCHED_CAUSES = ("return", "buyer")
 # Past this the page stops waiting for a sync, and stops repeating how one ended.
 PATIENCE = timedelta(seconds=45)
+
+# Every poll runs these, and building a statement costs more than running it.
+_NEWEST_FIRST = select(Sync).order_by(Sync.id.desc())
+_LATEST_SYNCS = _NEWEST_FIRST.where(Sync.customer_id == bindparam("buyer")).limit(20)
+_recent = _NEWEST_FIRST.limit(100).subquery().c
+_WATCHERS = select(func.count()).where(
+    _recent.finished_at.is_(None), _recent.cause.in_(WATCHED_CAUSES)
+)
+_MARK_SEEN = update(Assignment).where(Assignment.id.in_(bindparam("ids")), LIVE)
+_MARK_SEEN = _MARK_SEEN.values(seen_at=bindparam("now")).execution_options(
+    synchronize_session=False
+)
 
 
 @dataclass(frozen=True)
@@ -66,14 +78,13 @@ class Tally(NamedTuple):
 def progress_of(customer: Customer | None) -> Progress:
     if customer is None:
         return Progress()
-    latest = select(Sync).filter_by(customer_id=customer.id).order_by(Sync.id.desc())
-    syncs = db.session.scalars(latest.limit(20)).all()
+    syncs = db.session.scalars(_LATEST_SYNCS, {"buyer": customer.id}).all()
     watched = next((sync for sync in syncs if sync.cause in WATCHED_CAUSES), None)
     answered = next((sync for sync in syncs if sync.finished_at), None)
     now = clock.now()
     if watched and not watched.finished_at:
         if now - watched.requested_at < PATIENCE:
-            return Progress("busy", _watchers())
+            return Progress("busy", db.session.scalar(_WATCHERS) or 0)
         if not answered or answered.id < watched.id:
             return Progress("failed")
     if answered and answered.troubled:
@@ -87,12 +98,6 @@ def progress_of(customer: Customer | None) -> Progress:
         if watched.outcome in (Outcome.OK, Outcome.EMPTY):
             return Progress("nothing_new", following_up=following.is_followed(customer))
     return Progress()
-
-
-def _watchers() -> int:
-    latest = select(Sync).order_by(Sync.id.desc()).limit(100).subquery().c
-    watched = latest.finished_at.is_(None) & latest.cause.in_(WATCHED_CAUSES)
-    return db.session.scalar(select(func.count()).where(watched)) or 0
 
 
 def codes_held(customer_ids: Sequence[int]) -> Select[Assignment]:
@@ -138,8 +143,7 @@ def mark_seen(assignments: Sequence[Assignment]) -> bool:
     if unseen:
         with transaction():
             pool.lock_pools()
-            marking = update(Assignment).where(Assignment.id.in_(unseen), LIVE)
-            db.session.execute(marking.values(seen_at=clock.now()))
+            db.session.execute(_MARK_SEEN, {"ids": unseen, "now": clock.now()})
     return bool(unseen)
 
 

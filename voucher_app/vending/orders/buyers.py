@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date, datetime
 
-from sqlalchemy import ColumnElement, false, func, select, update
+from sqlalchemy import ColumnElement, bindparam, false, func, select, update
 
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
@@ -16,6 +16,17 @@ from voucher_app.vending.models import ADDRESS_ONLY, Customer
 LONGEST_AMS_ID = 64
 LONGEST_NAME = 200
 
+# Every sync and every buyer's page run these, and building a statement costs more than running it.
+_BY_AMS_ID = select(Customer).where(Customer.ams_id == bindparam("ams_id"))
+_IDS_OF = select(Customer.id).where(
+    (Customer.user_id == bindparam("user_id")) | (Customer.ams_id == bindparam("ams_id"))
+)
+_USER_BY_AMS_ID = select(User).where(User.ams_id == bindparam("ams_id"))
+# From the audit log, since a sign-in's own row is forgotten once it has ended.
+_LAST_SIGN_IN = select(func.max(AuditEntry.at)).filter_by(
+    subject_type=User.__tablename__, subject_id=bindparam("user_id"), action="user.signed_in"
+)
+
 
 def tidy_ams_id(ams_id: str) -> str:
     ams_id = ams_id.strip()
@@ -25,10 +36,16 @@ def tidy_ams_id(ams_id: str) -> str:
     return ams_id
 
 
+def find_by_ams_id(ams_id: str) -> Customer | None:
+    return db.session.scalar(_BY_AMS_ID, {"ams_id": ams_id})
+
+
 def by_ams_id(ams_id: str) -> Customer:
     """Finds the customer, or adds them in the caller's transaction."""
     ams_id = tidy_ams_id(ams_id)
-    return _find_or_add(Customer.ams_id == ams_id, ams_id=ams_id, ams_id_folded=ams_id.casefold())
+    return find_by_ams_id(ams_id) or _add(
+        Customer.ams_id == ams_id, ams_id=ams_id, ams_id_folded=ams_id.casefold()
+    )
 
 
 def by_address(email: str, name: str | None = None) -> Customer:
@@ -61,9 +78,12 @@ def for_user(user: User) -> Customer:
 
 
 def _find_or_add(which: ColumnElement[bool], **values: str | int) -> Customer:
-    if found := db.session.scalar(select(Customer).where(which)):
-        return found
-    db.session.execute(upsert(Customer).values(values).on_conflict_do_nothing())
+    return db.session.scalar(select(Customer).where(which)) or _add(which, **values)
+
+
+def _add(which: ColumnElement[bool], **values: str | int) -> Customer:
+    """Another transaction may be adding the same one."""
+    db.session.execute(upsert(Customer).on_conflict_do_nothing(), values)
     return db.session.scalars(select(Customer).where(which)).one()
 
 
@@ -75,12 +95,13 @@ def belonging_to(user: User) -> ColumnElement[bool]:
 
 
 def ids_of(user: User) -> Sequence[int]:
-    return db.session.scalars(select(Customer.id).where(belonging_to(user))).all()
+    return db.session.scalars(_IDS_OF, {"user_id": user.id, "ams_id": user.ams_id}).all()
 
 
 def user_of(customer: Customer) -> User | None:
-    which = User.ams_id == customer.ams_id if customer.ams_id else User.id == customer.user_id
-    return db.session.scalar(select(User).where(which))
+    if customer.ams_id:
+        return db.session.scalar(_USER_BY_AMS_ID, {"ams_id": customer.ams_id})
+    return db.session.scalar(select(User).where(User.id == customer.user_id))
 
 
 def copy_details(user: User, customer: Customer, at: datetime | None = None) -> None:
@@ -93,11 +114,8 @@ def learn_details(
 ) -> None:
     """From their newest order. Its address counts unless a sign-in or staff gave one since."""
     if customer.email_at is None and (user := user_of(customer)):
-        # From the audit log, since a sign-in's own row is forgotten once it has ended.
-        signed_in = select(func.max(AuditEntry.at)).filter_by(
-            subject_type=User.__tablename__, subject_id=user.id, action="user.signed_in"
-        )
-        copy_details(user, customer, db.session.scalar(signed_in) or user.created_at)
+        signed_in = db.session.scalar(_LAST_SIGN_IN, {"user_id": user.id})
+        copy_details(user, customer, signed_in or user.created_at)
     if not order_email or customer.erased_at:
         return
     changed, customer.order_email = order_email != customer.order_email, order_email

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, ScalarSelect, Select, exists, func, select
+from sqlalchemy import ColumnElement, ScalarSelect, Select, bindparam, exists, func, select
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core.storage import pause
@@ -195,16 +195,26 @@ class Lack(NamedTuple):
     order: Order | None  # none for a grant that waits for its replacement
 
 
+# Every buyer's page runs these, and building a statement costs more than running it.
+_PENDING = (Order.held > 0) | (UNFILLED > 0)
+_LACKING = (
+    rows()
+    .where(Order.customer_id.in_(bindparam("buyers")), _PENDING | (Order.closed > 0))
+    .order_by(_PENDING.desc(), Order.ordered_on.desc(), Order.id.desc())
+    .limit(MOST_SHOWN_TO_A_BUYER)
+)
+_LOOSE = select(Claim).where(
+    Claim.customer_id.in_(bindparam("buyers")), _WAITS, ~exists().where(of_order(Claim))
+)
+
+
 def lacking_codes(customer_ids: Sequence[int]) -> list[Lack]:
     """Every unit of a buyer that has no code, those that may yet get one first."""
-    pending = (Order.held > 0) | (UNFILLED > 0)
-    theirs = rows().where(Order.customer_id.in_(customer_ids), pending | (Order.closed > 0))
-    theirs = theirs.order_by(pending.desc(), Order.ordered_on.desc(), Order.id.desc())
-    found = of(db.session.execute(theirs.limit(MOST_SHOWN_TO_A_BUYER)))
+    whose = {"buyers": customer_ids}
+    found = of(db.session.execute(_LACKING, whose))
     lacks = [Lack(each.order.product, part, each.order) for each in found for part in each.parts]
-    loose = select(Claim).where(Claim.customer_id.in_(customer_ids), _WAITS)
     why_waiting = _why_waiting()
-    for claim in db.session.scalars(loose.where(~exists().where(of_order(Claim)))):
+    for claim in db.session.scalars(_LOOSE, whose):
         part = Part("waiting", 1, why_waiting(claim.product, claim.id), bool(claim.reported_at))
         held = Part("held", 1, "other_question")
         lacks.append(Lack(claim.product, held if claim.paused_at else part, None))

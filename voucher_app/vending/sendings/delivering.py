@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Sequence
 from datetime import timedelta
 
-from sqlalchemy import select, update
+from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import joinedload, undefer
 
 from voucher_app.core import clock
@@ -63,16 +63,18 @@ def post(customer: Customer, sendings: Sequence[Sending]) -> None:
             sending.mail_id = mail_id
 
 
+_REPLACED = (
+    select(Assignment.claim_id, Sending)
+    .outerjoin(Sending, (Sending.assignment_id == Assignment.id) & CURRENT)
+    .where(Assignment.customer_id == bindparam("buyer"), Assignment.replaced)
+    .order_by(Assignment.id)
+)
+
+
 def follow_replaced(customer: Customer, assignments: Sequence[Assignment]) -> None:
     """A replacement goes to whoever had the code that it replaces, in the same way."""
     new_ones = {each.claim_id: each for each in assignments}
-    replaced = (
-        select(Assignment.claim_id, Sending)
-        .outerjoin(Sending, (Sending.assignment_id == Assignment.id) & CURRENT)
-        .where(Assignment.customer_id == customer.id, Assignment.replaced)
-        .order_by(Assignment.id)
-    )
-    last = dict(db.session.execute(replaced).all())
+    last = dict(db.session.execute(_REPLACED, {"buyer": customer.id}).all())
     wanted = {key: old for key, old in last.items() if key in new_ones and old and old.email}
     if not wanted:
         return

@@ -70,17 +70,23 @@ class Entry:
 
 
 def entries(assignments: Sequence[Assignment]) -> list[Entry]:
+    if not assignments:
+        return []
     places = whereabouts.of_all(each.id for each in assignments)
     mails = {key: place.latest.mail for key, place in places.items() if place.latest}
     unsent = [mail.id for mail in mails.values() if mail and not mail.sent_at]
-    trying = select(OwedWork.subject_id).filter_by(kind=outgoing.deliver.name, last_error=None)
-    failing = {*unsent} - {*db.session.scalars(trying.where(OwedWork.subject_id.in_(unsent)))}
+    failing = _failing(unsent) if unsent else set()
     undelivered = {key for key, mail in mails.items() if mail and mail.id in failing}
     used = spent.among(assignments)
     return [
         Entry(each, places[each.id], each.id in undelivered, each.id in used)
         for each in assignments
     ]
+
+
+def _failing(mail_ids: list[int]) -> set[int]:
+    trying = select(OwedWork.subject_id).filter_by(kind=outgoing.deliver.name, last_error=None)
+    return {*mail_ids} - {*db.session.scalars(trying.where(OwedWork.subject_id.in_(mail_ids)))}
 
 
 def rows(assignments: Sequence[Assignment]) -> Iterator[Sequence[object]]:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
-from sqlalchemy import exists, select, update
+from sqlalchemy import bindparam, exists, select
 
 from voucher_app.aa import settings as aa_settings
 from voucher_app.aa.results import Failure, OrderLine, Purchases, PurchasesReply
@@ -34,6 +34,10 @@ from voucher_app.vending.stock import pool
 WORKERS_HEAD_START = 0.15
 UNCLEAR_RETRIED_FOR = timedelta(minutes=15)
 ASKS_AN_ATTEMPT = 3
+
+_EARLIER_TROUBLE = select(Sync).where(
+    Sync.customer_id == bindparam("buyer"), Sync.id < bindparam("sync"), Sync.troubled
+)
 
 
 def request_sync(ams_id: str, cause: str, at: datetime | None = None) -> Sync:
@@ -109,7 +113,7 @@ def run(sync_id: int) -> None:
 
 def _ask_and_enter(sync: Sync) -> bool:
     """False if the reply may be out of date, and AA must be asked again."""
-    customer = sync.customer
+    customer, customer_id = sync.customer, sync.customer_id
     ams_id, replies_before = customer.ams_id or "", customer.replies_applied
     sernos = catalogue.read().sernos
     asked_at = clock.now()
@@ -117,17 +121,19 @@ def _ask_and_enter(sync: Sync) -> bool:
     reply = aa_settings.client().purchases(ams_id, sernos)
 
     with transaction():
-        lock_name(f"customer:{customer.id}")
+        lock_name(f"customer:{customer_id}")
         outcome, message = judge(reply)
         if outcome in (Outcome.OK, Outcome.EMPTY):
             lines = reply.lines if isinstance(reply, Purchases) else ()
-            new_claims = _enter(customer, lines, replies_before)
+            new_claims = _enter(customer, ams_id, lines, replies_before)
             if new_claims is None:
                 return False
             sync.new_claims = new_claims
         sync.asked_at, sync.finished_at = asked_at, clock.now()
         sync.outcome, sync.message = outcome, message
         _note_trouble(sync)
+        if not sync.troubled:
+            run.end_with_transaction(sync.id)
     return True
 
 
@@ -140,11 +146,13 @@ def judge(reply: PurchasesReply) -> tuple[Outcome, str | None]:
     return (Outcome.EMPTY if empty else Outcome.UNCLEAR), reply.message
 
 
-def _enter(customer: Customer, lines: tuple[OrderLine, ...], replies_before: int) -> int | None:
+def _enter(
+    customer: Customer, ams_id: str, lines: tuple[OrderLine, ...], replies_before: int
+) -> int | None:
     """Counts the new claims. None: another reply was entered meanwhile, and they disagree."""
     purchases = add_up(lines, preferences.VOID_STATUSES.get())
     # Before the pools are locked, since receivers take locks of their own first elsewhere.
-    hooks.purchases_seen(customer.ams_id or "", purchases)
+    hooks.purchases_seen(ams_id, purchases)
     pool.lock_pools()
     books = ledger.Books(customer)
     reviews = books.review(lines)
@@ -152,14 +160,14 @@ def _enter(customer: Customer, lines: tuple[OrderLine, ...], replies_before: int
         customer.replies_applied += 1
     elif not all(review.up_to_date for review in reviews):
         return None
-    customer.confirmed_at = clock.now()
+    others = {line.product_serno for line in lines} - books.offered.sernos
     had_address = customer.email
-    buyers.learn_details(customer, *order_email(lines))
-    if not had_address:
+    with db.session.no_autoflush:  # so that the buyer's row is written once
+        customer.confirmed_at, customer.other_products = clock.now(), sorted(others) or None
+        buyers.learn_details(customer, *order_email(lines))
+    if not had_address and any(review.claims for review in reviews):
         mailing.mail_all_held(customer)
     _remember_products(lines)
-    others = {line.product_serno for line in lines} - books.offered.sernos
-    customer.other_products = sorted(others) or None
     return sum(posting.post(review) for review in reviews)
 
 
@@ -184,12 +192,17 @@ def _remember_products(lines: tuple[OrderLine, ...]) -> None:
         db.session.execute(upsert(SeenProduct).on_conflict_do_nothing(), list(seen.values()))
 
 
+def _is_overtaken(sync: Sync) -> bool:
+    later = (Sync.customer_id == sync.customer_id) & (Sync.id > sync.id)
+    return bool(db.session.scalar(select(exists().where(later, Sync.finished_at.is_not(None)))))
+
+
 def _note_trouble(sync: Sync) -> None:
     """Only a customer's latest answer can be trouble, so only that one is retried."""
-    theirs = Sync.customer_id == sync.customer_id
-    overtaken = exists().where(theirs, Sync.id > sync.id, Sync.finished_at.is_not(None))
-    went_wrong = sync.outcome in (Outcome.FAILED, Outcome.UNCLEAR)
-    sync.troubled = went_wrong and not db.session.scalar(select(overtaken))
-    earlier = update(Sync).where(theirs, Sync.id < sync.id, Sync.troubled).values(troubled=False)
-    for sync_id in db.session.scalars(earlier.returning(Sync.id)).all():
-        run.schedule(sync_id)  # it finds nothing to do, which also clears it if it gave up
+    with db.session.no_autoflush:
+        went_wrong = sync.outcome in (Outcome.FAILED, Outcome.UNCLEAR)
+        sync.troubled = went_wrong and not _is_overtaken(sync)
+    whose = {"buyer": sync.customer_id, "sync": sync.id}
+    for earlier in db.session.scalars(_EARLIER_TROUBLE, whose).all():
+        earlier.troubled = False
+        run.schedule(earlier.id)  # it finds nothing to do, which also clears it if it gave up

@@ -106,7 +106,7 @@ def _ams_id() -> str | None:
 
 def _store_customer() -> Customer | None:
     ams_id = _ams_id()
-    return db.session.scalar(select(Customer).filter_by(ams_id=ams_id)) if ams_id else None
+    return buyers.find_by_ams_id(ams_id) if ams_id else None
 
 
 def _page(progress: overview.Progress) -> str:
@@ -118,7 +118,8 @@ def _page(progress: overview.Progress) -> str:
     groups: dict[Product, list[roster.Entry]] = {}
     for entry in roster.entries(page.items):
         groups.setdefault(entry.assignment.product, []).append(entry)
-    tally = overview.tally(customer_ids)
+    is_short = page.number == 1 and len(page.items) <= A_FEW
+    tally = None if is_short else overview.tally(customer_ids)
     on_sale = select(Product).where(Product.active).order_by(Product.title).limit(20)
     return render(
         "vending/holdings/vouchers.html",
@@ -132,8 +133,8 @@ def _page(progress: overview.Progress) -> str:
         },
         groups=list(groups.items()),
         tally=tally,
-        as_roster=tally.held > A_FEW,
+        as_roster=tally and tally.held > A_FEW,
         lacking=states.lacking_codes(customer_ids),
-        on_sale=[] if groups else db.session.scalars(on_sale).all(),
+        on_sale=[] if groups or progress.busy else db.session.scalars(on_sale).all(),
         today=clock.today(),
     )

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from sqlalchemy import exists, select, update
+from sqlalchemy import bindparam, exists, select, update
 
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
@@ -72,14 +72,17 @@ def connect() -> None:
     hooks.withdrawing_batch.connect(_hand_back)
 
 
+_BEHIND = (
+    select(Voucher.id, Voucher.batch_id)
+    .join(Batch)
+    .where(Voucher.digest == bindparam("digest"), Batch.pool_batch_id == bindparam("upload"))
+)
+
+
 def _lock_ours(code: PoolCode) -> Voucher | None:
     """The voucher behind a pool's code, if it was stocked from here."""
-    ours = db.session.execute(
-        select(Voucher.id, Voucher.batch_id)
-        .join(Batch)
-        .where(Voucher.digest == codes.digest_of(code.code))
-        .where(Batch.pool_batch_id == code.lot.batch_id)
-    ).first()
+    which = {"digest": codes.digest_of(code.code), "upload": code.lot.batch_id}
+    ours = db.session.execute(_BEHIND, which).first()
     if ours is None:
         return None
     lock(Batch, ours.batch_id)
