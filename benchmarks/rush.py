@@ -109,7 +109,7 @@ def _site(program: Program, folder: Path, database_url: str) -> Iterator[Site]:
         program.run(settings, "codes", "import", codes, "--product", SERNO)
         with program.served(settings, folder.with_suffix(".log"), "--workers", "2") as url:
             site = Site(url, outside)
-            site.rush(2 * AT_ONCE)  # to warm every process
+            site.rush(AT_ONCE)  # to warm every process
             yield site
         site.check()
 
