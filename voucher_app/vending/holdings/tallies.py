@@ -108,10 +108,12 @@ def counted_at_once() -> Iterator[None]:
 
     No other writer can find the trigger gone, and a rollback puts it back.
     """
+    run = db.session.connection().exec_driver_sql
     if not is_sqlite():
+        # Its trigger counts at once, but with the usual 4 MB it would do so on disk.
+        run("SET LOCAL work_mem = '64MB'")
         yield
         return
-    run = db.session.connection().exec_driver_sql
     last = run("SELECT coalesce(max(id), 0) FROM assignments").scalar_one()
     run("DROP TRIGGER assignments_count")
     yield

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import groupby
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from voucher_app.accounts.people.recipients import urgent_recipients
 from voucher_app.core import clock
 from voucher_app.core.jobs.running import job, periodic
 from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import hooks
 from voucher_app.vending.holdings import mailing
@@ -34,6 +35,24 @@ _AFTER_THE_FIRST = (
     .order_by(Claim.id)
     .offset(bindparam("count"))
     .limit(1)
+)
+
+
+def _confirmed_since(since: datetime | ColumnElement[datetime]) -> ColumnElement[bool]:
+    recently = Customer.confirmed_at.is_not(None) & (Customer.confirmed_at > since)
+    return (Claim.source != Source.PURCHASE) | recently
+
+
+_DUE = (Claim.product_id == bindparam("product_id")) & _QUEUED & (Claim.id < bindparam("end"))
+_DUE &= _confirmed_since(bindparam("since"))
+_BUYERS_DUE = select(Claim.customer_id).join(Customer).where(_DUE).order_by(Claim.id)
+_CLAIMS_DUE = (
+    select(Claim)
+    .join(Customer)
+    .options(contains_eager(Claim.customer))
+    .where(_DUE, Claim.customer_id.in_(bindparam("buyers")))
+    .order_by(Claim.id)
+    .limit(bindparam("most"))
 )
 
 
@@ -74,8 +93,7 @@ def _ahead_of(end: int | None, product: Product) -> ColumnElement[bool]:
 
 
 def confirmed() -> ColumnElement[bool]:
-    recently = Customer.confirmed_at > clock.now() - CONFIRMATION_LASTS
-    return (Claim.source != Source.PURCHASE) | (Customer.confirmed_at.is_not(None) & recently)
+    return _confirmed_since(clock.now() - CONFIRMATION_LASTS)
 
 
 def ready(product: Product) -> ColumnElement[bool]:
@@ -124,16 +142,18 @@ def fill(product: Product, customer: Customer | None = None) -> list[Assignment]
     # Serving does not move it: each claim that leaves the queue takes one code.
     end = first_unserved(product) if running else 0
     if running and (end is None or end != _next_after(product, 0)):
-        due = _ahead_of(end, product) & confirmed()
+        due = {
+            "product_id": product.id,
+            "end": LARGEST_ID if end is None else end,
+            "since": clock.now() - CONFIRMATION_LASTS,
+        }
         if customer:
             buyers = [customer.id]
         else:
-            oldest = select(Claim.customer_id).join(Customer).where(due).order_by(Claim.id)
-            ahead = db.session.scalars(oldest.limit(CLAIMS_A_STEP))
+            ahead = db.session.scalars(_BUYERS_DUE.limit(CLAIMS_A_STEP), due)
             buyers = list(dict.fromkeys(ahead))[:BUYERS_A_STEP]
-        claims = select(Claim).join(Customer).options(contains_eager(Claim.customer))
-        claims = claims.where(due, Claim.customer_id.in_(buyers)).order_by(Claim.id)
-        given = hand_over(product, db.session.scalars(claims.limit(CLAIMS_A_STEP)).all())
+        claims = db.session.scalars(_CLAIMS_DUE, due | {"buyers": buyers, "most": CLAIMS_A_STEP})
+        given = hand_over(product, claims.all())
         if len(given) == CLAIMS_A_STEP:
             serve_later.schedule(product.id)
     if end is not None:

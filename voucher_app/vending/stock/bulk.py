@@ -16,10 +16,12 @@ from sqlalchemy import (
     ColumnElement,
     LargeBinary,
     any_,
+    cast,
     func,
     literal,
     select,
 )
+from sqlalchemy.dialects.postgresql import REGCLASS
 from sqlalchemy.orm import InstrumentedAttribute
 
 from voucher_app.core.refusals import Refusal
@@ -93,9 +95,7 @@ def insert_rows(model: type[Model], **columns: Any) -> list[int]:
             marks = ", ".join("?" * len(columns))
             cursor.executemany(f"INSERT INTO {target} VALUES ({marks})", rows)
         else:
-            sequence = func.nextval(func.pg_get_serial_sequence(table.name, "id"))
-            drawn = select(sequence).select_from(func.generate_series(1, count))
-            ids = sorted(connection.scalars(drawn))
+            ids = _draw_ids(table.name, count)
             with cursor.copy(f"COPY {target[:-1]}, id) FROM STDIN") as copy:
                 for row, row_id in zip(rows, ids, strict=True):
                     copy.write_row((*row, row_id))
@@ -105,6 +105,13 @@ def insert_rows(model: type[Model], **columns: Any) -> list[int]:
     finally:
         cursor.close()
     return ids
+
+
+def _draw_ids(table: str, count: int) -> list[int]:
+    """From PostgreSQL, which is told to look its sequence up once and not for every id."""
+    sequence = select(cast(func.pg_get_serial_sequence(table, "id"), REGCLASS)).scalar_subquery()
+    drawn = select(func.array_agg(func.nextval(sequence)))
+    return sorted(db.session.scalar(drawn.select_from(func.generate_series(1, count))) or ())
 
 
 def _stored(column: Column[Any], values: Any, count: int) -> Iterable[Any]:

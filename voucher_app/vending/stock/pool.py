@@ -20,10 +20,21 @@ from voucher_app.vending.stock.models import SetAside
 DIGEST_PURPOSE = "pool-code"
 WITHDRAWN_AT_ONCE = 5000
 _ANY_LOT = true()
-_AVAILABLE = select(func.sum(Lot.free)).where(
+# Every sync runs these, and building a statement costs more than running it.
+_USABLE = (
     Lot.product_id == bindparam("product_id"),
     ON_SALE,
     bindparam("earliest", type_=Date) <= LAST_DAY,
+)
+_AVAILABLE = select(func.sum(Lot.free)).where(*_USABLE)
+_BEST_LOTS = (
+    select(Lot).where(*_USABLE).order_by(LAST_DAY, Lot.batch_id, Lot.next_position).limit(2)
+)
+_FIRST_IN_STOCK = (
+    select(PoolCode)
+    .where(PoolCode.lot_id == bindparam("lot_id"), PoolCode.in_stock == true())
+    .order_by(PoolCode.position)
+    .limit(bindparam("count"))
 )
 
 
@@ -62,13 +73,12 @@ def earliest_expiry(product: Product) -> date:
     return clock.today() + timedelta(days=product.min_days_left)
 
 
-def _usable(product: Product) -> ColumnElement[bool]:
-    return (Lot.product_id == product.id) & ON_SALE & (earliest_expiry(product) <= LAST_DAY)
+def _usable(product: Product) -> dict[str, object]:
+    return {"product_id": product.id, "earliest": earliest_expiry(product)}
 
 
 def available(product: Product) -> int:
-    which = {"product_id": product.id, "earliest": earliest_expiry(product)}
-    return int(db.session.scalar(_AVAILABLE, which) or 0)
+    return int(db.session.scalar(_AVAILABLE, _usable(product)) or 0)
 
 
 def available_by_product() -> dict[int, int]:
@@ -88,13 +98,9 @@ def available_by_product() -> dict[int, int]:
 
 def take(product: Product, count: int, among: ColumnElement[bool] = _ANY_LOT) -> list[PoolCode]:
     """Up to `count` codes: those that end soonest, then the first uploaded, in file order."""
-    best_lots = (
-        select(Lot)
-        .where(_usable(product), among)
-        .order_by(LAST_DAY, Lot.batch_id, Lot.next_position)
-    )
+    best_lots = _BEST_LOTS if among is _ANY_LOT else _BEST_LOTS.where(among)
     taken: list[PoolCode] = []
-    while len(taken) < count and (lots := db.session.scalars(best_lots.limit(2)).all()):
+    while len(taken) < count and (lots := db.session.scalars(best_lots, _usable(product)).all()):
         lot, rival = lots[0], lots[-1]
         wanted = min(count - len(taken), lot.free)
         codes = _first_in_stock(lot, wanted + 1)
@@ -118,8 +124,7 @@ def take(product: Product, count: int, among: ColumnElement[bool] = _ANY_LOT) ->
 
 
 def _first_in_stock(lot: Lot, count: int) -> list[PoolCode]:
-    query = select(PoolCode).where(PoolCode.lot_id == lot.id, PoolCode.in_stock == true())
-    return list(db.session.scalars(query.order_by(PoolCode.position).limit(count)))
+    return list(db.session.scalars(_FIRST_IN_STOCK, {"lot_id": lot.id, "count": count}))
 
 
 def put_back(code: PoolCode) -> bool:

@@ -111,10 +111,11 @@ def _store_customer() -> Customer | None:
 
 def _page(progress: overview.Progress) -> str:
     customer_ids = buyer_ids()
-    page = paginate(overview.codes_held(customer_ids), per_page=CODES_A_PAGE)
+    held = overview.codes_held(customer_ids)
+    page = paginate(held, per_page=CODES_A_PAGE)
     # Read again after marking, so that a code recycled just before the mark is not shown.
     while overview.mark_seen(page.items):
-        page = paginate(overview.codes_held(customer_ids), per_page=CODES_A_PAGE)
+        page = paginate(held, per_page=CODES_A_PAGE)
     groups: dict[Product, list[roster.Entry]] = {}
     for entry in roster.entries(page.items):
         groups.setdefault(entry.assignment.product, []).append(entry)
