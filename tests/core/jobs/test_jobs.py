@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 import time_machine
+from sqlalchemy import bindparam, select, update
 
 from tests.support import meeting_point, on_both_databases, race, wait_until
 from voucher_app.core import clock
@@ -15,6 +16,15 @@ RUNS = Preference("test.runs", 0)
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     monkeypatch.setattr(running, "registry", {})
+
+
+@pytest.fixture
+def without_leases(monkeypatch):
+    """For controls: whoever asks gets the work."""
+    table = outbox.OwedWork.__table__
+    take = update(table).where(outbox._THIS).values(lease=bindparam("token"))
+    monkeypatch.setattr(outbox, "_LOOK", select(table.c.id).where(outbox._THIS))
+    monkeypatch.setattr(outbox, "_TAKE", take.returning(table.c.attempts))
 
 
 def count_run(_subject_id=0):
@@ -105,6 +115,45 @@ def test_the_work_of_a_killed_worker_is_taken_up_when_its_lease_ends(site):
     assert RUNS.get() == 1
 
 
+def ending_itself(then=lambda: None):
+    def work(subject_id):
+        with transaction():
+            RUNS.set(RUNS.get() + 1)
+            job.end_with_transaction(subject_id)
+            then()
+
+    job = owed(work)
+    return job
+
+
+def test_work_that_ends_with_its_transaction_needs_no_other(site):
+    job = ending_itself()
+    assert site.queries(lambda: job.run_now(7)).count("BEGIN IMMEDIATE") == 2  # one takes it
+    assert (RUNS.get(), job.owed(7)) == (1, None)
+
+
+def test_work_whose_last_transaction_fails_is_still_owed(site):
+    job = ending_itself(then=lambda: 1 / 0)
+    job.run_now(7)
+    assert RUNS.get() == 0
+    assert job.owed(7).due_at > clock.now()
+
+
+@on_both_databases
+def test_work_that_is_asked_for_again_as_it_ends_runs_again(site):
+    def work(subject_id):
+        if RUNS.get() == 0:
+            with transaction():
+                job.schedule(subject_id)
+        with transaction():
+            RUNS.set(RUNS.get() + 1)
+            job.end_with_transaction(subject_id)
+
+    job = owed(work)
+    site.work()
+    assert (RUNS.get(), job.owed(7)) == (2, None)
+
+
 def workers_that_ran():
     meet = meeting_point(3)
     job = owed(lambda _: meet())
@@ -116,8 +165,7 @@ def test_of_many_workers_one_gets_the_work(site):
     assert workers_that_ran() == 1
 
 
-def test_control_without_leases_many_workers_get_it(site, monkeypatch, patiently):
-    monkeypatch.setattr(outbox, "is_due", lambda: outbox.OwedWork.id > 0)
+def test_control_without_leases_many_workers_get_it(site, without_leases, patiently):
     assert workers_that_ran() == 3
 
 
@@ -146,8 +194,7 @@ def test_periodic_work_runs_once_an_interval_however_many_sweep(site):
     assert RUNS.get() == 2
 
 
-def test_control_without_leases_each_sweeper_runs_it(site, monkeypatch):
-    monkeypatch.setattr(outbox, "is_due", lambda: outbox.OwedWork.id > 0)
+def test_control_without_leases_each_sweeper_runs_it(site, without_leases):
     running.periodic("core.tick", every=timedelta(hours=6))(count_run)
     race(be_a_worker, be_a_worker, be_a_worker)
     assert RUNS.get() == 3
