@@ -34,7 +34,9 @@ class _ThreadWorker(SimpleWorker):
     def execute_job(self, job: Job, queue: Queue) -> None:
         """No time limit: a thread cannot be cut off safely, so every outside call has its own."""
         forget = self.connection.pipeline(transaction=False)
-        forget.lrem(queue.intermediate_queue_key, 1, job.id).delete(job.key).execute()
+        forget.lrem(queue.intermediate_queue_key, 1, job.id)
+        forget.delete(job.key)
+        forget.execute()
         self.set_state("busy")
         try:
             job.perform()
