@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 from contextlib import contextmanager
 from datetime import timedelta
 
@@ -69,6 +70,15 @@ def test_a_site_comes_back_from_its_replica_twice_over(site, shop, elsewhere, tm
 def test_an_empty_or_misspelt_replica_is_named(elsewhere, tmp_path):
     assert "no matching backup" in run(elsewhere, "restore", f"file://{tmp_path}/none").stderr
     assert "expected file:///folder" in run(elsewhere, "restore", "file://relative").stderr
+    assert list((tmp_path / "second").iterdir()) == []
+
+
+def test_a_restore_gives_up_on_a_replica_that_never_answers(elsewhere, tmp_path, monkeypatch):
+    monkeypatch.setattr(replica, "_LISTING_SECONDS", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"sftp://me@127.0.0.1:{silent.getsockname()[1]}/site"
+        said = run(elsewhere | {"VOUCHER_REPLICA_SECRET": "sample"}, "restore", url).stderr
+    assert f"{url} did not answer in time" in said
     assert list((tmp_path / "second").iterdir()) == []
 
 

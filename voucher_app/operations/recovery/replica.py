@@ -119,7 +119,10 @@ def download(url: str, file: Path) -> None:
     config = current_config()
     # Messages name the site's replica without its password, and the operator types what they say.
     own = config[settings.REPLICA_URL]
-    _ask(config, own if own and shown(own) == url else url, "restore", "-o", str(file))
+    url = own if own and shown(own) == url else url
+    # A download may take any time, and Litestream would try a dead server for minutes.
+    last_written(url, config)
+    _ask(config, url, "restore", "-o", str(file))
     file.chmod(0o600)
     os.chown(file, owner.st_uid, owner.st_gid)
 

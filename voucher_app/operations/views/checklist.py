@@ -32,7 +32,7 @@ def site_steps() -> list[Step]:
             "Test the mail",
             "Buyers get their codes by mail, and you get the low-stock alerts.",
             configuring.mail_is_tested(),
-            url_for("settings.edit") if current_user.is_admin else None,
+            url_for("settings.edit", _anchor="connections") if current_user.is_admin else None,
             "Open Settings",
         ),
         Step(

@@ -33,7 +33,7 @@ def _own_steps() -> Iterator[Step]:
             "Probe AA",
             "It tries each of AA's services, and says what to set.",
             probing.last_success() is not None,
-            url_for("settings.edit") if current_user.is_admin else None,
+            url_for("settings.edit", _anchor="connections") if current_user.is_admin else None,
             "Open Settings",
         )
     detail = "One for each exam voucher that you sell."
