@@ -54,7 +54,8 @@ def test_every_command_and_flag_that_the_manual_shows_exists():
             command, words = voucher, line.split()
             while words and hasattr(command, "commands") and words[0] != "--help":
                 command = command.commands.get(words.pop(0))
-            flags = {"--help", *(f for each in getattr(command, "params", ()) for f in each.opts)}
+            params = getattr(command, "params", ())
+            flags = {"--help", *(f for each in params for f in each.opts + each.secondary_opts)}
             shown += 1
             if command is None or not flags.issuperset(re.findall(r"--[a-z-]+", line)):
                 missing.append(f"{page.name}: voucher {line}")
