@@ -24,6 +24,12 @@ def sold(shop):
     return shop
 
 
+def send(staff, product, report):
+    form = {"product": product.id, "file": (io.BytesIO(report), "report.csv")}
+    url = "/admin/voucher-vending-machine/usage/import"
+    return staff.post(url, data=form, follow_redirects=True)
+
+
 def used(shop):
     return [code for code, row in codes_of(shop).items() if row["used"] is True]
 
@@ -156,11 +162,7 @@ def test_only_what_a_report_shows_as_used_is_marked(sold):
 
 def test_the_page_asks_previews_and_imports(sold):
     staff = sold.site.client("staff")
-    file = io.BytesIO(b"Code,Status,Expires\nA1,Parked,2037-06-30\nA3,Used,")
-    form = {"product": sold.product.id, "file": (file, "report.csv")}
-    asked = staff.post(
-        "/admin/voucher-vending-machine/usage/import", data=form, follow_redirects=True
-    )
+    asked = send(staff, sold.product, b"Code,Status,Expires\nA1,Parked,2037-06-30\nA3,Used,")
     assert "What does “Parked” mean?" in asked.words
 
     preview = staff.submit(asked, "Continue", status="Parked=used")
@@ -174,10 +176,6 @@ def test_the_page_asks_previews_and_imports(sold):
 
 def test_the_page_says_when_a_new_expiry_was_not_taken(sold):
     staff = sold.site.client("staff")
-    file = io.BytesIO(b"Code,Status,Expires\nA1,Used,2037-06-30")
-    form = {"product": sold.product.id, "file": (file, "report.csv")}
-    preview = staff.post(
-        "/admin/voucher-vending-machine/usage/import", data=form, follow_redirects=True
-    )
+    preview = send(staff, sold.product, b"Code,Status,Expires\nA1,Used,2037-06-30")
     assert "No expiry was changed" in staff.submit(preview, "Import").words
     assert codes_of(sold)["A1"]["expires_on"] is None
