@@ -33,6 +33,8 @@ _LIBPQ = {
 def engine_options(url: str) -> dict[str, Any]:
     # Parameters stay out of error messages, and so out of the logs.
     options = {"hide_parameters": True, "pool_size": 10, "max_overflow": 20, "pool_use_lifo": True}
+    # The site has more statements than the default 500, and compiling one costs more than its run.
+    options["query_cache_size"] = 2000
     if url.startswith("sqlite"):
         # The driver opens no transaction: reads see the latest commit, and `transaction` begins.
         return {
