@@ -1,6 +1,8 @@
+import gc
 import os
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Each module of tests/support is a plugin, so its fixtures are there for every test.
@@ -24,3 +26,18 @@ settings.load_profile("quick")
 # Whatever the developer has set for a real site must not reach a test.
 for name in [name for name in os.environ if name.startswith("VOUCHER_")]:
     del os.environ[name]
+
+# Python's default would spend a tenth of the run searching the app's objects for cycles.
+gc.set_threshold(50_000)
+
+SLOW_FIXTURES = {"samples", "chromium", "postgres"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make test-site` takes the browser, sample data and PostgreSQL, but for the main job's."""
+    for item in items:
+        database = getattr(item, "callspec", None) and item.callspec.params.get("database")
+        slow = database == "postgresql" or not SLOW_FIXTURES.isdisjoint(item.fixturenames)
+        if slow and not item.get_closest_marker("main_job"):
+            item.add_marker("whole_site")

@@ -7,13 +7,6 @@ from voucher_app.demo.run import add_samples, copy_sample_files
 from voucher_app.demo.samples import Sample
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "samples" in item.fixturenames:
-            item.add_marker("whole_site")
-
-
 @pytest.fixture
 def samples(site, aa):
     copy_sample_files(site.instance)

@@ -14,6 +14,8 @@ from voucher_app.sheets import limits
 from voucher_app.vending.stock.reader.results import Choices
 from voucher_app.vending.stock.reader.upload import read
 
+pytestmark = pytest.mark.whole_site
+
 SHEET = "xl/worksheets/sheet1.xml"
 
 

@@ -12,6 +12,8 @@ from voucher_app.core.web.outside import NoAnswer
 from voucher_app.demo.loopback import serving
 from voucher_app.vouchers.cashout.paypal import PayPal
 
+pytestmark = pytest.mark.whole_site
+
 
 def endless():
     return Response(repeat(b"<orders>" * 8192))

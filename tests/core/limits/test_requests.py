@@ -4,6 +4,8 @@ import io
 
 import pytest
 
+pytestmark = pytest.mark.whole_site
+
 UPLOAD = "/admin/voucher-vending-machine/upload"
 JSON = "application/json"
 FORM = "application/x-www-form-urlencoded"

@@ -4,6 +4,8 @@ from itertools import count
 
 import pytest
 
+pytestmark = pytest.mark.whole_site
+
 
 def test_a_gigabyte_is_past_the_cap(capped):
     with pytest.raises(AssertionError, match="MemoryError"):

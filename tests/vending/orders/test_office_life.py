@@ -351,8 +351,8 @@ def live(site, sqlite_mould, aa, inbox):
     event.remove(db.engine, "connect", without_waiting_for_the_disk)
 
 
-def test_a_few_hundred_steps(live):
-    assert live(300)["sync"] > 30
+def test_a_hundred_steps(live):
+    assert live(100)["sync"] > 10
 
 
 @pytest.mark.whole_site

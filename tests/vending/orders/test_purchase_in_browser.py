@@ -19,7 +19,11 @@ def demo(chromium, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("username", "javascript", "viewport"), [("member", True, DESKTOP), ("nonmember", False, PHONE)]
+    ("username", "javascript", "viewport"),
+    [
+        pytest.param("member", True, DESKTOP, marks=pytest.mark.main_job),
+        ("nonmember", False, PHONE),
+    ],
 )
 def test_a_newcomer_buys_two_vouchers_and_gets_two_codes(
     demo, new_page, username, javascript, viewport

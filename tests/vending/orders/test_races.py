@@ -3,6 +3,7 @@
 import multiprocessing
 from functools import partial
 
+import pytest
 from sqlalchemy import text
 
 from tests.support import meeting_point, on_both_databases, on_postgresql, race
@@ -13,6 +14,8 @@ from voucher_app.vending.models import Batch, Claim
 from voucher_app.vending.orders import dispensing
 from voucher_app.vending.stock import pool
 from voucher_app.vending.syncs import syncing
+
+pytestmark = pytest.mark.main_job
 
 
 def meet_after(monkeypatch, module, name, parties):

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import pytest
 import sqlalchemy as sa
 
 from tests.support import on_both_databases
@@ -12,6 +13,8 @@ from voucher_app.core.storage.database import db, is_sqlite
 from voucher_app.core.storage.schema import upgrade_schema
 from voucher_app.vending.orders import dispensing
 from voucher_app.vending.stock import pool
+
+pytestmark = pytest.mark.whole_site
 
 DAY = date(2026, 12, 1)
 # The buyer, the order, what AA lists, its claims, and its flag's trouble and outcome.

@@ -58,10 +58,8 @@ def test_a_reminder_holds_no_dead_link(employer):
 
 
 def test_staff_are_told_who_would_get_a_replacement(employer):
-    staff, path = (
-        employer.site.client("staff"),
-        f"{STAFF}/assignments/{employer.held(1).id}/replace",
-    )
+    staff = employer.site.client("staff")
+    path = f"{STAFF}/assignments/{employer.held(1).id}/revoke?op=replace"
     assert "goes on to" not in staff.get(path).words
     employer.send(1, "ana@example.org")
     assert "The new code goes on to ana@example.org" in staff.get(path).words

@@ -1,12 +1,15 @@
 import warnings
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from sqlalchemy import MetaData, select
 
 from tests.support import on_both_databases
 from voucher_app.core.storage.instance import KEY_CHECKS
 from voucher_app.core.storage.schema import upgrade_schema
 from voucher_app.operations.recovery.tables import opened
+
+pytestmark = pytest.mark.whole_site
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
 FILLERS = {int: 1, str: "x", bytes: b"x", bool: False, datetime: START}

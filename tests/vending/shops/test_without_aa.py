@@ -3,12 +3,16 @@
 import re
 from collections import deque
 
+import pytest
+
 from tests.vending.shops.test_visits import follow, link_in
 from voucher_app.core.jobs import running
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import transaction
 from voucher_app.vending.orders import buyers, claims
 from voucher_app.vending.products import linking
+
+pytestmark = pytest.mark.whole_site
 
 OF_AA = re.compile(r".{0,40}\b(AA\b|AMS|Association Anywhere|ACGI|[Ss]ync|store account).{0,40}")
 

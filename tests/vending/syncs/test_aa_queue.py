@@ -112,6 +112,7 @@ def test_an_order_placed_while_its_buyer_is_looked_up_is_not_lost(shop, aa, monk
     assert shop.held("100") == ["A-1"]
 
 
+@pytest.mark.whole_site
 def test_fifty_thousand_go_a_few_at_a_time_and_hold_up_no_new_order(site, shop, aa):
     aa.enqueue(*map(str, range(1000, 51_000)))
     aa_queue.read_queue()
