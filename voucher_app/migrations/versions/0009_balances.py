@@ -51,7 +51,9 @@ def _record_redemptions() -> None:
     )
     op.create_index("ix_voucher_redemptions_voucher_id", "voucher_redemptions", ["voucher_id"])
     op.create_index(
-        "ix_voucher_redemptions_merchant", "voucher_redemptions", ["merchant_id", "at", "id"]
+        "ix_voucher_redemptions_merchant",
+        "voucher_redemptions",
+        ["merchant_id", "at", "id", "branch_id"],
     )
     op.create_table(
         "voucher_reversals",

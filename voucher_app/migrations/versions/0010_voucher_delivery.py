@@ -16,7 +16,18 @@ def upgrade() -> None:
     op.add_column("payouts", sa.Column("proposed_digest", sa.LargeBinary()))
     op.add_column("payouts", sa.Column("declined_at", TIME))
     op.create_index("ix_payouts_proposed_digest", "payouts", ["proposed_digest"])
+    _index_only_payouts_under_way()
     _record_recipients()
+
+
+def _index_only_payouts_under_way() -> None:
+    name = "ix_payouts_not_taken"
+    where = sa.text(
+        "paid_at IS NULL AND paypal_batch_id IS NULL"
+        " AND failed_at IS NULL AND doubted_at IS NULL AND by_hand = false"
+    )
+    op.drop_index(name, "payouts")
+    op.create_index(name, "payouts", ["queued_at"], sqlite_where=where, postgresql_where=where)
 
 
 def _record_recipients() -> None:

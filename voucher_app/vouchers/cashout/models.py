@@ -9,7 +9,7 @@ import json
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index
+from sqlalchemy import CheckConstraint, ForeignKey, Index, literal_column
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core import clock
@@ -39,7 +39,10 @@ class Payout(Model):
         Index(None, "batch_id", "id"),
         index_where("paid_at IS NULL AND returned_at IS NULL", "ix_payouts_unsettled", "id"),
         index_where(
-            "paid_at IS NULL AND paypal_batch_id IS NULL", "ix_payouts_not_taken", "queued_at"
+            "paid_at IS NULL AND paypal_batch_id IS NULL"
+            " AND failed_at IS NULL AND doubted_at IS NULL AND by_hand = false",
+            "ix_payouts_not_taken",
+            "queued_at",
         ),
     )
 
@@ -129,4 +132,10 @@ class Payout(Model):
 UNSETTLED = Payout.paid_at.is_(None) & Payout.returned_at.is_(None)
 _HALTED = Payout.by_hand | Payout.failed_at.is_not(None) | Payout.doubted_at.is_not(None)
 FOR_STAFF = UNSETTLED & _HALTED
-UNDER_WAY = UNSETTLED & ~_HALTED
+# The rest, spelled as in `ix_payouts_not_taken`, or SQLite could not tell that the index fits.
+UNDER_WAY = (
+    UNSETTLED
+    & Payout.failed_at.is_(None)
+    & Payout.doubted_at.is_(None)
+    & (Payout.by_hand == literal_column("false"))
+)

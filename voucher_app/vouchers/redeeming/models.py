@@ -37,7 +37,7 @@ class Redemption(Model):
     __tablename__ = "voucher_redemptions"
     __table_args__ = (
         CheckConstraint("amount > 0", name="takes_something"),
-        Index("ix_voucher_redemptions_merchant", "merchant_id", "at", "id"),
+        Index("ix_voucher_redemptions_merchant", "merchant_id", "at", "id", "branch_id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
