@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from sqlalchemy import ColumnElement, or_, select
+from sqlalchemy import ColumnElement, SQLColumnExpression, false, select
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core.features import MOST_FOUND, Found
@@ -50,8 +50,8 @@ def orders(term: str) -> Iterator[Found]:
 
 def buyers(term: str) -> Iterator[Found]:
     folded = " ".join(term.casefold().split())
-    columns = (Customer.name_folded, Customer.email_folded, Customer.ams_id_folded)
-    found = _newest(or_(*(has_text(column, folded) for column in columns)))
+    named = has_text(Customer.name_folded, folded) | has_text(Customer.ams_id_folded, folded)
+    found = _newest(named | _in(Customer.email_folded, folded))
     # So that "Smith, Ann" finds Ann Smith.
     if not found and 1 < len(words := folded.replace(",", " ").split()) <= 5:
         found = _newest(*(has_text(Customer.name_folded, word) for word in words))
@@ -65,6 +65,11 @@ def buyers(term: str) -> Iterator[Found]:
         )
 
 
+def _in(address: SQLColumnExpression[str | None], text: str) -> ColumnElement[bool]:
+    """No address has a space, so a search for several words need not read them."""
+    return false() if " " in text else has_text(address, text)
+
+
 def _newest(*fits: ColumnElement[bool]) -> Sequence[Customer]:
     newest = select(Customer).where(*fits).order_by(Customer.id.desc())
     return db.session.scalars(newest.limit(_ENOUGH)).all()
@@ -75,9 +80,7 @@ def recipients(term: str) -> Iterator[Found]:
     if address := find_address(term):
         fits = Sending.email == address
     else:
-        fits = has_text(Sending.email, term.lower()) | has_text(
-            Sending.name_folded, term.casefold()
-        )
+        fits = has_text(Sending.name_folded, term.casefold()) | _in(Sending.email, term.lower())
     newest = select(Sending.id).where(fits).order_by(Sending.id.desc()).limit(_ENOUGH)
     of_code = joinedload(Sending.assignment)
     sendings = (

@@ -34,6 +34,8 @@ def people_with_both() -> Sequence[tuple[User, Merchant]]:
         .join(Member, Member.user_id == User.id)
         .join(Merchant, Merchant.id == Member.merchant_id)
         .where(User.role.in_([Role.STAFF, Role.ADMIN]), User.disabled_at.is_(None), AT_WORK)
+        # Or SQLite starts from the users, of whom there are far more.
+        .where(User.id.in_(select(Member.user_id).correlate(None)))
     )
     return db.session.execute(both.order_by(User.id)).all()
 

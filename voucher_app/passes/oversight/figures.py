@@ -72,15 +72,18 @@ def over_last(days: int) -> Figures:
 def _out_of_tokens(now: datetime) -> Select[int]:
     """People who hold a bundle with tokens, and have none left in any."""
     other = aliased(Holding)
-    some = select(other.id).where(
+    has_some = (other.allowance_left + other.rewards_left > 0) | (other.refresh_at <= now)
+    # Each person counts by their first such bundle. DISTINCT would read far past the limit.
+    comes_first = (other.id < Holding.id) & (other.allowance > 0)
+    others = select(other.id).where(
         other.user_id == Holding.user_id,
         other.held_until > now,
-        (other.allowance_left + other.rewards_left > 0) | (other.refresh_at <= now),
+        has_some | comes_first,
     )
-    # Unlike NOT EXISTS, this keeps PostgreSQL from reading everybody's bundles.
-    has_none = some.limit(1).scalar_subquery().is_(None)
+    # With an offset, PostgreSQL asks row by row, rather than read everybody's bundles first.
+    passed_over = others.offset(0).exists()
     empty = select(Holding.user_id).filter_by(allowance_left=0, rewards_left=0)
-    return empty.where(Holding.held_until > now, Holding.allowance > 0, has_none).distinct()
+    return empty.where(Holding.held_until > now, Holding.allowance > 0, ~passed_over)
 
 
 def _funnel(redemptions: Select[int, datetime | None, datetime | None]) -> Funnel:
