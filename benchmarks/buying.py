@@ -1,6 +1,5 @@
-"""What a buyer waits for: the code after the return click, a sync, and pages while AA is slow."""
+"""What a buyer waits for: the code after the return click, and pages while AA is slow."""
 
-import itertools
 import statistics
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -9,15 +8,11 @@ from re import search
 import httpx
 from playwright.sync_api import sync_playwright
 
-from benchmarks.office_seed import seed
-from benchmarks.report import Cost, Row, compare_sizes, cost_of, median_seconds
+from benchmarks.report import Row, median_seconds
 from tests.support import wait_until
 from tests.support._rig import running_rig
 from tests.support.browser import launch_chromium
 from tests.support.vending import Shop
-from voucher_app.core.storage.audit import COMMAND
-from voucher_app.vending.holdings.overview import codes_owed
-from voucher_app.vending.syncs.syncing import sync_now
 
 AA_SECONDS = 0.3
 SLOW_AA_SECONDS = 10
@@ -34,7 +29,7 @@ def run(database: str) -> list[Row]:
             rows.append(_slow_store(shop, url))
         with rig.served("--no-worker") as url:
             rows.append(_return_click(shop, url, ", with no worker", 3))
-    return [*rows, _sync_at_scale(database)]
+    return rows
 
 
 def _new_buyer(shop: Shop) -> str:
@@ -104,20 +99,3 @@ def _slow_store(shop: Shop, url: str) -> Row:
         "at most 2 ×",
         meanwhile <= 2 * usual,
     )
-
-
-def _sync_at_scale(database: str) -> Row:
-    small, large = (_time_a_sync(database, size) for size in (10_000, 1_000_000))
-    return compare_sizes("A sync that hands out a code", small, large, is_page=False)
-
-
-def _time_a_sync(database: str, codes: int) -> Cost:
-    with running_rig(database, "store") as rig:
-        seed(codes)
-        ams_ids = (f"B{number}" for number in itertools.count())
-
-        def sync() -> None:
-            rig.store.buy(ams_id := next(ams_ids), "1")
-            assert not codes_owed([sync_now(COMMAND, ams_id).customer_id])
-
-        return cost_of(rig.site, sync)

@@ -1,11 +1,17 @@
-"""The staff pages with 1,000,000 codes and 100,000 buyers, against a hundredth of that."""
+"""Vending's pages and a sync at 1,000,000 codes and 100,000 buyers, against a hundredth."""
 
+import itertools
 from functools import partial
 
 from benchmarks.office_seed import KNOWN_CODE, seed
 from benchmarks.report import Cost, Row, compare_sizes, cost_of
-from tests.support._rig import running_rig
+from tests.support._rig import Rig, running_rig
+from voucher_app.accounts.models import User
 from voucher_app.core.features import STAFF_PREFIX
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.vending.holdings.overview import codes_owed
+from voucher_app.vending.syncs.syncing import sync_now
 
 FULL_SIZE = 1_000_000
 
@@ -21,25 +27,36 @@ PAGES = {
     "Search by name, all match": ("/assignments?name=BUYER", "Sample Buyer"),
     "Search by name, none match": ("/assignments?name=nobody", "No assignments match"),
     "Search by e-mail, 1 in 100 match": ("/assignments?email=@firm42.", "@firm42."),
+    "Search by a recipient's e-mail": ("/assignments?email=colleague7@", "Sent to colleague7@"),
     "Buyers, one old match": ("/buyers?name=buyer+7x", "Sample Buyer 7x"),
     "A buyer's page": ("/buyers/7", KNOWN_CODE),
+    "An order's page": ("/buyers/orders/50", "Sample Buyer 7x"),
+    "Unpaid orders": ("/buyers/unpaid", "10.00"),
+    "A code's history": ("/assignments/codes/8", "colleague1@"),
+    "Codes set aside": ("/products/1/set-aside", "Sample exam 1"),
     "Find one code": ("/assignments/find", "Assigned for order 1"),
 }
 SEARCHES = {
     "Search box: a code": (KNOWN_CODE, "Held by Sample Buyer"),
     "Search box: an order number": ("1", "Order 1 of"),
     "Search box: one old buyer": ("buyer 7x", "Sample Buyer 7x"),
+    "Search box: one old recipient": ("colleague 7x", "Sample Colleague 7x"),
     "Search box: nothing": ("nobody", "Nothing was found"),
 }
+BUYERS_PAGES = {
+    "A buyer's own codes": ("/user/vouchers", "Sample exam"),
+    "Their roster": ("/user/vouchers/roster", "colleague7@"),
+}
+SYNC = "A sync that hands out a code"
 
 
 def run(database: str) -> list[Row]:
     small, full = _measure(database, FULL_SIZE // 100), _measure(database, FULL_SIZE)
-    return [compare_sizes(name, small[name], full[name]) for name in full]
+    return [compare_sizes(name, small[name], full[name], is_page=name != SYNC) for name in full]
 
 
 def _measure(database: str, codes: int) -> dict[str, Cost]:
-    with running_rig(database) as rig:
+    with running_rig(database, "store") as rig:
         seed(codes)
         staff = rig.site.client("staff")
         results = {}
@@ -53,4 +70,20 @@ def _measure(database: str, codes: int) -> dict[str, Cost]:
             load = partial(staff.post, url, data={"term": term}, follow_redirects=True)
             assert expected in load().text, name
             results[name] = cost_of(rig.site, load)
-        return results
+        with transaction():
+            db.session.add(user := User(ams_id="1000007", name="Sample Buyer 7x"))
+        buyer = rig.site.client(user)
+        for name, (path, expected) in BUYERS_PAGES.items():
+            assert expected in buyer.get(path).text, name
+            results[name] = cost_of(rig.site, partial(buyer.get, path))
+        return results | {SYNC: _sync(rig)}
+
+
+def _sync(rig: Rig) -> Cost:
+    ams_ids = (f"B{number}" for number in itertools.count())
+
+    def sync() -> None:
+        rig.store.buy(ams_id := next(ams_ids), "1")
+        assert not codes_owed([sync_now(COMMAND, ams_id).customer_id])
+
+    return cost_of(rig.site, sync)

@@ -40,7 +40,7 @@ PAGES = {
                 *("", "/audit", "/audit?action=voucher.redeemed", "/users", "/work"),
                 *("/batches", "/buyers/syncs", "/buyers/waiting", "/buyers/flagged", "/buyers/1"),
                 *("/passes", "/passes?status=revoked", "/passes/1", "/passes/holders"),
-                "/passes/figures",
+                *("/passes/figures", "/aa-sign-ins", "/webhooks", "/settings/reminders"),
             )
         ),
         *("/admin/activation-codes", "/admin/activation-codes?status=expired"),
@@ -51,30 +51,20 @@ PAGES = {
     OWNER: (
         *("/issuing/batches", "/issuing/vouchers", "/issuing/vouchers?status=redeemed"),
         *("/issuing/vouchers?status=ready", "/issuing/vouchers?branch_id=1"),
-        *(
-            "/vendor/dashboard",
-            "/vendor/dashboard/redemptions",
-            "/vendor/payouts",
-            "/vendor/notifications",
-        ),
+        *("/vendor/dashboard", "/vendor/payouts", "/vendor/notifications"),
+        *("/vendor/dashboard/redemptions", "/vendor/dashboard/redemptions?branch_id=1"),
     ),
+    "cashier@sample-coffee.test": ("/vendor/till",),
     "ambassador@example.org": ("/bundles", "/bundles/activities/submit"),
 }
 REDEMPTION = "A redemption"
-# These are no lists: they add up rows, and take longer as there are more.
-SUMMARIES = ("/passes/figures", "/activation-codes/overview")
 
 
 def run(database: str) -> list[Row]:
     small, full = _measure(database, FULL_SIZE // 100), _measure(database, FULL_SIZE)
-    return [_compare(name, small[name], full[name]) for name in full]
-
-
-def _compare(name: str, small: Cost, full: Cost) -> Row:
-    if any(path in name for path in SUMMARIES):
-        met = full.queries == small.queries and full.ms < 1000
-        return Row(name, f"{full}, against {small}", "the same queries; under 1 s", met)
-    return compare_sizes(name, small, full, is_page=name != REDEMPTION)
+    return [
+        compare_sizes(name, small[name], full[name], is_page=name != REDEMPTION) for name in full
+    ]
 
 
 def _measure(database: str, rows: int) -> dict[str, Cost]:
