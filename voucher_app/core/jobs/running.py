@@ -26,7 +26,7 @@ from voucher_app.core.jobs import outbox
 from voucher_app.core.jobs.outbox import Turn
 from voucher_app.core.jobs.redis import try_redis
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage.database import after_commit, before_commit, db
+from voucher_app.core.storage.database import after_commit, before_commit, db, release
 
 log = logging.getLogger(__name__)
 
@@ -225,6 +225,7 @@ def perform(name: str, subject_id: int | None) -> None:
             _work_through(job)
         elif not job.rests():
             job.run_if_due(subject_id)
+        release()  # not by a rollback, at which psycopg forgets its prepared statements
 
 
 def _work_through(job: Job) -> None:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from flask import Blueprint, flash, redirect, request, url_for
+from flask import Blueprint, Response, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 
 from voucher_app.aa.settings import is_connected
 from voucher_app.accounts.access import current_actor, current_user
 from voucher_app.core import clock
-from voucher_app.core.storage.database import db
+from voucher_app.core.storage.database import db, release
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.pages import is_htmx, render
 from voucher_app.core.web.paging import paginate
@@ -27,6 +27,14 @@ blueprint = Blueprint("vouchers_page", __name__, url_prefix="/user/vouchers")
 CODES_A_PAGE = 100
 A_FEW = 4
 SYNCS = Throttle("buyer-syncs", "60/minute")
+
+
+@blueprint.after_request
+def _keep_prepared_statements(response: Response) -> Response:
+    """A request's reading otherwise ends in a rollback, at which psycopg forgets them all."""
+    if response.status_code < 400:
+        release()
+    return response
 
 
 @blueprint.get("")
