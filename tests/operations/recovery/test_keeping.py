@@ -1,4 +1,5 @@
 import itertools
+import resource
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -8,7 +9,7 @@ import time_machine
 
 from tests.support import on_both_databases, on_postgresql
 from voucher_app.core import clock
-from voucher_app.core.jobs.running import TryLater
+from voucher_app.core.jobs.running import Setback, TryLater
 from voucher_app.core.storage.database import transaction
 from voucher_app.operations.health import safety
 from voucher_app.operations.recovery import keeping, rehearsing
@@ -83,6 +84,19 @@ def test_the_weekly_rehearsal_passes_a_sound_backup_and_fails_a_spoilt_one(site,
     assert concern.detail.startswith(newest.name)
     assert "unsealed" in concern.detail
     assert list(backup_folder().iterdir()) == [newest]
+
+
+@pytest.mark.whole_site
+def test_a_disk_that_fills_during_a_rehearsal_is_not_held_against_the_backup(site):
+    keeping.take_one()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+    try:
+        with pytest.raises(Setback, match="filled up"):
+            rehearsing.rehearse_weekly()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert rehearsing.find_last() is None
 
 
 @on_postgresql

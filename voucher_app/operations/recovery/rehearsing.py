@@ -1,6 +1,7 @@
 """The weekly proof that the newest backup can be restored, by the operator's own commands."""
 
 import os
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from voucher_app.core import clock
-from voucher_app.core.jobs.running import TryLater, periodic
+from voucher_app.core.jobs.running import Setback, TryLater, periodic
 from voucher_app.core.settings.config import PREFIX, current_config
 from voucher_app.core.settings.site import FEATURES, KEYS, LOG_LEVEL, TIMEZONE
 from voucher_app.core.storage import sealing
@@ -18,6 +19,7 @@ from voucher_app.core.storage.preferences import Preference
 from voucher_app.operations.recovery import keeping
 
 _LONGEST_SECONDS = 3600
+_NO_ROOM = re.compile("No space left|File too large|disk is full")
 _LAST = Preference[tuple[str, str | None] | None]("backup.rehearsed", None)
 
 
@@ -67,6 +69,8 @@ def rehearse_weekly() -> None:
         raise TryLater(timedelta(minutes=10))
     keeping.require_room(backups[-1].parent)
     failure = failure_of(backups[-1])
+    if failure and _NO_ROOM.search(failure):  # which says nothing of the backup
+        raise Setback(f"The disk at {backups[-1].parent} filled up during a trial restore.")
     with transaction():
         _LAST.set((clock.now().isoformat(), failure))
     if failure:
