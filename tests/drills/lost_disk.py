@@ -30,7 +30,7 @@ class BuyingThrough(Buying):
 
     def prepare(self, count: int) -> list[Operation]:
         purchases = [each for each in super().prepare(count) if each.func == self._buy]
-        self._import("plenty", [f"EXAM-9{number:05}" for number in range(count * 6)])
+        self.stock([f"EXAM-9{number:05}" for number in range(count * 6)])
         return purchases
 
     def _buy(self, ams_id: str, units: int) -> None:

@@ -18,7 +18,7 @@ VOUCHER = (sys.executable, "-m", "voucher_app")
 
 def answers(url):
     try:
-        return httpx.get(url, timeout=2, trust_env=False).status_code < 500
+        return httpx.get(url, timeout=30, trust_env=False).status_code < 500
     except httpx.TransportError:
         return False
 

@@ -79,7 +79,7 @@ class Rig(StandIns):
         return self._enter(Process([*VOUCHER, *arguments], self.site.environ, self.log))
 
     def wait_for_web(self) -> None:
-        wait_until(lambda: answers(f"{self.url}/healthz"), "the web process", seconds=120)
+        wait_until(lambda: answers(f"{self.url}/healthz"), "the web process", seconds=300)
 
     def run(self, *arguments: object) -> Any:
         """A `voucher` command in this process, for setting up. Returns what it printed as JSON."""

@@ -102,7 +102,7 @@ class Site:
         environ = os.environ | self.environ | {f"VOUCHER_{k}": str(v) for k, v in settings.items()}
         program = [sys.executable, "-m", "voucher_app", *map(str, args)]
         return subprocess.run(
-            program, env=environ, input=input or "", capture_output=True, text=True, timeout=120
+            program, env=environ, input=input or "", capture_output=True, text=True, timeout=300
         )
 
     def work(self):

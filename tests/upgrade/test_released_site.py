@@ -64,7 +64,7 @@ def sync_everyone(store):
 
 def test_the_site_upgrades_and_finishes_what_it_owed(old):
     succeed(old.environ, "migrate")
-    assert_nothing_is_lost(old.rows, stored(old.environ))
+    assert_nothing_is_lost(old.rows, stored(old.environ), troubles=5 if old.numbered else 4)
     succeed(old.environ, "check", "--records-only")
 
     inbox, paypal = old.outside.inbox, old.outside.paypal
@@ -98,7 +98,7 @@ def of_webhooks(rows):
     return [row for row in rows["deliveries"].values() if row["channel"] == "webhook"]
 
 
-def assert_nothing_is_lost(before, after):
+def assert_nothing_is_lost(before, after, troubles):
     for table, rows in before.items():
         if table != "alembic_version":
             for key, row in rows.items():
@@ -106,7 +106,7 @@ def assert_nothing_is_lost(before, after):
                 assert {n: after[table][key][n] for n in kept} == {n: row[n] for n in kept}
 
     decided = {(flag["trouble"], flag["outcome"]) for flag in after["flags"].values()}
-    assert len(decided) == 5 * 3 + 1, "each trouble open and with both answers, and one returned"
+    assert len(decided) == troubles * 3 + 1, "each open and with both answers, and one returned"
     sendings = [(s["email"], bool(s["sent_at"])) for _, s in sorted(after["sendings"].items())]
     assert Counter(sendings) == {
         ("first@example.org", True): 1,

@@ -117,8 +117,11 @@ def raise_and_answer_flags(stocked, empty, dated):
                     refund(buyer, order, "remove" if trouble == "vanished" else "lower")
                 if answer:
                     answer(COMMAND, rows_of(buyer, Flag)[0].id)
+    held_orders = [("oversized", empty, (1001, 5))]
+    if store.sends_order_numbers:  # an order with neither number nor date cannot be read
+        held_orders.append(("undated", dated, (1, None)))
     for answer in (None, flags.approve, flags.settle):
-        for trouble, pool, how in (("oversized", empty, (1001, 5)), ("undated", dated, (1, None))):
+        for trouble, pool, how in held_orders:
             buyer = f"{trouble}-{answer.__name__ if answer else 'open'}"
             buy(buyer, pool, *how)
             if answer:

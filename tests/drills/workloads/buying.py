@@ -36,22 +36,28 @@ class Buying(Workload):
         orders = [(self.chance.choice(buyers), self.chance.randint(1, 3)) for _ in range(count)]
         codes = [f"EXAM-{number:06}" for number in range(sum(units for _, units in orders) + 5)]
         stocked = len(codes) * 2 // 5
-        self._import("first", codes[:stocked])
+        self.stock(codes[:stocked])
         operations: list[Operation] = [
             partial(self._buy, ams_id, units)
             if number % SHOPS_TURN or not self.with_web_shop
             else partial(self._sell, f"web{number}", units)
             for number, (ams_id, units) in enumerate(orders, 1)
         ]
-        operations.insert(count // 2, partial(self._import, "second", codes[stocked:]))
+        operations.insert(count // 2, partial(self._restock, codes[stocked:]))
         return operations
 
-    def _import(self, name: str, codes: list[str]) -> None:
-        """An import is all or nothing and refuses codes that it has, so it is safe to repeat."""
-        file = self.rig.site.instance / f"{name}.txt"
+    def _importing(self, codes: list[str]) -> tuple[object, ...]:
+        file = self.rig.site.instance / "codes.txt"
         file.write_text("\n".join(codes))
+        return "codes", "import", file, "--product", SERNO
+
+    def stock(self, codes: list[str]) -> None:
+        self.rig.run(*self._importing(codes))
+
+    def _restock(self, codes: list[str]) -> None:
+        """An import is all or nothing and refuses codes that it has, so it is safe to repeat."""
         for _ in range(10):
-            ended = self.rig.site.command("codes", "import", file, "--product", SERNO)
+            ended = self.rig.site.command(*self._importing(codes))
             if ended.returncode == 0 or "already in" in ended.stderr:
                 return
         raise AssertionError(f"The import kept failing: {ended.stderr}")
