@@ -34,8 +34,6 @@ from voucher_app.core.settings.config import declared
 from voucher_app.core.storage.database import Model
 from voucher_app.core.storage.guards import declared_ddl
 
-pytestmark = pytest.mark.whole_site
-
 def known():
     return {*Model.metadata.tables, *declared_ddl("sqlite"), *declared, *registry, *_composers}
 

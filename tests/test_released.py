@@ -132,4 +132,5 @@ def test_no_code_of_ours_imports_an_old_path():
     old_path = re.compile(rf"voucher_app\.({'|'.join(map(re.escape, gone))})\b")
     folders = ("voucher_app", "tests", "benchmarks")
     ours = (file for folder in folders for file in (CHECKOUT / folder).rglob("*.py"))
-    assert [file for file in ours if old_path.search(file.read_text())] == [Path(__file__)]
+    on_purpose = {Path(__file__), CHECKOUT / "tests/upgrade/under_the_release.py"}
+    assert {file for file in ours if old_path.search(file.read_text())} == on_purpose

@@ -181,11 +181,12 @@ def test_a_code_sent_to_a_colleague_is_mailed_once_and_the_row_says_to_whom(shop
     assert (mail.recipients, "CODE-1" in mail.text) == (["tech@example.org"], True)
 
 
-def test_the_page_runs_as_many_queries_for_many_codes_as_for_one(shop):
-    shop.stock(*(f"CODE-{n}" for n in range(12)))
+def test_more_codes_cost_the_page_no_more_queries(shop):
+    shop.stock(*(f"CODE-{n}" for n in range(34)))
     counts = []
-    for ams_id, quantity in (("100", 1), ("200", 11)):
+    for ams_id, quantity in (("100", 1), ("200", 2), ("300", 11), ("400", 20)):
         shop.buy(ams_id, quantity)
         buyer = shop.buyer(ams_id)
         counts.append(len(shop.site.queries(lambda buyer=buyer: buyer.get("/user/vouchers"))))
-    assert counts[0] == counts[1]
+    cards, roster = counts[0], counts[0] + 1  # the roster also counts its totals
+    assert counts == [cards, cards, roster, roster]
