@@ -322,7 +322,22 @@ class OfficeLife(RuleBasedStateMachine):
             books = ledger.Books(customer)
             for product_id in list(books.reviews):
                 review = books.review_again(product_id)
-                assert review.up_to_date or any(row.balance for row in review.rows.values())
+                if not any(row.balance for row in review.rows.values()):
+                    assert_nothing_is_overdue(review)
+
+
+def assert_nothing_is_overdue(review):
+    """A second look owes no code and opens or ends no question.
+
+    It may reword one, or call a settled order early: those wait for the buyer's next sync.
+    """
+    assert not review.account.absorbed
+    for key, order in review.account.orders.items():
+        flag = review.flags.get(key)
+        assert not order.new
+        assert bool(order.question) == bool(flag and not flag.closed_at)
+        changes = ledger.differences(order, review.rows.get(key))
+        assert not changes.keys() & {"bought", "held", "closed"}
 
 
 @pytest.fixture
