@@ -43,6 +43,12 @@ class Sent:
     most: int = 0
     fell: bool = False
     touched: bool = False  # by staff
+    let_stand: tuple[int, int] = (0, 0)  # at their last decision: the shop's figure, and theirs
+
+    def allows(self, codes):
+        """A shop that returns to the figure which staff answered is not asked about again."""
+        figure, kept = self.let_stand
+        return max(codes, kept) if codes >= figure else codes
 
 
 class ShopLife(RuleBasedStateMachine):
@@ -101,7 +107,8 @@ class ShopLife(RuleBasedStateMachine):
                 assert now["filled"] >= was["filled"], "A shop's word took a code back"
             if codes < sent.now:
                 self.tally["fall"] += 1
-                assert now["question"] or now["filled"] + now["waiting"] <= codes, "A silent fall"
+                owed = now["filled"] + now["waiting"]
+                assert now["question"] or owed <= sent.allows(codes), "A silent fall"
             elif codes > sent.now and sent.fell:
                 self.tally["rise after a fall"] += 1
                 if not sent.touched:
@@ -122,6 +129,7 @@ class ShopLife(RuleBasedStateMachine):
             sent, entry = self.sent[key], self.ledger()[key]
             assert not entry["question"]
             assert answer == "fill" or entry["filled"] + entry["waiting"] <= sent.now
+            sent.let_stand = sent.now, entry["filled"] + entry["waiting"]
             # Staff who fill a rise have said that the fall is over.
             sent.touched, sent.fell = True, sent.fell and not (answer == "fill" and sent.now)
             self.tally[answer] += 1

@@ -51,7 +51,7 @@ def test_a_phone_order_is_served_and_nothing_is_kept_of_anyone_else(site, shop, 
 
 
 @on_both_databases
-def test_two_workers_and_the_buyer_at_once_serve_each_order_once(site, shop, aa):
+def test_two_workers_and_the_buyer_at_once_serve_each_order_once(site, shop, aa, minutes_pass):
     aa.buy("100", shop.serno, 2)
     aa.buy("200", shop.serno)
     shop.stock("SPARE-1", "SPARE-2")
@@ -61,7 +61,7 @@ def test_two_workers_and_the_buyer_at_once_serve_each_order_once(site, shop, aa)
         site.work()
 
     race(work, work, lambda: shop.sync("100").outcome)
-    site.work()
+    minutes_pass()  # the queue may have yielded to the buyer
     assert (len(shop.held("100")), len(shop.held("200"))) == (2, 1)
     assert (aa.queued(), noted(), site.violations()) == ({}, set(), [])
 

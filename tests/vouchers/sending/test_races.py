@@ -57,10 +57,9 @@ def test_no_voucher_is_both_sent_and_stocked(site, vouchers, shop, contest, guar
         halfway = [(sending, "_take"), (stocking, "_require_sellable")]
     else:
         # Stocking waits until the sender has chosen, and the sender until it has stocked.
-        chosen, take, check = meeting_point(2, 20), sending._take, stocking._require_sellable
-        monkeypatch.setattr(sending, "_take", lambda *args: (take(*args), chosen())[0])
-        monkeypatch.setattr(stocking, "_require_sellable", lambda *args: (check(*args), chosen()))
-        halfway = [(sending, "_take"), (stocking, "insert_batch")]
+        chosen, committed, take = meeting_point(2, 20), meeting_point(2, 20), sending._take
+        monkeypatch.setattr(sending, "_take", lambda *a: (take(*a), chosen(), committed())[0])
+        halfway, stock = [], lambda stock=stock: (chosen(), stock(), committed())[1]
     sent, stocked = contest(halfway, to("ann", batch_id), stock)
     if guarded:
         assert (stocked.value, sent.refused) in ((2, None), (3, "already_stocked"))
