@@ -35,6 +35,7 @@ class Oracle:
         self.brings = {}  # (buyer, order, store product): {pool: codes}, as first seen
         self.shown_by = {}  # order: the buyer under whom AA last showed it
         self.excused = set()  # orders that staff's rules have ever let go without a code
+        self.separate = set()  # orders that staff called a purchase of this buyer's own
         # How far staff have chosen to depart from what was paid, by buyer and pool.
         self.more, self.fewer = Counter(), Counter()
         self.as_refunds = Counter()  # codes that staff took back for a refund
@@ -73,7 +74,8 @@ class Oracle:
         """An order that AA has since shown under another buyer is still only one payment."""
         orders = self.paid(buyer, pool)
         for order, codes in orders.items():
-            if (other := self.shown_by[order]) != buyer:
+            other = self.shown_by[order]
+            if other != buyer and (buyer, pool, order) not in self.separate:
                 taken = self.promised(other, pool)[order]
                 orders[order] = max(codes - taken, 0)
         return orders
@@ -130,6 +132,8 @@ class Oracle:
         nothing_to_take = not self.promised(buyer, pool) or self.is_asked(buyer, pool)
         if answer == "fill" or kept or nothing_to_take or self.more[buyer, pool]:
             self.let_stand(buyer, pool, order)
+        if answer == "fill" and withheld and self.rivals:
+            self.separate.add((buyer, pool, order))
 
     def let_stand(self, buyer, pool, order):
         """After staff have let a buyer keep an order's codes, or have waived a credit."""

@@ -329,13 +329,15 @@ class OfficeLife(RuleBasedStateMachine):
 def assert_nothing_is_overdue(review):
     """A second look owes no code and opens or ends no question.
 
-    It may reword one, or call a settled order early: those wait for the buyer's next sync.
+    It may reword one, call a settled order early, or notice that another buyer has since been
+    served for an order's number: those wait for the buyer's next sync.
     """
     assert not review.account.absorbed
     for key, order in review.account.orders.items():
         flag = review.flags.get(key)
         assert not order.new
-        assert bool(order.question) == bool(flag and not flag.closed_at)
+        if order.held or key not in review.account.elsewhere:
+            assert bool(order.question) == bool(flag and not flag.closed_at)
         changes = ledger.differences(order, review.rows.get(key))
         assert not changes.keys() & {"bought", "held", "closed"}
 
