@@ -1,4 +1,4 @@
-"""What buyers, recipients and reminders add to the office's life in `test_office_life.py`.
+"""What buyers, recipients and reminders add to the office's life in `office_life.py`.
 
 It judges by what was asked for and what reached the inbox, and reads no sending's state.
 """
@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import initialize, rule
 from sqlalchemy import select
 
-from tests.vending.orders import test_office_life as office
+from tests.vending.orders import office_life as office
 from voucher_app.core import clock
 from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Mail

@@ -64,8 +64,7 @@ def grant(
         assignment = _give_now(actor, customer, product, Source.GRANT, key)
         assignment.claim.note = reason
         audit.record(actor, "code.granted", assignment.code, reason=reason, customer_id=customer.id)
-        if for_order:
-            posting.reconsider(customer, product.id, actor)
+        posting.reconsider(customer, product.id, actor)
     return assignment
 
 

@@ -106,6 +106,7 @@ def _decide(
     dispensing.fill(review.product, review.customer)
     dispensing.move_queue(review.product)
     posting.announce_waiting(review)
+    posting.reconsider_rivals(review, actor)
 
 
 def _require_possible(review: Review, order: Standing, answer: str, facts: str | None) -> None:

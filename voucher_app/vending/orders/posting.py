@@ -11,7 +11,7 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db
 from voucher_app.vending import hooks
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import Assignment, Claim, Customer, Source
+from voucher_app.vending.models import Assignment, Claim, Customer, Flag, Source
 from voucher_app.vending.orders import dispensing, flagging, ledger
 from voucher_app.vending.orders.ledger import Review
 from voucher_app.vending.orders.models import Order
@@ -24,7 +24,21 @@ _SAID = ("listed", "quantity", "status", "balance", "ordered_on")
 
 def reconsider(customer: Customer, product_id: int, actor: audit.Actor = audit.SYSTEM) -> None:
     """Follows any change to a buyer's claims or codes, by the store's last word."""
-    post(ledger.Books(customer).review_again(product_id), actor)
+    review = ledger.Books(customer).review_again(product_id)
+    post(review, actor)
+    reconsider_rivals(review, actor)
+
+
+def reconsider_rivals(review: Review, actor: audit.Actor) -> None:
+    """A question about whose order it is rests on what this buyer has for the same number."""
+    asked = select(Flag.customer_id).where(
+        Flag.closed_at.is_(None),
+        Flag.product_id == review.product.id,
+        Flag.order_key.in_([key for key in review.rows if key.startswith("order:")]),
+        Flag.customer_id != review.customer.id,
+    )
+    for rival in db.session.scalars(select(Customer).where(Customer.id.in_(asked))).all():
+        post(ledger.Books(rival).review_again(review.product.id), actor)
 
 
 def post(review: Review, actor: audit.Actor = audit.SYSTEM, *, serve: bool = True) -> int:

@@ -5,7 +5,7 @@ from sqlalchemy import ColumnElement, Select, exists, select
 from voucher_app.core.jobs.running import job
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, get, transaction
-from voucher_app.vending.models import WAITING, Claim, Customer, Product
+from voucher_app.vending.models import WAITING, Claim, Customer, Flag, Product
 from voucher_app.vending.orders import dispensing, ledger, posting
 from voucher_app.vending.orders.models import Order, of_order
 from voucher_app.vending.stock import pool
@@ -34,7 +34,8 @@ def follow_unpaid_rule() -> None:
 @job("vending.reconsider")
 def reconsider_withheld(product_id: int) -> None:
     unpaid = Order.balance.is_not(None) & exists().where(of_order(Claim), WAITING)
-    withheld = _buyers(product_id, (Order.early > 0) | (Order.held > 0) | unpaid)
+    asked = exists().where(of_order(Flag), Flag.closed_at.is_(None))
+    withheld = _buyers(product_id, (Order.early > 0) | (Order.held > 0) | unpaid | asked)
     for customer_id in db.session.scalars(withheld).all():
         with transaction():
             pool.lock_pools()

@@ -1,0 +1,368 @@
+"""AA, staff and the mail server act in any order, and `oracle.py` judges every step."""
+
+import sys
+from collections import Counter
+from contextlib import suppress
+from datetime import timedelta
+from itertools import count
+
+import pytest
+from hypothesis import Phase, note, seed, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    rule,
+    run_state_machine_as_test,
+)
+from sqlalchemy import event, select
+
+from tests.support.vending import Shop
+from tests.vending.orders.oracle import Oracle
+from voucher_app.core import clock
+from voucher_app.core.mail import outgoing
+from voucher_app.core.mail.outgoing import Mail
+from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage.audit import COMMAND
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.vending import preferences
+from voucher_app.vending.holdings import revoking
+from voucher_app.vending.models import LIVE, Assignment, Customer, Flag, Outcome
+from voucher_app.vending.orders import answers, claims, decisions, flagging, ledger, redating
+from voucher_app.vending.orders.models import Order
+from voucher_app.vending.products import linking
+from voucher_app.vending.stock import pool
+
+STEPS_A_LIFE = 50
+EXAM, RETAKE, KIT = "5001", "5002", "5900"
+BUYERS = ("100", "200", "300")
+buyers = st.sampled_from(["100", "100", "100", "200", "200", "300"])
+pools = st.sampled_from([EXAM, EXAM, EXAM, RETAKE])
+picks = st.integers(0, 59)
+mostly = st.sampled_from([True, True, True, False])
+
+
+def pick(some, number):
+    return some[number % len(some)] if some else None
+
+
+class OfficeLife(RuleBasedStateMachine):
+    def __init__(self, site, mould, aa, inbox, tally):
+        super().__init__()
+        db.session.remove()
+        mould.reset()
+        site.configure()
+        aa.__post_init__()
+        inbox.clear()
+        self.site, self.aa, self.inbox, self.tally = site, aa, inbox, tally
+        self.shop = Shop(site, aa)
+        retake = self.shop.add_product(RETAKE, "Retake exam")
+        self.products = {EXAM: self.shop.product, RETAKE: retake}
+        self.oracle = Oracle({serno: each.title for serno, each in self.products.items()})
+        self.oracle.on_offer[KIT] = {}
+        self.admin = site.user("admin").email
+        with transaction():
+            preferences.VOID_STATUSES.set(["CANCELLED"])
+        for buyer in BUYERS:
+            aa.add_customer(buyer)
+        self.clients, self.numbers, self.orders, self.removed = {}, count(1), [], set()
+        self.restock(EXAM, 6)
+        self.link(EXAM, 2)
+        self.link(RETAKE, 1)
+
+    # AA
+
+    @initialize(quantities=st.lists(st.integers(1, 3), min_size=2, max_size=2))
+    def first_orders(self, quantities):
+        """Hypothesis turns rules off at random, and a life with no order would prove nothing."""
+        for buyer, quantity in zip(("200", "100"), quantities, strict=True):
+            self.buy(buyer, EXAM, quantity, 0, {}, sync=True)
+
+    def owner(self, order):
+        return next(b for b in BUYERS for line in self.aa.lines(b) if line.order == order)
+
+    def listed(self, number):
+        """An order that AA lists now, the recent ones likeliest, and its line."""
+        lines = [line for buyer in BUYERS for line in self.aa.lines(buyer)]
+        lines.sort(key=lambda line: self.orders.index(line.order))
+        return pick(lines[-2:] if number < 40 else lines, number)
+
+    @rule(
+        buyer=buyers,
+        serno=st.sampled_from([EXAM] * 5 + [RETAKE, KIT]),
+        quantity=st.sampled_from([1, 1, 1, 2, 3]),
+        age=st.sampled_from([0] * 6 + [3, 400]),
+        state=st.sampled_from([{}] * 6 + [{"status": "CANCELLED"}, {"balance": "350.00"}]),
+        sync=mostly,
+    )
+    def buy(self, buyer, serno, quantity, age, state, sync):
+        day = clock.today() - timedelta(days=age)
+        self.orders.append(self.aa.buy(buyer, serno, quantity, day=day, **state))
+        self.maybe_sync(buyer, sync)
+
+    @rule(number=picks, rebuy=st.booleans(), sync=mostly, answered=st.booleans())
+    def credit(self, number, rebuy, sync, answered):
+        line = self.listed(number)
+        if line and line.quantity > 0:
+            self.orders.append(self.aa.buy(line.ams_id, line.serno, -1, day=clock.today()))
+            if rebuy:
+                self.orders.append(self.aa.buy(line.ams_id, line.serno, day=clock.today()))
+            self.maybe_sync(line.ams_id, sync, answered)
+
+    @rule(number=picks, by=st.sampled_from([1, 1, -1, -1, -2]), sync=mostly, answered=st.booleans())
+    def shrink_or_grow(self, number, by, sync, answered):
+        line = self.listed(number)
+        if line and line.quantity >= max(by, 0):
+            self.aa.shrink(line.order, by)
+            self.maybe_sync(line.ams_id, sync, answered)
+
+    @rule(number=picks, how=st.sampled_from(["status", "remove"]), sync=mostly)
+    def void(self, number, how, sync):
+        if line := self.listed(number):
+            self.aa.refund(line.order, how)
+            self.removed.add(line.order)
+            self.maybe_sync(line.ams_id, sync)
+
+    @rule(number=picks, sync=mostly)
+    def restore_or_pay(self, number, sync):
+        line = self.listed(number)
+        if order := pick(sorted(self.removed), number) or (line and line.order):
+            self.removed.discard(order)
+            self.aa.restore(order)
+            self.aa.set_balance(order, None)
+            self.maybe_sync(self.owner(order), sync)
+
+    @rule(number=picks, sync=mostly)
+    def renumber(self, number, sync):
+        if line := self.listed(number):
+            self.removed.discard(line.order)
+            self.orders.append(self.aa.renumber(line.order))
+            self.maybe_sync(line.ams_id, sync)
+
+    @rule(buyer=buyers, into=buyers, sync=mostly)
+    def merge(self, buyer, into, sync):
+        if buyer != into:
+            self.aa.merge(buyer, into)
+            self.maybe_sync(into, sync)
+
+    @rule(buyer=buyers, fault=st.sampled_from([None] * 4 + ["fail", "failure", "nonsense"]))
+    def sync(self, buyer, fault):
+        if fault:
+            self.aa.misbehave(fault)
+        if self.shop.sync(buyer).outcome in (Outcome.OK, Outcome.EMPTY):
+            self.oracle.saw(buyer, self.aa.lines(buyer))
+        self.aa.behave()
+        paid = {serno: dict(self.oracle.paid(buyer, serno)) for serno in self.products}
+        self.did("failed sync" if fault else "sync", buyer, paid)
+
+    def maybe_sync(self, buyer, sync, answered=False):
+        """Staff often answer at once, which rules drawn one by one would seldom do."""
+        if sync:
+            self.sync(buyer, None)
+        if sync and answered:
+            self.judge()
+            self.take_back_and_say_refunded(number=-1)
+
+    # Staff
+
+    def did(self, what, *details):
+        note(f"# {what} {' '.join(map(str, details))}")
+        self.tally[what] += 1
+        self.changed = True
+
+    @rule(number=picks, choice=picks, codes=st.sampled_from(["archive", "recycle", "keep"]))
+    def answer_a_question(self, number, choice, codes):
+        if question := pick(self.oracle.questions, number):
+            self.decide(decisions.order_of(db.session.get(Flag, question.id)), choice, codes)
+
+    @rule(number=picks)
+    def take_back_and_say_refunded(self, number):
+        if question := pick(self.oracle.questions, number):
+            theirs = [c for c in self.oracle.claims if (c.ams_id, c.serno) == question[:2]]
+            self.end(pick([claim for claim in theirs if claim.assignment_id], number), "archive")
+            self.oracle.look()
+            if question in self.oracle.questions:
+                self.decide(decisions.order_of(db.session.get(Flag, question.id)), 0, "archive")
+
+    @rule(number=picks, choice=picks)
+    def decide_unasked(self, number, choice):
+        if row := pick(db.session.scalars(select(Order).order_by(Order.id)).all(), number):
+            self.decide(row, choice, "archive")
+
+    def decide(self, row, choice, codes):
+        db.session.expire_all()
+        review, order = decisions.review_of(row)
+        # The first answer is the likeliest in an office too.
+        answer = pick(decisions.possible(review, order), 0 if choice < 20 else choice)
+        if answer is None:
+            return
+        which = row.customer.ams_id, row.product.serno, row.order_serno
+        ending = {"claim_ids": ()} if codes == "keep" else {"ending": codes}
+        # What the page tells staff that they are choosing.
+        shown = {"refund": answers.is_refund(order), "withheld": order.held or order.waiting}
+        self.oracle.before_decision(*which)
+        with suppress(Refusal):
+            decisions.decide(COMMAND, row.id, answer, **ending)
+            self.did(f"{answer} {order.question or 'unasked'}", *which, codes)
+            self.oracle.decided(*which, answer, kept=codes == "keep", **shown)
+
+    @rule(number=picks, how=st.sampled_from(["archive", "recycle", "replace"]), asked=mostly)
+    def take_back_or_cancel(self, number, how, asked):
+        in_doubt = [c for c in self.oracle.claims if self.oracle.is_asked(c.ams_id, c.serno)]
+        self.end(pick((asked and in_doubt) or self.oracle.claims, number), how)
+
+    def end(self, claim, how):
+        if claim is None:
+            return
+        how = how if claim.assignment_id else "cancel"
+        if how != "replace":
+            self.oracle.took_back(claim.ams_id, claim.serno, claim.order_serno)
+        with suppress(Refusal):
+            if claim.assignment_id:
+                getattr(revoking, how)(COMMAND, claim.assignment_id)
+            else:
+                claims.cancel(COMMAND, claim.id)
+            self.did(how, *claim[:3])
+
+    @rule(buyer=buyers, serno=pools, for_order=st.booleans(), often=mostly)
+    def grant(self, buyer, serno, for_order, often):
+        if not often and (known := db.session.scalar(select(Customer).filter_by(ams_id=buyer))):
+            with suppress(Refusal):
+                product_id = self.products[serno].id
+                claims.grant(COMMAND, known.id, product_id, "AA is down", for_order=for_order)
+                self.oracle.more[buyer, serno] += 1
+                self.did("grant", buyer, serno, for_order)
+
+    @rule(serno=pools, size=st.integers(1, 6))
+    def restock(self, serno, size):
+        codes = [f"CODE-{next(self.numbers)}" for _ in range(size)]
+        self.shop.stock(*codes, product=self.products[serno])
+        self.did("restock")
+
+    @rule(
+        change=st.sampled_from(["on", "on", "off", "date", "link", "hold"]),
+        serno=pools,
+        number=picks,
+    )
+    def edit(self, change, serno, number):
+        if change == "link":
+            self.link(serno, 1 + number % 3)
+        elif change == "hold":
+            with transaction():
+                self.oracle.hold_unpaid = not self.oracle.hold_unpaid
+                preferences.HOLD_UNPAID.set(self.oracle.hold_unpaid)
+        elif change == "date":
+            day = pick([None, clock.today(), clock.today() - timedelta(days=10)], number)
+            self.oracle.first_day[EXAM, EXAM] = day
+            self.shop.edit(orders_from=day)
+            redating.reconsider_withheld.run_now(self.shop.product.id)
+        else:
+            self.shop.edit(active=change == "on")
+        self.oracle.apply_rules()
+        self.did("edit", change, serno, self.oracle.first_day.get((EXAM, EXAM)))
+
+    def link(self, serno, codes):
+        made = linking.link(COMMAND, self.products[serno].id, KIT, codes)
+        self.oracle.on_offer[KIT][serno] = codes
+        self.oracle.first_day[KIT, serno] = made.orders_from
+
+    # The mail server
+
+    @rule(fault=st.sampled_from([None, None, None, "refuse", "drop_after_keeping"]))
+    def deliver_mail(self, fault):
+        """Only to buyers, since what staff are owed is read from the outbox."""
+        unsent = (
+            select(Mail.id, Mail.recipients)
+            .filter_by(sent_at=None, dropped_at=None)
+            .order_by(Mail.id)
+        )
+        unsent = [m.id for m in db.session.execute(unsent) if self.admin not in m.recipients]
+        if fault:
+            self.inbox.misbehave(fault)
+        for mail_id in unsent[:3]:
+            outgoing.deliver.run_now(mail_id)
+        self.inbox.behave()
+        self.oracle.mail_reached_holders(self.inbox.messages, self.holder_of)
+        self.tally["mails"] += len(self.inbox.messages)
+        self.inbox.clear()
+
+    def holder_of(self, code):
+        held = select(Assignment).where(Assignment.code_id == pool.find(code)[0].id, LIVE)
+        assignment = db.session.scalar(held)
+        return assignment and self.aa.customers[assignment.customer.ams_id].email
+
+    # The verdict
+
+    def page_of(self, buyer):
+        if buyer not in self.clients:
+            self.clients[buyer] = self.shop.buyer(buyer)
+        return self.clients[buyer].get("/user/vouchers").words
+
+    def staff_mail(self):
+        owed = db.session.execute(select(Mail.text, Mail.recipients))
+        return [mail.text for mail in owed if self.admin in mail.recipients]
+
+    @invariant()
+    def the_oracle_agrees(self):
+        self.tally["steps"] += 1
+        self.judge()
+
+    def judge(self):
+        if self.changed:
+            self.changed = False
+            self.oracle.look()
+            self.oracle.nobody_holds_too_many()
+            self.oracle.nobody_lacks_in_silence(self.page_of, self.staff_mail)
+
+    def teardown(self):
+        if sys.exception():
+            note(self.site.run("orders", "list").stdout)
+            note(f"Staff allowed {self.oracle.more} more and {self.oracle.fewer} fewer")
+        assert self.site.violations() == []
+        for customer in db.session.scalars(select(Customer)).all():
+            books = ledger.Books(customer)
+            for product_id in list(books.reviews):
+                review = books.review_again(product_id)
+                if not any(row.balance for row in review.rows.values()):
+                    assert_nothing_is_overdue(review)
+
+
+def assert_nothing_is_overdue(review):
+    """A second look changes nothing, but for two things that are left for the buyer's next sync.
+
+    One is calling a settled order early. The other is doubting an order with no units because
+    another buyer has since been served for its number: AA may no longer list it here at all.
+    """
+    assert not review.account.absorbed
+    for key, order in review.account.orders.items():
+        assert not order.new
+        if order.held or not (order.unanswered and key in review.account.elsewhere):
+            assert not flagging.would_change(order, review.flags.get(key))
+        assert ledger.differences(order, review.rows.get(key)).keys() <= {"early"}
+
+
+@pytest.fixture
+def live(site, sqlite_mould, aa, inbox):
+    def run(steps, first_seed=1, machine=OfficeLife, tally=None):
+        tally, seeds = Counter() if tally is None else tally, count(first_seed * 10_000)
+        while tally["steps"] < steps:
+            lives = min(steps // STEPS_A_LIFE, 20)
+            run_state_machine_as_test(
+                seed(next(seeds))(lambda: machine(site, sqlite_mould, aa, inbox, tally)),
+                settings=settings(
+                    max_examples=lives,
+                    stateful_step_count=STEPS_A_LIFE,
+                    phases=[Phase.generate],
+                    report_multiple_bugs=False,
+                ),
+            )
+            print(tally["steps"], "steps", flush=True)
+        return tally
+
+    def without_waiting_for_the_disk(connection, _record):
+        connection.execute("PRAGMA synchronous=OFF")  # no step cuts the power
+
+    event.listen(db.engine, "connect", without_waiting_for_the_disk)
+    yield run
+    event.remove(db.engine, "connect", without_waiting_for_the_disk)
