@@ -1,10 +1,11 @@
 """A mail that is ready to leave, and its form on the wire."""
 
 from dataclasses import dataclass
-from email.headerregistry import Address
+from email.headerregistry import Address, HeaderRegistry
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import format_datetime, parseaddr
+from functools import cache
 from urllib.parse import urlsplit
 
 import idna
@@ -13,8 +14,15 @@ from voucher_app.core import clock
 from voucher_app.core.mail import settings
 from voucher_app.core.settings.site import BASE_URL, SITE_NAME
 
+
+class _Headers(HeaderRegistry):
+    """Python's own makes a new class for each header that it reads or writes."""
+
+    __getitem__ = cache(HeaderRegistry.__getitem__)
+
+
 # Long lines keep links whole; seven bits suit every server.
-_POLICY = SMTP.clone(max_line_length=998, cte_type="7bit")
+_POLICY = SMTP.clone(max_line_length=998, cte_type="7bit", header_factory=_Headers())
 
 
 @dataclass(frozen=True)

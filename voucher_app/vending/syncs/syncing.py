@@ -1,5 +1,6 @@
 """Reads a buyer's purchases from AA and enters them in the ledger."""
 
+import threading
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
@@ -34,6 +35,8 @@ from voucher_app.vending.stock import pool
 WORKERS_HEAD_START = 0.15
 UNCLEAR_RETRIED_FOR = timedelta(minutes=15)
 ASKS_AN_ATTEMPT = 3
+# Replies are entered one at a time anyway. Waiting here, they do not all stand before each mail.
+_ENTERING = threading.Lock()
 
 _EARLIER_TROUBLE = select(Sync).where(
     Sync.customer_id == bindparam("buyer"), Sync.id < bindparam("sync"), Sync.troubled
@@ -113,14 +116,14 @@ def run(sync_id: int) -> None:
 
 def _ask_and_enter(sync: Sync) -> bool:
     """False if the reply may be out of date, and AA must be asked again."""
-    customer, customer_id = sync.customer, sync.customer_id
+    sync_id, customer, customer_id = sync.id, sync.customer, sync.customer_id
     ams_id, replies_before = customer.ams_id or "", customer.replies_applied
     sernos = catalogue.read().sernos
     asked_at = clock.now()
     release()
     reply = aa_settings.client().purchases(ams_id, sernos)
 
-    with transaction():
+    with _ENTERING, transaction():
         lock_name(f"customer:{customer_id}")
         outcome, message = judge(reply)
         if outcome in (Outcome.OK, Outcome.EMPTY):
@@ -131,9 +134,8 @@ def _ask_and_enter(sync: Sync) -> bool:
             sync.new_claims = new_claims
         sync.asked_at, sync.finished_at = asked_at, clock.now()
         sync.outcome, sync.message = outcome, message
-        _note_trouble(sync)
-        if not sync.troubled:
-            run.end_with_transaction(sync.id)
+        if not _note_trouble(sync, sync_id, customer_id):
+            run.end_with_transaction(sync_id)
     return True
 
 
@@ -197,12 +199,16 @@ def _is_overtaken(sync: Sync) -> bool:
     return bool(db.session.scalar(select(exists().where(later, Sync.finished_at.is_not(None)))))
 
 
-def _note_trouble(sync: Sync) -> None:
-    """Only a customer's latest answer can be trouble, so only that one is retried."""
+def _note_trouble(sync: Sync, sync_id: int, customer_id: int) -> bool:
+    """Only a customer's latest answer can be trouble, so only that one is retried.
+
+    The ids are given, since the lock has expired the row and reading them would load it again.
+    """
     with db.session.no_autoflush:
         went_wrong = sync.outcome in (Outcome.FAILED, Outcome.UNCLEAR)
-        sync.troubled = went_wrong and not _is_overtaken(sync)
-    whose = {"buyer": sync.customer_id, "sync": sync.id}
+        sync.troubled = troubled = went_wrong and not _is_overtaken(sync)
+    whose = {"buyer": customer_id, "sync": sync_id}
     for earlier in db.session.scalars(_EARLIER_TROUBLE, whose).all():
         earlier.troubled = False
         run.schedule(earlier.id)  # it finds nothing to do, which also clears it if it gave up
+    return troubled

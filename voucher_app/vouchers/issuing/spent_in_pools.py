@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from voucher_app.core.features import is_on
 from voucher_app.core.storage.database import db
@@ -10,11 +10,12 @@ from voucher_app.vending.models import PoolCode
 from voucher_app.vouchers.issuing import codes
 from voucher_app.vouchers.models import Batch, State, Voucher
 
+_STOCKED = select(Batch.pool_batch_id).where(Batch.pool_batch_id.in_(bindparam("uploads")))
+
 
 def _ours(pool_codes: Sequence[PoolCode]) -> list[PoolCode]:
     uploads = {code.lot.batch_id for code in pool_codes}
-    stocked = select(Batch.pool_batch_id).where(Batch.pool_batch_id.in_(uploads))
-    ours = set(db.session.scalars(stocked))
+    ours = set(db.session.scalars(_STOCKED, {"uploads": [*uploads]}))
     return [each for each in pool_codes if each.lot.batch_id in ours]
 
 
