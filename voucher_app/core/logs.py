@@ -10,6 +10,7 @@ from flask import g, has_app_context
 
 _ORDINARY = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 _QUERY_STRING = re.compile(r"\?[^\s'\"]*=[^\s'\"]*")
+_JSON = json.JSONEncoder(default=str)
 # These name every address that they call, or every job that they run.
 _CHATTY = ("httpx", "httpcore", "rq", "rq.worker", "rq.cron", "alembic", "mail.log")
 
@@ -27,7 +28,7 @@ class JsonFormatter(logging.Formatter):
         line.update((name, value) for name, value in vars(record).items() if name not in _ORDINARY)
         if record.exc_info:
             line["traceback"] = _QUERY_STRING.sub("?…", self.formatException(record.exc_info))
-        return json.dumps(line, default=str)
+        return _JSON.encode(line)
 
 
 def start_logging(level: str) -> None:

@@ -1,7 +1,8 @@
+import multiprocessing
 import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -31,44 +32,58 @@ def in_line():
     return LOCKS.read_text().count(f":{inode} ")
 
 
-def test_writers_go_in_the_order_in_which_they_came(site):
-    with ThreadPoolExecutor(6) as threads, transaction():
-        for name in range(6):
-            threads.submit(sign, site, name)
+def test_processes_write_in_the_order_in_which_they_came(site):
+    turns = [multiprocessing.Event() for _ in range(6)]
+    others = [fork(lambda n=n: turns[n].wait() and sign(site, n)) for n in range(6)]
+    with transaction():
+        for name, turn in enumerate(turns):
+            turn.set()
             wait_until(lambda name=name: in_line() == name + 2)
+    for each in others:
+        each.join()
 
     assert NAMES.get() == [0, 1, 2, 3, 4, 5]
 
 
-def test_the_turn_of_a_killed_writer_goes_to_the_next(site):
+@contextmanager
+def hanging_writer(site):
+    """Another process, which is killed on the way out."""
+
     def hang():
         with site.app.app_context(), transaction():
             NAMES.set(["killed"])
             threading.Event().wait()
 
     holder = fork(hang)
-    with ThreadPoolExecutor() as threads:
-        try:
-            NAMES.get()
-            wait_until(lambda: in_line() == 1)
-            threads.submit(sign, site, "next")
-            wait_until(lambda: in_line() == 2)
-        finally:
-            holder.kill()
-            holder.join()
+    try:
+        NAMES.get()
+        wait_until(lambda: in_line() == 1)
+        yield
+    finally:
+        holder.kill()
+        holder.join()
+
+
+def test_the_turn_of_a_killed_writer_goes_to_the_next(site):
+    with ThreadPoolExecutor() as threads, hanging_writer(site):
+        threads.submit(sign, site, "next")
+        wait_until(lambda: in_line() == 2)
 
     assert NAMES.get() == ["next"]
 
 
 def test_a_writer_gives_up_on_one_that_hangs_and_holds_up_nobody_later(site, monkeypatch):
     monkeypatch.setattr(engine, "WRITER_WAIT_SECONDS", 1)
-    with ThreadPoolExecutor() as threads, transaction():
+    with hanging_writer(site):
         for name in ("first", "second"):
             with pytest.raises(OperationalError, match="database is locked"):
-                threads.submit(sign, site, name).result(timeout=20)
+                sign(site, name)
         assert in_line() == 2  # the second left no further thread behind
 
     wait_until(lambda: in_line() == 0)
+    with ThreadPoolExecutor() as threads, transaction():  # and on one of its own process
+        assert "database is locked" in str(threads.submit(sign, site, "third").exception(20))
+
     sign(site, "later")
     assert NAMES.get() == ["later"]
 

@@ -41,8 +41,10 @@ LONGEST_RETRY = timedelta(hours=1)
 _MOST_WOKEN_AT_ONCE = 50
 # So much work of one kind from one transaction is a restock or a list, and goes last.
 _MANY = 5
+_MAIL_GOES_FIRST_SECONDS = 0.05
 
 registry: dict[str, "Job"] = {}
+_mail_in_hand = threading.Lock()
 
 
 class TryLater(Exception):
@@ -235,7 +237,14 @@ def _work_through(job: Job) -> None:
         if time.monotonic() > until:
             wake([(job.name, subject_id)])
             return
-        job.run_if_due(subject_id)
+        with _mail_in_hand:
+            job.run_if_due(subject_id)
+
+
+def let_mail_pass() -> None:
+    """For work that causes a mail, which takes three turns at the database and would lag behind."""
+    if _mail_in_hand.acquire(timeout=_MAIL_GOES_FIRST_SECONDS):
+        _mail_in_hand.release()
 
 
 def _queued_mark(name: str, subject_id: int | None) -> str:

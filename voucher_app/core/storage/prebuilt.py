@@ -9,8 +9,8 @@ from functools import cache
 from typing import Any
 
 from sqlalchemy import Delete, Dialect, Insert, Select, Update
-from sqlalchemy.exc import DBAPIError
 
+from voucher_app.core.storage import driver
 from voucher_app.core.storage.database import current_connection
 
 Statement = Select[*tuple[Any, ...]] | Insert | Update | Delete
@@ -19,23 +19,8 @@ Statement = Select[*tuple[Any, ...]] | Insert | Update | Delete
 def first_row(statement: Statement, values: dict[str, Any]) -> Any:
     """Runs a statement that is kept in a constant. Gives a named tuple, or None."""
     connection = current_connection()
-    dialect = connection.dialect
-    compiled = _compile(statement, dialect)
-    # A cursor that keeps to one statement remembers how to convert its values.
-    kept = connection.info
-    cursor = kept.get(compiled) or kept.setdefault(compiled, connection.connection.cursor())
-    sql, parameters = compiled.sql, compiled.parameters(values)
-    # Whoever listens to the engine's statements hears these too.
-    for listener in connection.dispatch.before_cursor_execute:
-        sql, parameters = listener(connection, cursor, sql, parameters, None, False)
-    try:
-        cursor.execute(sql, parameters)
-        rows = cursor.fetchall() if compiled.readers else ()
-    except dialect.loaded_dbapi.Error as error:
-        if dialect.is_disconnect(error, connection.connection, cursor):
-            connection.invalidate(error)
-        # Without the parameters, which must stay out of the logs.
-        raise DBAPIError.instance(sql, None, error, dialect.loaded_dbapi.Error) from error
+    compiled = _compile(statement, connection.dialect)
+    rows = driver.run(connection, compiled.sql, compiled.parameters(values), bool(compiled.readers))
     return compiled.read(rows[0]) if rows else None
 
 

@@ -2,6 +2,7 @@
 
 Left to itself SQLite has them sleep, longer each time, while newcomers go first. So they wait in
 the kernel for a file lock, which goes to the next in line, also when its holder is killed.
+A process's threads take turns to stand in that line, since each costs it another thread.
 The queue only sets the order. SQLite's own lock is the guard, and gives the error of a long wait.
 """
 
@@ -14,10 +15,12 @@ from contextlib import contextmanager, suppress
 
 from sqlalchemy import Connection
 
-from voucher_app.core.storage import engine
+from voucher_app.core.storage import driver, engine
 
 # Left in the queue by a writer that gave up. No more join them until the queue moves again.
 _abandoned: list[threading.Thread] = []
+_doors: dict[str | None, threading.Lock] = {}  # by database
+os.register_at_fork(after_in_child=_doors.clear)
 
 
 @contextmanager
@@ -27,11 +30,17 @@ def turn(connection: Connection) -> Iterator[int]:
     if place is None:
         yield 0
         return
+    door = _doors.setdefault(connection.engine.url.database, threading.Lock())
+    began, patience, inside = time.monotonic(), engine.WRITER_WAIT_SECONDS, False
     try:
-        yield 0 if _is_free(place) else _wait(place)
+        if (inside := door.acquire(timeout=patience)) and not _is_free(place):
+            _wait(place, until=began + patience)
+        yield min(int(time.monotonic() - began), patience)
     finally:
         fcntl.flock(place, fcntl.LOCK_UN)  # closing is not enough if a fork has a copy
         os.close(place)
+        if inside:
+            door.release()
 
 
 def take_database(connection: Connection, waited: int) -> None:
@@ -39,7 +48,7 @@ def take_database(connection: Connection, waited: int) -> None:
     if waited:
         _wait_at_most(connection, engine.WRITER_WAIT_SECONDS - waited)
     try:
-        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        driver.run(connection, "BEGIN IMMEDIATE")
     finally:
         if waited:
             _wait_at_most(connection, engine.WRITER_WAIT_SECONDS)
@@ -65,17 +74,15 @@ def _is_free(place: int) -> bool:
     return True
 
 
-def _wait(place: int) -> int:
+def _wait(place: int, until: float) -> None:
     """`flock` has no time limit, so a thread waits in it, on a copy that shares the lock."""
     if any(each.is_alive() for each in _abandoned):
-        return 0
-    began = time.monotonic()
+        return
     waiter = threading.Thread(target=_stand_in_line, args=[os.dup(place)], daemon=True)
     waiter.start()
-    waiter.join(engine.WRITER_WAIT_SECONDS)
+    waiter.join(until - time.monotonic())
     if waiter.is_alive():
         _abandoned[:] = [waiter]
-    return int(time.monotonic() - began)
 
 
 def _stand_in_line(copy: int) -> None:

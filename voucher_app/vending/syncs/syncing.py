@@ -1,7 +1,8 @@
 """Reads a buyer's purchases from AA and enters them in the ledger."""
 
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import date, datetime, timedelta
 
 from sqlalchemy import bindparam, exists, select
@@ -9,7 +10,7 @@ from sqlalchemy import bindparam, exists, select
 from voucher_app.aa import settings as aa_settings
 from voucher_app.aa.results import Failure, OrderLine, Purchases, PurchasesReply
 from voucher_app.core import clock
-from voucher_app.core.jobs.running import Setback, TryLater, job
+from voucher_app.core.jobs.running import Setback, TryLater, job, let_mail_pass
 from voucher_app.core.mail.addresses import clean_address
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit
@@ -35,8 +36,8 @@ from voucher_app.vending.stock import pool
 WORKERS_HEAD_START = 0.15
 UNCLEAR_RETRIED_FOR = timedelta(minutes=15)
 ASKS_AN_ATTEMPT = 3
-# Replies are entered one at a time anyway. Waiting here, they do not all stand before each mail.
-_ENTERING = threading.Lock()
+
+_entering = threading.Lock()
 
 _EARLIER_TROUBLE = select(Sync).where(
     Sync.customer_id == bindparam("buyer"), Sync.id < bindparam("sync"), Sync.troubled
@@ -123,7 +124,7 @@ def _ask_and_enter(sync: Sync) -> bool:
     release()
     reply = aa_settings.client().purchases(ams_id, sernos)
 
-    with _ENTERING, transaction():
+    with _turn_to_enter(), transaction():
         lock_name(f"customer:{customer_id}")
         outcome, message = judge(reply)
         if outcome in (Outcome.OK, Outcome.EMPTY):
@@ -137,6 +138,14 @@ def _ask_and_enter(sync: Sync) -> bool:
         if not _note_trouble(sync, sync_id, customer_id):
             run.end_with_transaction(sync_id)
     return True
+
+
+@contextmanager
+def _turn_to_enter() -> Iterator[None]:
+    """Replies are entered one at a time anyway. Waiting here, they hold up no other writer."""
+    with _entering:
+        let_mail_pass()
+        yield
 
 
 def judge(reply: PurchasesReply) -> tuple[Outcome, str | None]:
