@@ -19,6 +19,8 @@ from benchmarks.bulk import in_bulk
 from voucher_app.core.storage.database import Model, db, is_sqlite
 
 _FIRST_COPY = 10_000
+# Not unique, but no real voucher is spent from thousands of times.
+_NEARLY_UNIQUE = {"voucher_redemptions": ["voucher_id"]}
 
 
 def numbers(count: int):
@@ -74,4 +76,5 @@ def _distinct(name: str, original, n):
 def _unique_columns(table: Table):
     groups = [each for each in table.constraints if isinstance(each, UniqueConstraint)]
     groups += [index for index in table.indexes if index.unique]
-    return {column for group in groups for column in group.columns}
+    nearly = {table.c[name] for name in _NEARLY_UNIQUE.get(table.name, ())}
+    return nearly | {column for group in groups for column in group.columns}

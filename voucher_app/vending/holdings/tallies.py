@@ -112,6 +112,7 @@ def counted_at_once() -> Iterator[None]:
     if not is_sqlite():
         # Its trigger counts at once, but with the usual 4 MB it would do so on disk.
         run("SET LOCAL work_mem = '64MB'")
+        run("SET LOCAL enable_hashagg = off")  # in order, the counts go in twice as fast
         yield
         return
     last = run("SELECT coalesce(max(id), 0) FROM assignments").scalar_one()
