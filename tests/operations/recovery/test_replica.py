@@ -84,7 +84,7 @@ def test_a_restore_gives_up_on_a_replica_that_never_answers(elsewhere, tmp_path,
 
 def test_a_litestream_that_is_too_old_is_passed_over(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
-    for version, chosen in (("v0.3.13", False), ("v0.5.9", True)):
+    for version, chosen in (("v0.3.13", False), ("v0.5.9", False), ("v0.5.10", True)):
         (tmp_path / "litestream").write_text(f"#!/bin/sh\necho {version}\n")
         (tmp_path / "litestream").chmod(0o700)
         assert (replica.program() == str(tmp_path / "litestream")) == chosen

@@ -23,8 +23,8 @@ from voucher_app.core.settings.config import Config, current_config
 from voucher_app.core.storage.database import sqlite_file
 from voucher_app.operations import settings
 
-# The first release with the control socket, through which it tells its lag.
-OLDEST = (0, 5, 8)
+# The oldest that has been tried. Before 0.5.8 it had no control socket to tell its lag through.
+OLDEST = (0, 5, 10)
 FAR_BEHIND = timedelta(minutes=1)
 _LISTING_SECONDS = 20
 
@@ -132,9 +132,10 @@ def holds_a_site(url: str) -> bool:
 
 
 def last_written(url: str, config: Config) -> datetime | None:
-    listed = _ask(config, url, "ltx", "-level", "all", "-json", seconds=_LISTING_SECONDS)
-    times = (datetime.fromisoformat(each["timestamp"]) for each in json.loads(listed) or ())
-    return max(times, default=None)
+    """From the last column of a table, since not every release can list them as JSON."""
+    table = _ask(config, url, "ltx", "-level", "all", seconds=_LISTING_SECONDS)
+    files = table.splitlines()[1:]
+    return max((datetime.fromisoformat(each.split()[-1]) for each in files), default=None)
 
 
 def forget(database: Path) -> None:
