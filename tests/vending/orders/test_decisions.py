@@ -43,6 +43,7 @@ def test_the_page_says_what_each_answer_does_and_takes_the_code_back_in_one_step
 
     staff.submit(page, "Save decision", decision="settle", ending="recycle")
     assert (shop.held("100"), office.units(new)) == (["FIRST"], {"filled": 1})
+    assert [each["reason"] for each in office.orders() if each["closed"]] == ["It was refunded."]
 
 
 def test_a_refund_takes_back_the_unused_code_and_says_which_was_used(shop, office):

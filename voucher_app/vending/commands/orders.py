@@ -136,4 +136,5 @@ def decide(order_id: int, answer: str, reason: str | None, codes: str) -> None:
     )
     for choice in (each for each in offered if each.answer == answer):
         kept = codes == "keep" and choice.takes_back
-        click.echo(f"{choice.title}. {'The buyer keeps their codes.' if kept else choice.effect}")
+        effect = "The buyer keeps their codes." if kept else choice.effect
+        click.echo(f"Decided: {choice.title}. {effect}")

@@ -60,7 +60,9 @@ def close(account: Account, order: Standing, codes: list[Unit] | None) -> list[U
     if is_refund(order):
         keeps = order.fell_to if order.rebounded else order.bought
         taken += _end(order, order.outstanding - max(keeps or 0, 0), codes is None)
-        order.closed_as = ClosedAs.REFUNDED
+        for each in account.orders.values():
+            if each is order or set(taken) & set(each.units):
+                each.closed_as = ClosedAs.REFUNDED
         order.agree(order.bought)
         return taken + _make_good(account, order, codes is None)
     if order.question == Trouble.UNCREDITED:
