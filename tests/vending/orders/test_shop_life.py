@@ -35,6 +35,10 @@ decisions = st.none() | st.tuples(
 )
 
 
+def promised(entry):
+    return entry["filled"] + entry["waiting"]
+
+
 @dataclass
 class Sent:
     """What a shop has said of one order and pool, in codes."""
@@ -107,16 +111,14 @@ class ShopLife(RuleBasedStateMachine):
                 assert now["filled"] >= was["filled"], "A shop's word took a code back"
             if codes < sent.now:
                 self.tally["fall"] += 1
-                owed = now["filled"] + now["waiting"]
+                owed = promised(now)
                 assert now["question"] or owed <= sent.allows(codes), "A silent fall"
             elif codes > sent.now and sent.fell:
                 self.tally["rise after a fall"] += 1
                 if not sent.touched:
                     assert now["question"], "A rise after a fall raised no question"
-                owed = now["filled"] + now["waiting"]
-                assert owed <= was["filled"] + was["waiting"] + was["held"], (
-                    "A late retry was served"
-                )
+                owed = promised(now)
+                assert owed <= promised(was) + was["held"], "A late retry was served"
             sent.fell |= codes < sent.now
             sent.now, sent.most = codes, max(codes, sent.most)
 
@@ -128,8 +130,8 @@ class ShopLife(RuleBasedStateMachine):
             assert ran.exit_code == 0, ran.stderr
             sent, entry = self.sent[key], self.ledger()[key]
             assert not entry["question"]
-            assert answer == "fill" or entry["filled"] + entry["waiting"] <= sent.now
-            sent.let_stand = sent.now, entry["filled"] + entry["waiting"]
+            assert answer == "fill" or promised(entry) <= sent.now
+            sent.let_stand = sent.now, promised(entry)
             # Staff who fill a rise have said that the fall is over.
             sent.touched, sent.fell = True, sent.fell and not (answer == "fill" and sent.now)
             self.tally[answer] += 1
@@ -162,7 +164,7 @@ class ShopLife(RuleBasedStateMachine):
             given = sum(each["serno"] == pool["serno"] for each in out)
             assert pool["available"] + given == self.stocked[pool["serno"]]
         for key, entry in self.ledger().items():
-            sent, owed = self.sent[key], entry["filled"] + entry["waiting"]
+            sent, owed = self.sent[key], promised(entry)
             assert owed <= sent.most
             assert owed + entry["held"] + entry["closed"] >= sent.now
             if not (sent.fell or sent.touched):

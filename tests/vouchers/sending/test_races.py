@@ -58,8 +58,21 @@ def test_no_voucher_is_both_sent_and_stocked(site, vouchers, shop, contest, guar
     else:
         # Stocking waits until the sender has chosen, and the sender until it has stocked.
         chosen, committed, take = meeting_point(2, 20), meeting_point(2, 20), sending._take
-        monkeypatch.setattr(sending, "_take", lambda *a: (take(*a), chosen(), committed())[0])
-        halfway, stock = [], lambda stock=stock: (chosen(), stock(), committed())[1]
+
+        def take_and_wait(*arguments):
+            taken = take(*arguments)
+            chosen()
+            committed()
+            return taken
+
+        def stock(at_once=stock):
+            chosen()
+            count = at_once()
+            committed()
+            return count
+
+        monkeypatch.setattr(sending, "_take", take_and_wait)
+        halfway = []
     sent, stocked = contest(halfway, to("ann", batch_id), stock)
     if guarded:
         assert (stocked.value, sent.refused) in ((2, None), (3, "already_stocked"))
