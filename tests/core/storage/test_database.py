@@ -1,12 +1,14 @@
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
+import flask
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import delete, func, select, text, update
 from sqlalchemy.exc import IntegrityError
 
-from tests.support import meeting_point, on_both_databases, race
+from tests.support import meeting_point, on_both_databases, on_postgresql, race
 from voucher_app.core.jobs.running import in_background
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.audit import COMMAND, AuditEntry
@@ -112,3 +114,21 @@ def test_a_repeated_call_gets_the_first_reply_and_a_different_one_is_refused(sit
         assert idempotency.attempt("till:2", "key", {"code": "B"}).recall() is None
         with pytest.raises(idempotency.KeyReused):
             idempotency.attempt("till:1", "key", {"code": "B"}).recall()
+
+
+@on_postgresql
+@pytest.mark.parametrize(("path", "status"), [("/user/login", 200), ("/no-such-page", 404)])
+def test_an_answer_outlives_the_connection_that_it_was_read_by(site, postgres, path, status):
+    def lose_connection(_app, **_details):
+        process = db.session.scalar(text("SELECT pg_backend_pid()"))
+        postgres.run(f"SELECT pg_terminate_backend({process}, 5000)")
+
+    def ask():
+        return site.app.test_client().get(path).status_code
+
+    in_use = db.engine.pool.checkedout()
+    # A refusal is raised after the loss, and a page is finished before it.
+    signal = flask.request_finished if status == 200 else flask.request_started
+    with signal.connected_to(lose_connection), ThreadPoolExecutor() as threads:
+        assert threads.submit(ask).result() == status
+    assert db.engine.pool.checkedout() == in_use

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -24,6 +24,7 @@ from sqlalchemy import (
     select,
 )
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
 
 from voucher_app.core.refusals import NotFound
@@ -99,6 +100,13 @@ def init_database(app: Flask, config: Config) -> None:
     app.config["SQLALCHEMY_DATABASE_URI"] = url = database_url(config)
     app.config["SQLALCHEMY_ENGINE_OPTIONS"] = engine_options(url)
     db.init_app(app)
+    app.teardown_appcontext(_end_session)  # it runs before Flask-SQLAlchemy's own
+
+
+def _end_session(_error: BaseException | None) -> None:
+    """A connection that was lost after the last read must not spoil a finished answer."""
+    with suppress(OperationalError):
+        db.session.remove()
 
 
 def is_sqlite() -> bool:

@@ -5,6 +5,7 @@ An API with an envelope of its own sets `answer_errors_with` on its blueprint.
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from flask import Blueprint, Flask, Response, g, make_response, render_template, request, session
@@ -108,7 +109,8 @@ def answer_errors_with(
     """Have `answer` word every refusal, bad request and crash in `scope`."""
 
     def handle(error: Exception) -> Response:
-        db.session.rollback()
+        with suppress(OperationalError):  # a lost connection has rolled back already
+            db.session.rollback()
         refusal = as_refusal(error)
         response = make_response(answer(refusal))
         if refusal.retry_after:
