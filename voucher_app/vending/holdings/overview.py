@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import BindParameter, Select, bindparam, exists, func, select, update
+from sqlalchemy import Select, bindparam, exists, func, select, update
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core import clock
-from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending.models import (
     LIVE,
@@ -101,7 +100,7 @@ def progress_of(customer: Customer | None) -> Progress:
     return Progress()
 
 
-def codes_held(customer_ids: Sequence[int] | BindParameter[Any]) -> Select[Assignment]:
+def codes_held(customer_ids: Sequence[int]) -> Select[Assignment]:
     return (
         select(Assignment)
         .where(Assignment.customer_id.in_(customer_ids), LIVE)
@@ -114,22 +113,11 @@ def codes_held(customer_ids: Sequence[int] | BindParameter[Any]) -> Select[Assig
     )
 
 
-_SOME_HELD = codes_held(bindparam("buyers")).offset(bindparam("skip")).limit(bindparam("most"))
-
-
-def show(customer_ids: Sequence[int], skip: int, count: int) -> tuple[Sequence[Assignment], bool]:
-    """So many of their codes, and whether more follow.
-
-    Read again after marking, so that a code recycled just before the mark is not shown.
-    """
-    which = {"buyers": customer_ids, "skip": skip, "most": count + 1}
-    while mark_seen((held := db.session.scalars(_SOME_HELD, which).all())[:count]):
-        pass
-    return held[:count], len(held) > count
-
-
 def show_all(customer_ids: Sequence[int]) -> Sequence[Assignment]:
-    return show(customer_ids, 0, LARGEST_ID - 1)[0]
+    """Read again after marking, so that a code recycled just before the mark is not shown."""
+    while mark_seen(held := db.session.scalars(codes_held(customer_ids)).all()):
+        pass
+    return held
 
 
 def tally(customer_ids: Sequence[int]) -> Tally:

@@ -117,7 +117,7 @@ def run(sync_id: int) -> None:
 
 def _ask_and_enter(sync: Sync) -> bool:
     """False if the reply may be out of date, and AA must be asked again."""
-    sync_id, customer, customer_id = sync.id, sync.customer, sync.customer_id
+    customer, customer_id = sync.customer, sync.customer_id
     ams_id, replies_before = customer.ams_id or "", customer.replies_applied
     sernos = catalogue.read().sernos
     asked_at = clock.now()
@@ -135,8 +135,9 @@ def _ask_and_enter(sync: Sync) -> bool:
             sync.new_claims = new_claims
         sync.asked_at, sync.finished_at = asked_at, clock.now()
         sync.outcome, sync.message = outcome, message
-        if not _note_trouble(sync, sync_id, customer_id):
-            run.end_with_transaction(sync_id)
+        _note_trouble(sync)
+        if not sync.troubled:
+            run.end_with_transaction(sync.id)
     return True
 
 
@@ -208,16 +209,12 @@ def _is_overtaken(sync: Sync) -> bool:
     return bool(db.session.scalar(select(exists().where(later, Sync.finished_at.is_not(None)))))
 
 
-def _note_trouble(sync: Sync, sync_id: int, customer_id: int) -> bool:
-    """Only a customer's latest answer can be trouble, so only that one is retried.
-
-    The ids are given, since the lock has expired the row and reading them would load it again.
-    """
+def _note_trouble(sync: Sync) -> None:
+    """Only a customer's latest answer can be trouble, so only that one is retried."""
     with db.session.no_autoflush:
         went_wrong = sync.outcome in (Outcome.FAILED, Outcome.UNCLEAR)
-        sync.troubled = troubled = went_wrong and not _is_overtaken(sync)
-    whose = {"buyer": customer_id, "sync": sync_id}
+        sync.troubled = went_wrong and not _is_overtaken(sync)
+    whose = {"buyer": sync.customer_id, "sync": sync.id}
     for earlier in db.session.scalars(_EARLIER_TROUBLE, whose).all():
         earlier.troubled = False
         run.schedule(earlier.id)  # it finds nothing to do, which also clears it if it gave up
-    return troubled

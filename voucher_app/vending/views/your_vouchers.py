@@ -12,7 +12,7 @@ from voucher_app.core import clock
 from voucher_app.core.storage.database import db, release
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.pages import is_htmx, render
-from voucher_app.core.web.paging import page_number
+from voucher_app.core.web.paging import paginate
 from voucher_app.core.web.throttle import Throttle
 from voucher_app.vending.holdings import overview
 from voucher_app.vending.models import Customer, Product
@@ -27,7 +27,6 @@ blueprint = Blueprint("vouchers_page", __name__, url_prefix="/user/vouchers")
 CODES_A_PAGE = 100
 A_FEW = 4
 SYNCS = Throttle("buyer-syncs", "60/minute")
-_ON_SALE = select(Product).where(Product.active).order_by(Product.title).limit(20)
 
 
 @blueprint.after_request
@@ -52,9 +51,9 @@ def sync() -> ResponseReturnValue:
     if not (ams_id := _ams_id()):
         return _page(overview.Progress("no_store_account" if is_connected() else None))
     SYNCS.spend(current_user.id)
-    customer = syncing.sync_soon(current_actor(), ams_id, "buyer").customer
+    syncing.sync_soon(current_actor(), ams_id, "buyer")
     if is_htmx():
-        return _page(overview.progress_of(customer))
+        return _page(overview.progress_of(_store_customer()))
     return redirect(url_for(".show"), 303)
 
 
@@ -120,27 +119,31 @@ def _store_customer() -> Customer | None:
 
 def _page(progress: overview.Progress) -> str:
     customer_ids = buyer_ids()
-    number = page_number()
-    held, has_next = overview.show(customer_ids, (number - 1) * CODES_A_PAGE, CODES_A_PAGE)
+    held = overview.codes_held(customer_ids)
+    page = paginate(held, per_page=CODES_A_PAGE)
+    # Read again after marking, so that a code recycled just before the mark is not shown.
+    while overview.mark_seen(page.items):
+        page = paginate(held, per_page=CODES_A_PAGE)
     groups: dict[Product, list[roster.Entry]] = {}
-    for entry in roster.entries(held):
+    for entry in roster.entries(page.items):
         groups.setdefault(entry.assignment.product, []).append(entry)
-    is_short = number == 1 and len(held) <= A_FEW
+    is_short = page.number == 1 and len(page.items) <= A_FEW
     tally = None if is_short else overview.tally(customer_ids)
+    on_sale = select(Product).where(Product.active).order_by(Product.title).limit(20)
     return render(
         "vending/holdings/vouchers.html",
         fragment="vouchers",
         progress=progress,
         # Polls and syncs render this too, and their addresses are no pages to link to.
         pager={
-            "number": number,
-            "previous_url": number > 1 and url_for(".show", page=number - 1),
-            "next_url": has_next and url_for(".show", page=number + 1),
+            "number": page.number,
+            "previous_url": page.previous_url and url_for(".show", page=page.number - 1),
+            "next_url": page.next_url and url_for(".show", page=page.number + 1),
         },
         groups=list(groups.items()),
         tally=tally,
         as_roster=tally and tally.held > A_FEW,
         lacking=states.lacking_codes(customer_ids),
-        on_sale=[] if groups or progress.busy else db.session.scalars(_ON_SALE).all(),
+        on_sale=[] if groups or progress.busy else db.session.scalars(on_sale).all(),
         today=clock.today(),
     )
