@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from sqlalchemy import column, select
+
 
 @dataclass(frozen=True)
 class Row:
@@ -18,34 +20,50 @@ class Row:
 def median_seconds(action: Callable[[], object], times: int = 7) -> float:
     """After one run to warm the caches."""
     action()
-    spans = []
-    for _ in range(times):
-        began = time.perf_counter()
-        action()
-        spans.append(time.perf_counter() - began)
-    return statistics.median(spans)
+    return statistics.median(_seconds(action) for _ in range(times))
+
+
+def _seconds(action: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began
 
 
 @dataclass(frozen=True)
 class Cost:
     ms: float
     queries: int
+    # Its time as a multiple of the yardstick's, whatever the machine's speed just then.
+    effort: float
 
     def __str__(self) -> str:
         return f"{self.ms:.1f} ms and {self.queries} queries"
 
 
+def _yardstick() -> None:
+    """Work that no site's size can change."""
+    for number in range(20):
+        str(select(column("a")).where(column("b") == number))
+
+
 def cost_of(site, action: Callable[[], object], times: int = 21) -> Cost:
     # Enough runs for psycopg to start preparing its statements, which can change a plan.
-    return Cost(median_seconds(action, times) * 1000, len(site.queries(action)))
+    action()
+    turns = [(_seconds(action), _seconds(_yardstick)) for _ in range(times)]
+    return Cost(
+        statistics.median(own for own, _ in turns) * 1000,
+        len(site.queries(action)),
+        statistics.median(own / yardstick for own, yardstick in turns),
+    )
 
 
 def compare_sizes(work: str, small: Cost, large: Cost, *, is_page: bool = True) -> Row:
     """The same work on a site a hundred times as large."""
-    in_time = large.ms <= 2 * small.ms or (is_page and large.ms < 100)
+    growth = large.effort / small.effort
+    in_time = growth <= 2 or (is_page and large.ms < 100)
     return Row(
         work,
-        f"{large}, against {small}",
+        f"{large}, against {small}: {growth:.1f} ×",
         "the same queries; at most 2 ×" + (", or under 100 ms" if is_page else ""),
         large.queries == small.queries and in_time,
     )

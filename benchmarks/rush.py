@@ -55,7 +55,7 @@ class Buyer:
             self._connection.request("POST", path, body, headers)
         reply = self._connection.getresponse()
         page = reply.read().decode()
-        assert reply.status < 400, f"{path}: {reply.status}"
+        assert reply.status < 400, f"port {self._connection.port}, {path}: {reply.status}"
         self._cookies.load(
             "; ".join(c.split(";")[0] for c in reply.headers.get_all("Set-Cookie", []))
         )
@@ -110,7 +110,13 @@ def _site(program: Program, folder: Path, database_url: str) -> Iterator[Site]:
         with program.served(settings, folder.with_suffix(".log"), "--workers", "2") as url:
             site = Site(url, outside)
             site.rush(AT_ONCE)  # to warm every process
-            yield site
+            try:
+                yield site
+            except AssertionError as failure:  # the log goes with the folder
+                lines = folder.with_suffix(".log").read_text().splitlines()
+                errors = [line for line in lines if '"level": "error"' in line]
+                failure.add_note(f"{folder.name}, at {url}, logged: {errors[:1]}")
+                raise
         site.check()
 
 

@@ -1,5 +1,6 @@
 """A prebuilt statement behaves as it would through SQLAlchemy."""
 
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 
 import pytest
@@ -9,8 +10,8 @@ from sqlalchemy.exc import IntegrityError, OperationalError
 from tests.support import on_both_databases, on_postgresql
 from voucher_app.accounts.models import User
 from voucher_app.core.storage import audit
-from voucher_app.core.storage.database import db, transaction
-from voucher_app.core.storage.prebuilt import first_row
+from voucher_app.core.storage.database import connect_early, db, transaction
+from voucher_app.core.storage.prebuilt import all_rows, first_row
 
 SET = (
     update(User.__table__)
@@ -73,3 +74,45 @@ def test_a_lost_connection_is_an_outage_and_is_replaced(site, postgres):
         first_row(ANYONE, {})
     db.session.rollback()
     assert first_row(ANYONE, {}).id == user.id
+
+
+@on_both_databases
+def test_a_query_sees_rows_that_the_session_has_not_written_yet(site):
+    user = site.user()
+    with transaction():
+        user.ams_id = "new"
+        assert all_rows(select(User.ams_id), {}) == [("new",)]
+
+
+@on_both_databases
+@pytest.mark.parametrize("fails", [False, True])
+@pytest.mark.parametrize("orm", ["never", "before", "inside"])
+def test_an_early_connection_and_a_later_session_commit_or_fail_as_one(site, orm, fails):
+    first, second = site.user("guest"), site.user("guest")
+    ids, taken = (first.id, second.id), db.engine.pool.checkedout()
+    with site.app.app_context():
+        connect_early()
+        if orm == "before":
+            db.session.get(User, ids[1])
+        with suppress(ZeroDivisionError), transaction():
+            change(first, "raw")
+            if orm != "never":
+                db.session.get(User, ids[1]).ams_id = "orm"
+                db.session.flush()
+            assert db.session.registry.has() == (orm != "never")
+            assert db.engine.pool.checkedout() == taken + 1
+            if fails:
+                raise ZeroDivisionError
+        assert db.engine.pool.checkedout() == taken
+
+    stored = db.session.scalars(select(User.ams_id).order_by(User.id)).all()
+    assert stored == ([None, None] if fails else ["raw", None if orm == "never" else "orm"])
+
+
+@on_both_databases
+def test_an_early_connection_that_only_read_goes_back_with_its_request(site):
+    taken = db.engine.pool.checkedout()
+    with site.app.app_context():
+        connect_early()
+        first_row(ANYONE, {})
+    assert db.engine.pool.checkedout() == taken

@@ -99,6 +99,7 @@ def test_htmx_polls_until_the_server_sends_the_codes(shop):
     shop.aa.buy("100", shop.serno)
     shop.aa.misbehave("hang")
     buyer = shop.buyer("100")
+    assert 'id="sync-status"' in buyer.get("/user/vouchers").text
     assert "Checking the store" in buyer.post("/user/vouchers/sync", headers=HTMX).words
     assert "hx-get" in buyer.get("/user/vouchers/progress", headers=HTMX).text
     shop.aa.behave()

@@ -1,5 +1,6 @@
 """The till's wire format is a contract with other people's software."""
 
+from contextlib import suppress
 from datetime import timedelta
 
 import pytest
@@ -7,8 +8,10 @@ import time_machine
 from sqlalchemy import select
 
 from tests.support import on_both_databases
+from tests.support._processes import fork
 from voucher_app.accounts.models import ApiKey
 from voucher_app.core import clock, metrics
+from voucher_app.core.refusals import TooMany
 from voucher_app.core.storage import pause
 from voucher_app.core.storage.audit import COMMAND, AuditEntry
 from voucher_app.core.storage.database import db, transaction
@@ -17,6 +20,8 @@ from voucher_app.merchants.team import devices
 from voucher_app.vouchers import metrics as invariants
 from voucher_app.vouchers.issuing import closing
 from voucher_app.vouchers.issuing.preparing import prepare
+from voucher_app.vouchers.refusals import UnknownCode
+from voucher_app.vouchers.till import throttles
 
 LIST = "/api/v1/vendor/vouchers"
 
@@ -195,6 +200,32 @@ def test_all_of_a_devices_calls_count_toward_its_rate_limit(site, brand, till, t
     assert admin.get(LIST).status_code == admin.get("/api/v1/vendor/batches").status_code == 200
     assert till(code, "check", key=brand.admin_key).status_code == 200
     assert said(till(code, key=brand.admin_key, branch_id=brand.branch_id)) == (429, "rate_limited")
+
+
+def test_calls_that_passed_on_trust_count_toward_the_limit_too(site):
+    site.configure(API_RATE_LIMIT="700/hour")
+    passed = 0
+    with pytest.raises(TooMany):
+        while passed < 800:
+            with throttles.looking_up("a till"):
+                passed += 1
+    assert passed == 700
+
+
+def test_misses_at_another_process_stop_a_trusted_till_within_a_few_calls(site):
+    with throttles.looking_up("a till"):
+        pass
+
+    def guess():
+        for _ in range(60):
+            with site.app.app_context(), suppress(UnknownCode), throttles.looking_up("a till"):
+                raise UnknownCode
+
+    fork(guess).join()
+    with pytest.raises(TooMany):
+        for _ in range(throttles.TRUSTED_CALLS + 1):
+            with throttles.looking_up("a till"):
+                pass
 
 
 def test_a_revoked_key_or_a_suspended_merchant_redeems_nothing(brand, till, till_voucher):

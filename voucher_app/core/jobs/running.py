@@ -27,6 +27,7 @@ from voucher_app.core.jobs.outbox import Turn
 from voucher_app.core.jobs.redis import try_redis
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import after_commit, before_commit, db, release
+from voucher_app.core.threads import meanwhile
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +42,8 @@ LONGEST_RETRY = timedelta(hours=1)
 _MOST_WOKEN_AT_ONCE = 50
 # So much work of one kind from one transaction is a restock or a list, and goes last.
 _MANY = 5
-_MAIL_GOES_FIRST_SECONDS = 0.05
 
 registry: dict[str, "Job"] = {}
-_mail_in_hand = threading.Lock()
 
 
 class TryLater(Exception):
@@ -237,14 +236,7 @@ def _work_through(job: Job) -> None:
         if time.monotonic() > until:
             wake([(job.name, subject_id)])
             return
-        with _mail_in_hand:
-            job.run_if_due(subject_id)
-
-
-def let_mail_pass() -> None:
-    """For work that causes a mail, which takes three turns at the database and would lag behind."""
-    if _mail_in_hand.acquire(timeout=_MAIL_GOES_FIRST_SECONDS):
-        _mail_in_hand.release()
+        job.run_if_due(subject_id)
 
 
 def _queued_mark(name: str, subject_id: int | None) -> str:
@@ -271,16 +263,17 @@ def in_background(work: Callable[..., object], *args: Any) -> threading.Thread:
 
 @contextmanager
 def _renewing(renew: Callable[[], None]) -> Iterator[None]:
-    done = threading.Event()
+    done, new_context = threading.Event(), current_app.app_context
 
     def keep() -> None:
         while not done.wait(outbox.LEASE.total_seconds() / 4):
             try:
-                renew()
+                with new_context():
+                    renew()
             except SQLAlchemyError:
                 log.warning("Could not renew a job's lease")
 
-    in_background(keep)
+    meanwhile(keep)
     try:
         yield
     finally:

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 # The sweep has a thread to itself, so that a long import cannot make the worker look silent.
 # Mail has one, since it goes over one connection.
-THREADS = {"sweep": 1, "local": 3, "store": 8, "mail": 1, "outside": 2, "sms": 2, "webhooks": 2}
+THREADS = {"sweep": 1, "local": 3, "store": 16, "mail": 1, "outside": 2, "sms": 2, "webhooks": 2}
 
 
 class _ThreadWorker(SimpleWorker):

@@ -14,6 +14,7 @@ from flask import current_app
 from jinja2 import TemplateNotFound
 from sqlalchemy import Insert, bindparam, null, select, update
 from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm.attributes import set_committed_value
 
 from voucher_app.core import clock
 from voucher_app.core.jobs.outbox import OwedWork, Turn
@@ -273,12 +274,12 @@ def is_leaving(mail: Mail) -> bool:
 
 
 def _deliver_composed(mail: Mail) -> None:
-    mail_id = mail.id
+    mail_id, template = mail.id, mail.template
     release()
     # Connected first, so that the wait for a slow server comes before the records are read.
     with smtp.kept_line() as line:
         with transaction():
-            mail = db.session.get_one(Mail, mail_id)
+            set_committed_value(mail, "template", template)  # the rest is read after the locks
             if (composed := compose(mail)) is None:
                 mail.dropped_at, mail.text, mail.html = clock.now(), None, None
                 return

@@ -5,15 +5,19 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
-from flask import Flask
+from flask import Flask, g
 from flask_sqlalchemy import SQLAlchemy
+from flask_sqlalchemy.session import Session
 from sqlalchemy import (
     JSON,
     ColumnElement,
     Connection,
+    Engine,
+    Insert,
     MetaData,
     SQLColumnExpression,
     Table,
@@ -21,7 +25,6 @@ from sqlalchemy import (
     event,
     func,
     make_url,
-    select,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import OperationalError
@@ -30,7 +33,7 @@ from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
 from voucher_app.core.refusals import NotFound
 from voucher_app.core.settings.config import Config
 from voucher_app.core.settings.site import DATABASE_URL
-from voucher_app.core.storage import writers
+from voucher_app.core.storage import driver, writers
 from voucher_app.core.storage.columns import LARGEST_ID, BigId, Sealed, UtcDateTime
 from voucher_app.core.storage.engine import engine_options
 
@@ -41,12 +44,14 @@ __all__ = [
     "after_commit",
     "before_commit",
     "begin_with",
+    "connect_early",
     "current_connection",
     "db",
     "engine_options",
     "find",
     "get",
     "has_text",
+    "insert_if_new",
     "is_sqlite",
     "lock",
     "lock_name",
@@ -83,7 +88,41 @@ class Model(DeclarativeBase):
     }
 
 
-db = SQLAlchemy(metadata=Model.metadata, session_options={"expire_on_commit": False})
+@dataclass
+class _Open:
+    connection: Connection
+    last_steps: dict[Callable[[list[Any]], None], list[Any]] = field(default_factory=dict)
+    afterwards: list[Callable[[], object]] = field(default_factory=list)
+
+
+class _Work:
+    """Of one request, job or command."""
+
+    open: _Open | None = None
+    first_step: Callable[[], None] | None = None
+    early: Connection | None = None  # see `connect_early`
+
+
+def _work() -> _Work:
+    noted = vars(g)
+    work: _Work = noted.get("database_work") or noted.setdefault("database_work", _Work())
+    return work
+
+
+class _Session(Session):
+    def get_bind(self, *_: Any, **__: Any) -> Engine | Connection:
+        return _work().early or db.engine
+
+
+db = SQLAlchemy(
+    metadata=Model.metadata,
+    session_options={
+        "class_": _Session,
+        "expire_on_commit": False,
+        "join_transaction_mode": "control_fully",
+    },
+)
+_has_session = db.session.registry.has
 
 
 def database_url(config: Config) -> str:
@@ -107,52 +146,79 @@ def _end_session(_error: BaseException | None) -> None:
     """A connection that was lost after the last read must not spoil a finished answer."""
     with suppress(OperationalError):
         db.session.remove()
+    with suppress(OperationalError):
+        _close_early(_work())
 
 
 def is_sqlite() -> bool:
     return db.engine.dialect.name == "sqlite"
 
 
-@dataclass
-class _Open:
-    connection: Connection
-    last_steps: dict[Callable[[list[Any]], None], list[Any]] = field(default_factory=dict)
-    afterwards: list[Callable[[], object]] = field(default_factory=list)
+def connect_early() -> None:
+    """For a request that seldom needs the ORM, whose session is an eighth of a redemption's cost.
+
+    Prebuilt statements and the next transaction then need none. One that is made after all joins.
+    """
+    work = _work()
+    if not (work.early or _has_session()):
+        work.early = db.engine.connect()
+        work.early.begin()
+
+
+def _close_early(work: _Work) -> None:
+    """Whatever was not committed is undone."""
+    early, work.early = work.early, None
+    if early:
+        early.close()
+
+
+def _commit(work: _Work) -> None:
+    if _has_session():
+        db.session.commit()
+    if work.early:
+        work.early.commit()
+        _close_early(work)
 
 
 @contextmanager
 def transaction() -> Iterator[None]:
     """Commit on the way out, or undo everything. Rows loaded earlier are read afresh inside."""
-    session = db.session()
-    if "open" in session.info:
+    work = _work()
+    if work.open:
         raise RuntimeError("One use case, one transaction: this one is already open.")
-    if session.new or session.dirty or session.deleted:
-        raise RuntimeError("Rows were changed before the transaction began.")
-    session.expire_all()
-    state = session.info["open"] = _Open(session.connection())
+    if _has_session():
+        session = db.session()
+        if session.new or session.dirty or session.deleted:
+            raise RuntimeError("Rows were changed before the transaction began.")
+        session.expire_all()
+    state = work.open = _Open(current_connection())
     with ExitStack() as held:
         try:
             begin_writing(held.enter_context(writers.turn(state.connection)))
-            if first_step := session.info.get("first_step"):
-                first_step()
+            if work.first_step:
+                work.first_step()
             yield
             while state.last_steps:  # a step may ask for further ones
-                session.flush()
+                if _has_session():
+                    db.session.flush()
                 step = next(iter(state.last_steps))
                 step(state.last_steps.pop(step))
-            session.commit()
+            _commit(work)
         except BaseException:
-            session.rollback()
+            try:
+                db.session.rollback()
+            finally:
+                _close_early(work)
             raise
         finally:
-            del session.info["open"]
+            work.open = None
     for callback in state.afterwards:
         callback()
 
 
 def begin_with(step: Callable[[], None] | None) -> None:
-    """Have this session's transactions start with `step`, until it is set to None."""
-    db.session.info["first_step"] = step
+    """Have this request's transactions start with `step`, until it is set to None."""
+    _work().first_step = step
 
 
 def begin_writing(waited: int = 0) -> None:
@@ -163,14 +229,16 @@ def begin_writing(waited: int = 0) -> None:
 
 
 def current_connection() -> Connection:
-    """The session's. An open transaction has it at hand."""
+    """The early one, or the session's. An open transaction has that at hand."""
+    work = _work()
+    if work.early and not _has_session():
+        return work.early
     session = db.session()
-    state: _Open | None = session.info.get("open")
-    return state.connection if state and session.is_active else session.connection()
+    return work.open.connection if work.open and session.is_active else session.connection()
 
 
 def _open_transaction() -> _Open:
-    state: _Open | None = db.session().info.get("open")
+    state = _work().open
     if state is None:
         raise RuntimeError("This must happen inside `with transaction():`.")
     return state
@@ -198,9 +266,10 @@ def _refuse_stray_write(state: ORMExecuteState) -> None:
 
 def release() -> None:
     """Give the connection back before waiting on the network. Loaded rows stay readable."""
-    if "open" in db.session.info:
+    work = _work()
+    if work.open:
         raise RuntimeError("No network call may happen inside a transaction.")
-    db.session.commit()
+    _commit(work)
 
 
 @contextmanager
@@ -246,7 +315,8 @@ def lock_name(name: str) -> None:
     _open_transaction()
     if not is_sqlite():
         key = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
-        db.session.execute(select(func.pg_advisory_xact_lock(key)))
+        db.session.flush()
+        driver.run(current_connection(), "SELECT pg_advisory_xact_lock(%s::bigint)", [key])
 
 
 def _missing(model: type[Model], row_id: int) -> NotFound:
@@ -264,3 +334,13 @@ def has_text(column: SQLColumnExpression[str | None], text: str) -> ColumnElemen
 def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
     return sqlite.insert(model.__table__) if is_sqlite() else postgresql.insert(model.__table__)
+
+
+def insert_if_new(model: type[Model]) -> Insert:
+    """An INSERT that does nothing where a unique column has the value already."""
+    return _insert_if_new(model, is_sqlite())
+
+
+@cache
+def _insert_if_new(model: type[Model], _on_sqlite: bool) -> Insert:
+    return upsert(model).on_conflict_do_nothing()

@@ -1,7 +1,8 @@
-"""For what every redemption or job runs: compiled once, then handed straight to the driver.
+"""For what every redemption, sync or job runs: compiled once, then handed straight to the driver.
 
 They run on the session's connection, in its transaction, with the columns' own conversions.
 SQLAlchemy's work around each execution would cost several times the database's.
+They give plain rows, take no lists, and fill in no column's default.
 """
 
 from collections import namedtuple
@@ -11,17 +12,36 @@ from typing import Any
 from sqlalchemy import Delete, Dialect, Insert, Select, Update
 
 from voucher_app.core.storage import driver
-from voucher_app.core.storage.database import current_connection
+from voucher_app.core.storage.database import current_connection, db
 
 Statement = Select[*tuple[Any, ...]] | Insert | Update | Delete
 
 
 def first_row(statement: Statement, values: dict[str, Any]) -> Any:
     """Runs a statement that is kept in a constant. Gives a named tuple, or None."""
+    rows = _run(statement, values)
+    return rows[0] if rows else None
+
+
+def all_rows(statement: Statement, values: dict[str, Any]) -> list[Any]:
+    """Like a query of the session, it sees the rows that were changed and not yet written."""
+    session = db.session()
+    if session.autoflush:
+        session.flush()
+    return _run(statement, values)
+
+
+def scalar(statement: Statement, values: dict[str, Any]) -> Any:
+    """The first value of `all_rows`, or None."""
+    rows = all_rows(statement, values)
+    return rows[0][0] if rows else None
+
+
+def _run(statement: Statement, values: dict[str, Any]) -> list[Any]:
     connection = current_connection()
     compiled = _compile(statement, connection.dialect)
     rows = driver.run(connection, compiled.sql, compiled.parameters(values), bool(compiled.readers))
-    return compiled.read(rows[0]) if rows else None
+    return [compiled.read(row) for row in rows]
 
 
 class _Compiled:
@@ -39,7 +59,8 @@ class _Compiled:
         self.readers = [
             c.type.dialect_impl(dialect).result_processor(dialect, None) for c in columns
         ]
-        self.row: Any = namedtuple("Row", map(str, columns.keys()))  # type: ignore[misc]
+        names = map(str, columns.keys())
+        self.row: Any = namedtuple("Row", names, rename=True)  # type: ignore[misc]
 
     def parameters(self, values: dict[str, Any]) -> Any:
         named = self.constants | values

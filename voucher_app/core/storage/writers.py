@@ -12,15 +12,18 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from sqlalchemy import Connection
 
 from voucher_app.core.storage import driver, engine
+from voucher_app.core.threads import meanwhile
 
 # Left in the queue by a writer that gave up. No more join them until the queue moves again.
-_abandoned: list[threading.Thread] = []
+_abandoned: list[threading.Lock] = []
 _doors: dict[str | None, threading.Lock] = {}  # by database
 os.register_at_fork(after_in_child=_doors.clear)
+os.register_at_fork(after_in_child=_abandoned.clear)
 
 
 @contextmanager
@@ -76,17 +79,18 @@ def _is_free(place: int) -> bool:
 
 def _wait(place: int, until: float) -> None:
     """`flock` has no time limit, so a thread waits in it, on a copy that shares the lock."""
-    if any(each.is_alive() for each in _abandoned):
+    if any(each.locked() for each in _abandoned):
         return
-    waiter = threading.Thread(target=_stand_in_line, args=[os.dup(place)], daemon=True)
-    waiter.start()
-    waiter.join(until - time.monotonic())
-    if waiter.is_alive():
-        _abandoned[:] = [waiter]
+    waiting = threading.Lock()
+    waiting.acquire()
+    meanwhile(partial(_stand_in_line, os.dup(place), waiting))
+    if not waiting.acquire(timeout=max(until - time.monotonic(), 0)):
+        _abandoned[:] = [waiting]
 
 
-def _stand_in_line(copy: int) -> None:
+def _stand_in_line(copy: int, waiting: threading.Lock) -> None:
     try:
         fcntl.flock(copy, fcntl.LOCK_EX)
     finally:
         os.close(copy)
+        waiting.release()

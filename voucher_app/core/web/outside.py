@@ -15,6 +15,7 @@ from flask import has_app_context
 
 from voucher_app.core.refusals import Misconfigured
 from voucher_app.core.settings.config import Setting, current_config
+from voucher_app.core.threads import meanwhile
 
 LONGEST_REPLY = 256 * 1024
 # A compressed reply could unpack to any size.
@@ -138,7 +139,7 @@ def _deadline(seconds: float) -> Iterator[tuple[Callable[[str, Any], None], thre
 
     httpx's own timeouts start again with every byte, so a dripping reply would never meet them.
     """
-    passed = threading.Event()
+    passed, ended = threading.Event(), threading.Event()
     connections: list[socket.socket] = []
 
     def hang_up() -> None:
@@ -146,6 +147,10 @@ def _deadline(seconds: float) -> Iterator[tuple[Callable[[str, Any], None], thre
         for connection in connections:
             with suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
+
+    def hang_up_if_late() -> None:
+        if not ended.wait(seconds):
+            hang_up()
 
     with ExitStack() as cleanup:
 
@@ -157,13 +162,11 @@ def _deadline(seconds: float) -> Iterator[tuple[Callable[[str, Any], None], thre
                 if passed.is_set():
                     hang_up()
 
-        timer = threading.Timer(seconds, hang_up)
-        timer.daemon = True
-        timer.start()
+        meanwhile(hang_up_if_late)
         try:
             yield watch, passed
         finally:
-            timer.cancel()
+            ended.set()
 
 
 def is_set_up(settings: Sequence[Setting[Any]]) -> bool:

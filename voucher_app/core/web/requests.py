@@ -9,9 +9,9 @@ from ipaddress import ip_address, ip_network
 from itertools import chain
 from typing import IO, Any
 
-from flask import Flask, Request, current_app
+from flask import Flask, Request, Response, current_app
 from flask.json.provider import DefaultJSONProvider
-from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
+from flask.sessions import SecureCookieSession, SecureCookieSessionInterface, SessionMixin
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.routing import IntegerConverter
 
@@ -38,6 +38,10 @@ class CookieSessions(SecureCookieSessionInterface):
         if "HTTP_COOKIE" not in request.environ:
             return SecureCookieSession()
         return super().open_session(app, request)
+
+    def save_session(self, app: Flask, session: SessionMixin, response: Response) -> None:
+        if session or session.modified or not is_api():
+            super().save_session(app, session, response)
 
 
 class IdConverter(IntegerConverter):

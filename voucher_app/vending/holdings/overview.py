@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import NamedTuple
 
-from sqlalchemy import Select, bindparam, exists, func, select, update
+from sqlalchemy import Select, bindparam, exists, func, or_, select, update
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core import clock
+from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending.models import (
     LIVE,
@@ -30,15 +31,23 @@ WATCHED_CAUSES = ("return", "buyer")
 PATIENCE = timedelta(seconds=45)
 
 # Every poll runs these, and building a statement costs more than running it.
-_NEWEST_FIRST = select(Sync).order_by(Sync.id.desc())
+_NEWEST_FIRST = select(Sync.__table__).order_by(Sync.id.desc())
 _LATEST_SYNCS = _NEWEST_FIRST.where(Sync.customer_id == bindparam("buyer")).limit(20)
 _recent = _NEWEST_FIRST.limit(100).subquery().c
 _WATCHERS = select(func.count()).where(
-    _recent.finished_at.is_(None), _recent.cause.in_(WATCHED_CAUSES)
+    _recent.finished_at.is_(None), or_(*(_recent.cause == each for each in WATCHED_CAUSES))
 )
-_MARK_SEEN = update(Assignment).where(Assignment.id.in_(bindparam("ids")), LIVE)
-_MARK_SEEN = _MARK_SEEN.values(seen_at=bindparam("now")).execution_options(
-    synchronize_session=False
+_MARK_SEEN = update(Assignment.__table__).where(Assignment.id.in_(bindparam("ids")), LIVE)
+_MARK_SEEN = _MARK_SEEN.values(seen_at=bindparam("now"))
+_HELD = (
+    select(Assignment)
+    .where(LIVE)
+    .options(
+        joinedload(Assignment.code).joinedload(PoolCode.lot),
+        joinedload(Assignment.claim),
+        joinedload(Assignment.product),
+    )
+    .order_by(Assignment.assigned_at.desc(), Assignment.id)
 )
 
 
@@ -54,8 +63,8 @@ class Progress:
 
     @property
     def poll_after_ms(self) -> int:
-        """One buyer polls eagerly. When AA is slow and many wait, they share 25 polls a second."""
-        return max(80, 40 * self.watchers)
+        """One buyer polls eagerly. Many share that rate, since polls slow the syncs down."""
+        return 80 * max(self.watchers, 1)
 
     @property
     def reload_after(self) -> int:
@@ -75,16 +84,20 @@ class Tally(NamedTuple):
     used: int
 
 
+def under_way() -> Progress:
+    return Progress("busy", prebuilt.scalar(_WATCHERS, {}))
+
+
 def progress_of(customer: Customer | None) -> Progress:
     if customer is None:
         return Progress()
-    syncs = db.session.scalars(_LATEST_SYNCS, {"buyer": customer.id}).all()
+    syncs = prebuilt.all_rows(_LATEST_SYNCS, {"buyer": customer.id})
     watched = next((sync for sync in syncs if sync.cause in WATCHED_CAUSES), None)
     answered = next((sync for sync in syncs if sync.finished_at), None)
     now = clock.now()
     if watched and not watched.finished_at:
         if now - watched.requested_at < PATIENCE:
-            return Progress("busy", db.session.scalar(_WATCHERS) or 0)
+            return under_way()
         if not answered or answered.id < watched.id:
             return Progress("failed")
     if answered and answered.troubled:
@@ -101,16 +114,7 @@ def progress_of(customer: Customer | None) -> Progress:
 
 
 def codes_held(customer_ids: Sequence[int]) -> Select[Assignment]:
-    return (
-        select(Assignment)
-        .where(Assignment.customer_id.in_(customer_ids), LIVE)
-        .options(
-            joinedload(Assignment.code).joinedload(PoolCode.lot),
-            joinedload(Assignment.claim),
-            joinedload(Assignment.product),
-        )
-        .order_by(Assignment.assigned_at.desc(), Assignment.id)
-    )
+    return _HELD.where(Assignment.customer_id.in_(customer_ids))
 
 
 def show_all(customer_ids: Sequence[int]) -> Sequence[Assignment]:

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from datetime import date, datetime
 
-from sqlalchemy import ColumnElement, bindparam, false, func, select, update
+from sqlalchemy import ColumnElement, Select, bindparam, false, func, select, update
 
 from voucher_app.accounts.models import User
 from voucher_app.core import clock
 from voucher_app.core.mail.addresses import clean_address, find_address
 from voucher_app.core.refusals import Refusal
+from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.audit import AuditEntry
-from voucher_app.core.storage.database import db, upsert
+from voucher_app.core.storage.database import db, insert_if_new
 from voucher_app.vending.models import ADDRESS_ONLY, Customer
 
 LONGEST_AMS_ID = 64
@@ -18,6 +19,8 @@ LONGEST_NAME = 200
 
 # Every sync and every buyer's page run these, and building a statement costs more than running it.
 _BY_AMS_ID = select(Customer).where(Customer.ams_id == bindparam("ams_id"))
+_BY_ADDRESS = select(Customer).where(ADDRESS_ONLY, Customer.email == bindparam("email"))
+_BY_USER = select(Customer).where(Customer.user_id == bindparam("user_id"))
 _IDS_OF = select(Customer.id).where(
     (Customer.user_id == bindparam("user_id")) | (Customer.ams_id == bindparam("ams_id"))
 )
@@ -43,9 +46,7 @@ def find_by_ams_id(ams_id: str) -> Customer | None:
 def by_ams_id(ams_id: str) -> Customer:
     """Finds the customer, or adds them in the caller's transaction."""
     ams_id = tidy_ams_id(ams_id)
-    return find_by_ams_id(ams_id) or _add(
-        Customer.ams_id == ams_id, ams_id=ams_id, ams_id_folded=ams_id.casefold()
-    )
+    return _find_or_add(_BY_AMS_ID, ams_id=ams_id, ams_id_folded=ams_id.casefold())
 
 
 def by_address(email: str, name: str | None = None) -> Customer:
@@ -54,16 +55,13 @@ def by_address(email: str, name: str | None = None) -> Customer:
     Never one with an account or an AMS ID: whoever types an address has not proved it theirs.
     """
     email = clean_address(email)
-    customer = _find_or_add(
-        ADDRESS_ONLY & (Customer.email == email), email=email, email_folded=email.casefold()
-    )
+    customer = _find_or_add(_BY_ADDRESS, email=email, email_folded=email.casefold())
     customer.name = customer.name or " ".join((name or "").split())[:LONGEST_NAME] or None
     return customer
 
 
 def find_by_address(email: str) -> Customer | None:
-    address = find_address(email) or ""
-    return db.session.scalar(select(Customer).where(ADDRESS_ONLY, Customer.email == address))
+    return db.session.scalar(_BY_ADDRESS, {"email": find_address(email) or ""})
 
 
 def for_user(user: User) -> Customer:
@@ -72,19 +70,17 @@ def for_user(user: User) -> Customer:
         customer = by_ams_id(user.ams_id)
         learn_details(customer, None)
     else:
-        customer = _find_or_add(Customer.user_id == user.id, user_id=user.id)
+        customer = _find_or_add(_BY_USER, user_id=user.id)
         copy_details(user, customer)
     return customer
 
 
-def _find_or_add(which: ColumnElement[bool], **values: str | int) -> Customer:
-    return db.session.scalar(select(Customer).where(which)) or _add(which, **values)
-
-
-def _add(which: ColumnElement[bool], **values: str | int) -> Customer:
+def _find_or_add(query: Select[Customer], **values: str | int) -> Customer:
     """Another transaction may be adding the same one."""
-    db.session.execute(upsert(Customer).on_conflict_do_nothing(), values)
-    return db.session.scalars(select(Customer).where(which)).one()
+    if found := db.session.scalar(query, values):
+        return found
+    db.session.execute(insert_if_new(Customer), values)
+    return db.session.scalars(query, values).one()
 
 
 def belonging_to(user: User) -> ColumnElement[bool]:
@@ -95,7 +91,8 @@ def belonging_to(user: User) -> ColumnElement[bool]:
 
 
 def ids_of(user: User) -> Sequence[int]:
-    return db.session.scalars(_IDS_OF, {"user_id": user.id, "ams_id": user.ams_id}).all()
+    rows = prebuilt.all_rows(_IDS_OF, {"user_id": user.id, "ams_id": user.ams_id})
+    return [row.id for row in rows]
 
 
 def user_of(customer: Customer) -> User | None:
@@ -114,7 +111,7 @@ def learn_details(
 ) -> None:
     """From their newest order. Its address counts unless a sign-in or staff gave one since."""
     if customer.email_at is None and (user := user_of(customer)):
-        signed_in = db.session.scalar(_LAST_SIGN_IN, {"user_id": user.id})
+        signed_in = prebuilt.scalar(_LAST_SIGN_IN, {"user_id": user.id})
         copy_details(user, customer, signed_in or user.created_at)
     if not order_email or customer.erased_at:
         return

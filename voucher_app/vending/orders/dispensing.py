@@ -12,7 +12,7 @@ from sqlalchemy.orm import contains_eager
 from voucher_app.accounts.people.recipients import urgent_recipients
 from voucher_app.core import clock
 from voucher_app.core.jobs.running import job, periodic
-from voucher_app.core.storage import audit, pause
+from voucher_app.core.storage import audit, pause, prebuilt
 from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import hooks
@@ -66,7 +66,8 @@ def queue(product: Product) -> ColumnElement[bool]:
 
 
 def _next_after(product: Product, count: int) -> int | None:
-    return db.session.scalar(_AFTER_THE_FIRST, {"product_id": product.id, "count": count})
+    rows = prebuilt.all_rows(_AFTER_THE_FIRST, {"product_id": product.id, "count": count})
+    return rows[0].id if rows else None
 
 
 def _has_queue(product: Product) -> bool:

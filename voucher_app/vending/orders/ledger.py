@@ -1,7 +1,7 @@
 """Reads a buyer's accounts from the ledger, and has the rules decide them. Nothing is written."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date
 from functools import cached_property
@@ -11,6 +11,7 @@ from sqlalchemy import ColumnElement, Select, bindparam, exists, select
 
 from voucher_app.aa.results import OrderLine
 from voucher_app.core import clock
+from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.database import db
 from voucher_app.vending import preferences
 from voucher_app.vending.models import (
@@ -110,7 +111,7 @@ class Books:
                 review.flags[row.order_key] = flag
                 asked = flag.trouble == Trouble.DUPLICATE and not flag.closed_at
                 review.account.orders[row.order_key].was_duplicate = asked
-        for product_id, unit in _units(_CLAIMS, buyer=customer.id):
+        for product_id, unit in _units(prebuilt.all_rows(_CLAIMS, {"buyer": customer.id})):
             review = self.of(product_id)
             order = review.account.orders.get(unit.key)
             (order.units if order else review.account.loose).append(unit)
@@ -193,7 +194,7 @@ class Books:
         addresses = [address.lower() for address in known if address]
         if not (self.customer.ams_id and addresses):
             return []
-        return _units(_NAMESAKES, addresses=addresses)
+        return _units(db.session.execute(_NAMESAKES, {"addresses": addresses}))
 
 
 def twins(customer: Customer, keys: list[str]) -> list[Order]:
@@ -204,9 +205,9 @@ def twins(customer: Customer, keys: list[str]) -> list[Order]:
     return [row for row in same if row.customer_id != customer.id]
 
 
-def _units(claims: Select[*tuple[Any, ...]], **whose: object) -> list[tuple[int, Unit]]:
+def _units(claims: Iterable[Any]) -> list[tuple[int, Unit]]:
     found = []
-    for row in db.session.execute(claims, whose):
+    for row in claims:
         fate = Fate.WAITING if row.waiting else Fate.LIVE if row.live else Fate.ENDED
         given_on = clock.local(min(row.created_at, row.filled_at or row.created_at)).date()
         unit = Unit(

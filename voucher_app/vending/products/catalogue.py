@@ -5,23 +5,19 @@ from datetime import date
 
 from sqlalchemy import select
 
+from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import Product
 from voucher_app.vending.products.models import Link
 
 _ALL = select(Product, Link).outerjoin(Link).order_by(Product.id)
+_SERNOS = select(select(Product.serno).union(select(Link.store_serno)).subquery())
 
 
 @dataclass(frozen=True)
 class Catalogue:
     products: dict[int, Product]
     links: list[Link]
-
-    @property
-    def sernos(self) -> set[str]:
-        """Every store product that an order in the ledger may name."""
-        own = {product.serno for product in self.products.values()}
-        return own | {link.store_serno for link in self.links}
 
     def pools(self, serno: str, ordered_on: date | None) -> dict[int, int]:
         """The codes that one unit brings, by product id, in an order that is new to the ledger."""
@@ -37,6 +33,11 @@ class Catalogue:
         """The first order date of each store product that draws on this pool."""
         linked = {k.store_serno: k.orders_from for k in self.links if k.product_id == product.id}
         return {**linked, product.serno: product.orders_from}
+
+
+def sernos() -> set[str]:
+    """Every store product that an order in the ledger may name."""
+    return {row.serno for row in prebuilt.all_rows(_SERNOS, {})}
 
 
 def read() -> Catalogue:

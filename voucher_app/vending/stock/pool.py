@@ -9,9 +9,10 @@ from datetime import date, timedelta
 from itertools import islice
 
 from sqlalchemy import ColumnElement, Date, bindparam, func, select, true, update
+from sqlalchemy.orm.attributes import set_committed_value
 
 from voucher_app.core import clock
-from voucher_app.core.storage import sealing
+from voucher_app.core.storage import prebuilt, sealing
 from voucher_app.core.storage.database import db, lock_name
 from voucher_app.vending import hooks
 from voucher_app.vending.models import LAST_DAY, ON_SALE, Batch, Lot, PoolCode, Product
@@ -78,7 +79,7 @@ def _usable(product: Product) -> dict[str, object]:
 
 
 def available(product: Product) -> int:
-    return int(db.session.scalar(_AVAILABLE, _usable(product)) or 0)
+    return int(prebuilt.scalar(_AVAILABLE, _usable(product)) or 0)
 
 
 def available_by_product() -> dict[int, int]:
@@ -115,6 +116,7 @@ def take(product: Product, count: int, among: ColumnElement[bool] = _ANY_LOT) ->
             raise RuntimeError(f"Lot {lot.id} is on sale but has no code in stock.")
         for code in run:
             code.in_stock = False
+            set_committed_value(code, "lot", lot)  # or it would be read again
         lot.free -= len(run)
         lot.next_position = codes[len(run)].position if lot.free else None
         taken += run

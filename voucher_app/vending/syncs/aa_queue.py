@@ -132,7 +132,7 @@ def _a_sync_is_waiting() -> bool:
 
 def _look_up(ams_id: str, noted_at: datetime, tries: int) -> bool:
     """False if AA is in no state to be asked about anyone else."""
-    sernos, wordings = catalogue.read().sernos, EMPTY_HISTORY_MESSAGES.get()
+    sernos, wordings = catalogue.sernos(), EMPTY_HISTORY_MESSAGES.get()
     release()
     reply = aa.client().purchases(ams_id, sernos)
     # If they were noted again meanwhile, this answer may be too old, and the row stays.

@@ -101,7 +101,7 @@ def probe(ams_id: str = "") -> Report:
 
 
 def _purchases(ams_id: str, hide: Hide) -> Iterator[Finding]:
-    sold = catalogue.read().sernos
+    sold = catalogue.sernos()
     release()
     reply, vocabulary = aa.client().sample(ams_id or NOBODY, sold)
     match reply:

@@ -41,7 +41,7 @@ class Rehearsal:
 def rehearse(ams_id: str) -> Rehearsal:
     """Call it outside any transaction."""
     ams_id = buyers.tidy_ams_id(ams_id)
-    sernos = catalogue.read().sernos
+    sernos = catalogue.sernos()
     release()
     reply = aa_settings.client().purchases(ams_id, sernos)
     outcome, message = syncing.judge(reply)

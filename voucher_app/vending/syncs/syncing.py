@@ -1,28 +1,27 @@
 """Reads a buyer's purchases from AA and enters them in the ledger."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import date, datetime, timedelta
+from typing import Any
 
-from sqlalchemy import bindparam, exists, select
+from sqlalchemy import bindparam, exists, select, update
 
 from voucher_app.aa import settings as aa_settings
 from voucher_app.aa.results import Failure, OrderLine, Purchases, PurchasesReply
 from voucher_app.core import clock
-from voucher_app.core.jobs.running import Setback, TryLater, job, let_mail_pass
+from voucher_app.core.jobs.running import Setback, TryLater, job
 from voucher_app.core.mail.addresses import clean_address
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage import audit
+from voucher_app.core.storage import audit, prebuilt
 from voucher_app.core.storage.database import (
     after_commit,
     db,
-    find,
+    insert_if_new,
     lock,
     lock_name,
     release,
     transaction,
-    upsert,
 )
 from voucher_app.vending import hooks, preferences
 from voucher_app.vending.holdings import mailing
@@ -37,10 +36,32 @@ WORKERS_HEAD_START = 0.15
 UNCLEAR_RETRIED_FOR = timedelta(minutes=15)
 ASKS_AN_ATTEMPT = 3
 
+# Replies are entered one at a time anyway. Waiting here, they hold up no other writer.
 _entering = threading.Lock()
 
-_EARLIER_TROUBLE = select(Sync).where(
-    Sync.customer_id == bindparam("buyer"), Sync.id < bindparam("sync"), Sync.troubled
+_THIS, _THEIRS = Sync.id == bindparam("sync"), Sync.customer_id == bindparam("buyer")
+_OPEN = (
+    select(Sync.id, Sync.customer_id, Customer.ams_id, Customer.replies_applied)
+    .join(Customer)
+    .where(_THIS, Sync.finished_at.is_(None) | Sync.troubled)
+)
+_CUSTOMER = select(Customer).where(Customer.id == bindparam("buyer"))
+_OVERTAKEN = select(
+    exists().where(_THEIRS, Sync.id > bindparam("sync"), Sync.finished_at.is_not(None))
+)
+_END_EARLIER_TROUBLE = (
+    update(Sync.__table__)
+    .where(_THEIRS, Sync.id < bindparam("sync"), Sync.troubled)
+    .values(troubled=False)
+    .returning(Sync.id)
+)
+_END = (
+    update(Sync.__table__)
+    .where(_THIS)
+    .values(asked_at=bindparam("asked"), finished_at=bindparam("finished"))
+    .values(outcome=bindparam("came"), message=bindparam("said"))
+    .values(new_claims=bindparam("found"), troubled=bindparam("trouble"))
+    .returning(Sync.outcome, Sync.message, Sync.troubled, Sync.requested_at)
 )
 
 
@@ -100,53 +121,46 @@ def confirm_customer(customer_id: int) -> None:
 @job("vending.sync", lane="store", attempts=36)
 def run(sync_id: int) -> None:
     for _ in range(ASKS_AN_ATTEMPT):
-        db.session.expire_all()
-        sync = find(Sync, sync_id)
-        if sync is None or (sync.finished_at and not sync.troubled):
+        if not (asking := prebuilt.first_row(_OPEN, {"sync": sync_id})):
             return
-        if _ask_and_enter(sync):
+        if ended := _ask_and_enter(asking):
             break
     else:
         raise TryLater(timedelta(seconds=1))
-    if sync.troubled and sync.outcome == Outcome.FAILED:
-        raise Setback(sync.message)
-    age = clock.now() - sync.requested_at
-    if sync.troubled and age < UNCLEAR_RETRIED_FOR:
+    if ended.troubled and ended.outcome == Outcome.FAILED:
+        raise Setback(ended.message)
+    age = clock.now() - ended.requested_at
+    if ended.troubled and age < UNCLEAR_RETRIED_FOR:
         raise TryLater(max(age, timedelta(minutes=1)))
 
 
-def _ask_and_enter(sync: Sync) -> bool:
-    """False if the reply may be out of date, and AA must be asked again."""
-    customer, customer_id = sync.customer, sync.customer_id
-    ams_id, replies_before = customer.ams_id or "", customer.replies_applied
-    sernos = catalogue.read().sernos
+def _ask_and_enter(asking: Any) -> Any:
+    """From a row of _OPEN to one of _END. None: the reply may be out of date, so ask again."""
+    ams_id, which = asking.ams_id or "", {"buyer": asking.customer_id, "sync": asking.id}
+    sernos = catalogue.sernos()
     asked_at = clock.now()
     release()
     reply = aa_settings.client().purchases(ams_id, sernos)
 
-    with _turn_to_enter(), transaction():
-        lock_name(f"customer:{customer_id}")
+    with _entering, transaction():
+        lock_name(f"customer:{asking.customer_id}")
         outcome, message = judge(reply)
-        if outcome in (Outcome.OK, Outcome.EMPTY):
+        went_wrong = outcome in (Outcome.FAILED, Outcome.UNCLEAR)
+        new_claims: int | None = 0
+        if not went_wrong:
             lines = reply.lines if isinstance(reply, Purchases) else ()
-            new_claims = _enter(customer, ams_id, lines, replies_before)
+            new_claims = _enter(asking.customer_id, ams_id, lines, asking.replies_applied)
             if new_claims is None:
-                return False
-            sync.new_claims = new_claims
-        sync.asked_at, sync.finished_at = asked_at, clock.now()
-        sync.outcome, sync.message = outcome, message
-        _note_trouble(sync)
-        if not sync.troubled:
-            run.end_with_transaction(sync.id)
-    return True
-
-
-@contextmanager
-def _turn_to_enter() -> Iterator[None]:
-    """Replies are entered one at a time anyway. Waiting here, they hold up no other writer."""
-    with _entering:
-        let_mail_pass()
-        yield
+                return None
+        # Only a customer's latest answer can be trouble, so only that one is retried.
+        troubled = went_wrong and not prebuilt.scalar(_OVERTAKEN, which)
+        for earlier in prebuilt.all_rows(_END_EARLIER_TROUBLE, which):
+            run.schedule(earlier.id)  # it finds nothing to do, which also clears it if it gave up
+        if not troubled:
+            run.end_with_transaction(asking.id)
+        times = {"asked": asked_at, "finished": clock.now()}
+        result = {"came": outcome, "said": message, "found": new_claims, "trouble": troubled}
+        return prebuilt.first_row(_END, which | times | result)
 
 
 def judge(reply: PurchasesReply) -> tuple[Outcome, str | None]:
@@ -159,20 +173,21 @@ def judge(reply: PurchasesReply) -> tuple[Outcome, str | None]:
 
 
 def _enter(
-    customer: Customer, ams_id: str, lines: tuple[OrderLine, ...], replies_before: int
+    customer_id: int, ams_id: str, lines: tuple[OrderLine, ...], replies_before: int
 ) -> int | None:
     """Counts the new claims. None: another reply was entered meanwhile, and they disagree."""
     purchases = add_up(lines, preferences.VOID_STATUSES.get())
     # Before the pools are locked, since receivers take locks of their own first elsewhere.
     hooks.purchases_seen(ams_id, purchases)
     pool.lock_pools()
-    books = ledger.Books(customer)
+    customer = db.session.scalars(_CUSTOMER, {"buyer": customer_id}).one()
+    books, sold = ledger.Books(customer), catalogue.sernos()
     reviews = books.review(lines)
     if customer.replies_applied == replies_before:
         customer.replies_applied += 1
     elif not all(review.up_to_date for review in reviews):
         return None
-    others = {line.product_serno for line in lines} - books.offered.sernos
+    others = {line.product_serno for line in lines} - sold
     had_address = customer.email
     with db.session.no_autoflush:  # so that the buyer's row is written once
         customer.confirmed_at, customer.other_products = clock.now(), sorted(others) or None
@@ -201,20 +216,4 @@ def _remember_products(lines: tuple[OrderLine, ...]) -> None:
         for line in lines
     }
     if seen:
-        db.session.execute(upsert(SeenProduct).on_conflict_do_nothing(), list(seen.values()))
-
-
-def _is_overtaken(sync: Sync) -> bool:
-    later = (Sync.customer_id == sync.customer_id) & (Sync.id > sync.id)
-    return bool(db.session.scalar(select(exists().where(later, Sync.finished_at.is_not(None)))))
-
-
-def _note_trouble(sync: Sync) -> None:
-    """Only a customer's latest answer can be trouble, so only that one is retried."""
-    with db.session.no_autoflush:
-        went_wrong = sync.outcome in (Outcome.FAILED, Outcome.UNCLEAR)
-        sync.troubled = went_wrong and not _is_overtaken(sync)
-    whose = {"buyer": sync.customer_id, "sync": sync.id}
-    for earlier in db.session.scalars(_EARLIER_TROUBLE, whose).all():
-        earlier.troubled = False
-        run.schedule(earlier.id)  # it finds nothing to do, which also clears it if it gave up
+        db.session.execute(insert_if_new(SeenProduct), list(seen.values()))

@@ -27,6 +27,7 @@ blueprint = Blueprint("vouchers_page", __name__, url_prefix="/user/vouchers")
 CODES_A_PAGE = 100
 A_FEW = 4
 SYNCS = Throttle("buyer-syncs", "60/minute")
+_ON_SALE = select(Product).where(Product.active).order_by(Product.title).limit(20)
 
 
 @blueprint.after_request
@@ -49,11 +50,11 @@ def show() -> str:
 @buyers_only
 def sync() -> ResponseReturnValue:
     if not (ams_id := _ams_id()):
-        return _page(overview.Progress("no_store_account" if is_connected() else None))
+        return _status(overview.Progress("no_store_account" if is_connected() else None))
     SYNCS.spend(current_user.id)
     syncing.sync_soon(current_actor(), ams_id, "buyer")
     if is_htmx():
-        return _page(overview.progress_of(_store_customer()))
+        return _status(overview.under_way())
     return redirect(url_for(".show"), 303)
 
 
@@ -117,6 +118,13 @@ def _store_customer() -> Customer | None:
     return buyers.find_by_ams_id(ams_id) if ams_id else None
 
 
+def _status(progress: overview.Progress) -> str:
+    """For htmx, only the line above the codes: they stay as they are until the sync has ended."""
+    if is_htmx():
+        return render("vending/syncs/sync_progress.html", progress=progress)
+    return _page(progress)
+
+
 def _page(progress: overview.Progress) -> str:
     customer_ids = buyer_ids()
     held = overview.codes_held(customer_ids)
@@ -129,7 +137,6 @@ def _page(progress: overview.Progress) -> str:
         groups.setdefault(entry.assignment.product, []).append(entry)
     is_short = page.number == 1 and len(page.items) <= A_FEW
     tally = None if is_short else overview.tally(customer_ids)
-    on_sale = select(Product).where(Product.active).order_by(Product.title).limit(20)
     return render(
         "vending/holdings/vouchers.html",
         fragment="vouchers",
@@ -144,6 +151,6 @@ def _page(progress: overview.Progress) -> str:
         tally=tally,
         as_roster=tally and tally.held > A_FEW,
         lacking=states.lacking_codes(customer_ids),
-        on_sale=[] if groups or progress.busy else db.session.scalars(on_sale).all(),
+        on_sale=[] if groups or progress.busy else db.session.scalars(_ON_SALE).all(),
         today=clock.today(),
     )

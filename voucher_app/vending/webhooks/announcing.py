@@ -12,6 +12,7 @@ from sqlalchemy import delete, select
 
 from voucher_app.core import clock
 from voucher_app.core.jobs.running import job, periodic
+from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.database import before_commit, db, find, transaction
 from voucher_app.core.webhooks import messages
 from voucher_app.vending.models import Assignment, Customer, Product
@@ -24,6 +25,7 @@ KEPT_FOR = timedelta(days=30)
 Data = dict[str, Any]
 # An event, and what gives its data once somebody is known to listen.
 News = tuple[str, Callable[[], Data | None]]
+_LISTENERS = select(Webhook.id, Webhook.events).where(IN_USE)
 
 
 def code_assigned(assignment: Assignment) -> None:
@@ -79,7 +81,7 @@ def _announce(event: str, data: Callable[[], Data | None]) -> None:
 
 
 def _owe(news: list[News]) -> None:
-    listeners = db.session.execute(select(Webhook.id, Webhook.events).where(IN_USE)).all()
+    listeners = prebuilt.all_rows(_LISTENERS, {})
     owed = []
     for event, describe in news:
         wanted_by = [webhook_id for webhook_id, events in listeners if event in events]

@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, exists, select, update
 
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage import audit
+from voucher_app.core.storage import audit, prebuilt
 from voucher_app.core.storage.database import db, get, lock, transaction
 from voucher_app.core.web.filters import plural
 from voucher_app.vending import hooks
@@ -82,11 +82,11 @@ _BEHIND = (
 def _lock_ours(code: PoolCode) -> Voucher | None:
     """The voucher behind a pool's code, if it was stocked from here."""
     which = {"digest": codes.digest_of(code.code), "upload": code.lot.batch_id}
-    ours = db.session.execute(_BEHIND, which).first()
-    if ours is None:
+    ours = prebuilt.all_rows(_BEHIND, which)
+    if not ours:
         return None
-    lock(Batch, ours.batch_id)
-    return lock(Voucher, ours.id)
+    lock(Batch, ours[0].batch_id)
+    return lock(Voucher, ours[0].id)
 
 
 def _sold(code: PoolCode) -> None:

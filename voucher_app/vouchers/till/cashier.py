@@ -43,10 +43,10 @@ class Cashier:
         if asked_for is None:
             raise refusals.BranchRequired
         wanted = {"id": asked_for if 0 < asked_for <= LARGEST_ID else 0, "brand": self.merchant_id}
-        name = db.session.connection().scalar(_BRANCH_NAME, wanted)
-        if name is None:
+        found = first_row(_BRANCH_NAME, wanted)
+        if found is None:
             raise refusals.OtherBranch
-        return {"id": asked_for, "name": name}
+        return {"id": asked_for, "name": found.name}
 
 
 # Built once and run without the ORM: every call from a till begins with one of these.
