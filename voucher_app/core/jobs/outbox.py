@@ -26,7 +26,15 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
 from voucher_app.core.storage.columns import UtcDateTime
-from voucher_app.core.storage.database import Model, db, is_sqlite, release, transaction, upsert
+from voucher_app.core.storage.database import (
+    Model,
+    connect_early,
+    db,
+    is_sqlite,
+    release,
+    transaction,
+    upsert,
+)
 from voucher_app.core.storage.prebuilt import first_row
 
 # How long a killed worker's job lies before another takes it. A live worker keeps renewing.
@@ -127,6 +135,7 @@ def _adding(_on_sqlite: bool) -> Insert:
 def take(kind: str, subject_id: int, *, early: bool) -> tuple[str, int] | None:
     """The lease and the attempt's number; None if the work is done, taken or not yet due."""
     which = {"job": kind, "subject": subject_id, "early": early}
+    connect_early()
     # A look first, so that whoever comes too late does not queue with the writers to learn it.
     if not first_row(_LOOK, which | {"now": clock.now()}):
         release()

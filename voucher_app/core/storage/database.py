@@ -155,7 +155,7 @@ def is_sqlite() -> bool:
 
 
 def connect_early() -> None:
-    """For a request that seldom needs the ORM, whose session is an eighth of a redemption's cost.
+    """For work that seldom needs the ORM, whose session is an eighth of a redemption's cost.
 
     Prebuilt statements and the next transaction then need none. One that is made after all joins.
     """

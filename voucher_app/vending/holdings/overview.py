@@ -63,8 +63,8 @@ class Progress:
 
     @property
     def poll_after_ms(self) -> int:
-        """One buyer polls eagerly. Many share that rate, since polls slow the syncs down."""
-        return 80 * max(self.watchers, 1)
+        """One buyer polls eagerly. Many share 20 polls a second, which slow the syncs down."""
+        return max(80, 50 * self.watchers)
 
     @property
     def reload_after(self) -> int:
