@@ -5,8 +5,10 @@ import secrets
 import threading
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Literal, get_args
+
+from voucher_app.core.settings.site import TIMEZONE
 
 Fault = Literal[
     "hang",  # says nothing until told to behave
@@ -137,7 +139,7 @@ class Store:
             if serno not in self.products:
                 self.add_product(serno)
             order = order or str(next(self._order_numbers))
-            day = day or datetime.now(UTC).date()
+            day = day or datetime.now(TIMEZONE.default).date()  # AA keeps the association's days
             line = Line(ams_id, serno, order, day, quantity, status, balance)
             self._lines.setdefault(ams_id, []).append(line)
             self.enqueue(ams_id)

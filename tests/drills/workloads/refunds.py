@@ -98,6 +98,11 @@ class Refunds(Workload):
         # If so, its own lost try is what dealt with the order.
         if not (answer.repeated and "already been dealt with" in answer.response.text):
             answer.expect(302, 303)
+        listed = self.program.get(f"{API}/orders", params={"email": refund.email}).expect(200)
+        assert not any(each["question"] for each in listed.json["data"]), (
+            f"Still asked after {answer.status} to {answer.response.headers.get('Location')}, "
+            f"repeated: {answer.repeated}."
+        )
 
     def problems(self) -> Iterator[str]:
         ours = Customer.email.in_([each.email for each in self.refunds])
