@@ -40,7 +40,10 @@ class Answer:
     def expect(self, *statuses: int) -> "Answer":
         if self.status not in statuses:
             request = self.response.request
-            raise AssertionError(f"{request.method} {request.url.path} answered {self.status}.")
+            said = "".join(f" {each.text().strip()}" for each in self.page.css("[role=alert]"))
+            raise AssertionError(
+                f"{request.method} {request.url.path} answered {self.status}.{said}"
+            )
         return self
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from sqlalchemy import select
 
+from tests.drills.caller import Answer
 from tests.drills.workloads import AnotherExam, Operation, Workload, compare, look_until, staggered
 from tests.support.web_shop import API
 from voucher_app.core.features import STAFF_PREFIX
@@ -94,15 +95,21 @@ class Refunds(Workload):
             typed = {"decision": "settle", "ending": refund.ending}
             ticks = shown.page.css("[name=take][checked]")
             refund.ticked = [each.parent.css_first("strong").text() for each in ticks]
-        answer = browser.submit(shown, "Save decision", **typed)
+
+        def save() -> Answer | None:
+            answer = browser.submit(shown, "Save decision", **typed)
+            # A code cannot go back to the pool while its mail leaves, and the page says to wait.
+            if "leaving just now" in answer.response.text:
+                self._setbacks["a mail that was leaving"] += 1
+                return None
+            return answer
+
+        answer = look_until(save, "a mail to leave")
         # If so, its own lost try is what dealt with the order.
         if not (answer.repeated and "already been dealt with" in answer.response.text):
             answer.expect(302, 303)
         listed = self.program.get(f"{API}/orders", params={"email": refund.email}).expect(200)
-        assert not any(each["question"] for each in listed.json["data"]), (
-            f"Still asked after {answer.status} to {answer.response.headers.get('Location')}, "
-            f"repeated: {answer.repeated}."
-        )
+        assert not any(each["question"] for each in listed.json["data"]), "It is still asked."
 
     def problems(self) -> Iterator[str]:
         ours = Customer.email.in_([each.email for each in self.refunds])
