@@ -9,7 +9,6 @@ from voucher_app.vending.holdings import revoking
 from voucher_app.vending.lists.asking import Answers
 from voucher_app.vending.moving_in import taking_in
 from voucher_app.vending.stock import pool, usage
-from voucher_app.vending.syncs import syncing
 
 
 def overtake(monkeypatch, take_list, other, module, read):
@@ -36,8 +35,6 @@ def overtake(monkeypatch, take_list, other, module, read):
 def holders_after_a_sale_meets_an_import(shop, monkeypatch):
     shop.stock("A1")
     shop.aa.buy("8", shop.serno)
-    # On PostgreSQL this write would happen to make the two take turns.
-    monkeypatch.setattr(syncing, "_remember_products", lambda _: None)
     record = b"Code,AMS ID\nA1,7"
     moving = partial(taking_in.import_holdings, COMMAND, shop.product, record, Answers())
     overtake(monkeypatch, moving, lambda: shop.sync("8").outcome, pool, "_first_in_stock")

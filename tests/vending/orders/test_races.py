@@ -13,7 +13,6 @@ from voucher_app.vending.holdings import revoking
 from voucher_app.vending.models import Batch, Claim
 from voucher_app.vending.orders import dispensing
 from voucher_app.vending.stock import pool
-from voucher_app.vending.syncs import syncing
 
 pytestmark = pytest.mark.main_job
 
@@ -63,8 +62,6 @@ def test_control_without_lock_and_index_two_syncs_give_the_same_code(
 ):
     oversell(shop)
     drop("uq_assignments_code")
-    # On PostgreSQL this write would happen to make the two take turns.
-    monkeypatch.setattr(syncing, "_remember_products", lambda _: None)
     meet_after(monkeypatch, pool, "_first_in_stock", 2)
     race(*syncs(shop, *"12"))
     assert "A" in shop.held("1") and "A" in shop.held("2")

@@ -181,20 +181,20 @@ def _enter(
     hooks.purchases_seen(ams_id, purchases)
     pool.lock_pools()
     customer = db.session.scalars(_CUSTOMER, {"buyer": customer_id}).one()
-    books, sold = ledger.Books(customer), catalogue.sernos()
+    books = ledger.Books(customer)
     reviews = books.review(lines)
     if customer.replies_applied == replies_before:
         customer.replies_applied += 1
     elif not all(review.up_to_date for review in reviews):
         return None
-    others = {line.product_serno for line in lines} - sold
+    others = {line.product_serno for line in lines} - books.offered.sernos
     had_address = customer.email
     with db.session.no_autoflush:  # so that the buyer's row is written once
         customer.confirmed_at, customer.other_products = clock.now(), sorted(others) or None
         buyers.learn_details(customer, *order_email(lines))
     if not had_address and any(review.claims for review in reviews):
         mailing.mail_all_held(customer)
-    _remember_products(lines)
+    _remember_other_products(lines, books.offered)
     return sum(posting.post(review) for review in reviews)
 
 
@@ -206,7 +206,7 @@ def order_email(lines: tuple[OrderLine, ...]) -> tuple[str | None, date | None]:
     return None, None
 
 
-def _remember_products(lines: tuple[OrderLine, ...]) -> None:
+def _remember_other_products(lines: tuple[OrderLine, ...], offered: catalogue.Catalogue) -> None:
     seen = {
         line.product_serno: {
             "serno": line.product_serno,
@@ -214,6 +214,7 @@ def _remember_products(lines: tuple[OrderLine, ...]) -> None:
             "aa_code": line.product_id or None,
         }
         for line in lines
+        if not offered.pools(line.product_serno, None)
     }
     if seen:
         db.session.execute(insert_if_new(SeenProduct), list(seen.values()))
