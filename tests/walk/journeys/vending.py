@@ -27,7 +27,10 @@ def buy(walker: Walker) -> None:
 
         stage.store.buy(MEMBER_ID, "5001", 2)
         stage.store.buy(MEMBER_ID, SOLD_OUT_SERNO, 1)
+        stage.store.misbehave("hang")
         buyer.press("Sync purchases")
+        buyer.check("while syncing", "Checking the store")
+        stage.store.behave()
         buyer.check("codes", "Schedule your exam")
         stage.store.misbehave("fail")
         buyer.press("Sync purchases")
