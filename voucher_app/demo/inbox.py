@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from email import message_from_bytes, policy
 from email.message import EmailMessage
+from functools import cached_property
 from typing import Literal, get_args
 
 from aiosmtpd.smtp import SMTP, Envelope, Session
@@ -32,7 +33,11 @@ PAGE_SIZE = 100
 class Mail:
     number: int
     to: list[str]  # from the envelope
-    message: EmailMessage
+    as_sent: bytes
+
+    @cached_property
+    def message(self) -> EmailMessage:
+        return message_from_bytes(self.as_sent, policy=policy.SMTP)
 
     @property
     def subject(self) -> str:
@@ -114,8 +119,8 @@ class Inbox:
             if fault and self._faults_left:
                 self._faults_left -= 1
             if fault in (None, "drop_after_keeping"):
-                message = message_from_bytes(envelope.original_content or b"", policy=policy.SMTP)
-                self.messages.append(Mail(len(self.messages) + 1, envelope.rcpt_tos, message))
+                as_sent = envelope.original_content or b""
+                self.messages.append(Mail(len(self.messages) + 1, envelope.rcpt_tos, as_sent))
                 self._arrived.notify_all()
         while fault == self._fault == "hang":
             await asyncio.sleep(0.02)

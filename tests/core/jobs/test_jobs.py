@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 import time_machine
-from sqlalchemy import bindparam, select, update
+from sqlalchemy import bindparam, update
 
 from tests.support import meeting_point, on_both_databases, race, wait_until
 from voucher_app.core import clock
@@ -23,7 +23,6 @@ def without_leases(monkeypatch):
     """For controls: whoever asks gets the work."""
     table = outbox.OwedWork.__table__
     take = update(table).where(outbox._THIS).values(lease=bindparam("token"))
-    monkeypatch.setattr(outbox, "_LOOK", select(table.c.id).where(outbox._THIS))
     monkeypatch.setattr(outbox, "_TAKE", take.returning(table.c.attempts))
 
 

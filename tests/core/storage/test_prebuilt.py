@@ -9,7 +9,7 @@ from sqlalchemy.exc import IntegrityError, OperationalError
 
 from tests.support import on_both_databases, on_postgresql
 from voucher_app.accounts.models import User
-from voucher_app.core.storage import audit
+from voucher_app.core.storage import audit, prebuilt
 from voucher_app.core.storage.database import connect_early, db, transaction
 from voucher_app.core.storage.prebuilt import all_rows, first_row
 
@@ -20,6 +20,7 @@ SET = (
     .returning(User.disabled_at, User.totp_secret, User.ams_id)
 )
 ANYONE = select(User.id).limit(1)
+DISABLED_AT = select(User.id).where(User.disabled_at.in_(bindparam("times"))).order_by(User.id)
 NOON = datetime(2030, 1, 31, 12, tzinfo=timezone(timedelta(hours=3)))
 
 
@@ -59,6 +60,30 @@ def test_an_audit_entry_is_the_same_alone_and_among_others(site):
                 audit.record(audit.COMMAND, "full", ("users", 7), reason="Why", size=[1, None])
     rows = db.session.execute(text("SELECT * FROM audit_entries WHERE action IN ('bare', 'full')"))
     assert len({repr(row[2:]) for row in rows}) == 2
+
+
+@on_both_databases
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_a_list_of_any_length_is_converted_and_matched(site, count):
+    users = [site.user() for _ in range(4)]
+    times = [NOON + timedelta(days=number) for number in range(4)]
+    with transaction():
+        for user, time in zip(users, times, strict=True):
+            user.disabled_at = time
+    found = all_rows(DISABLED_AT, {"times": times[:count]})
+    assert [row.id for row in found] == [user.id for user in users[:count]]
+
+
+@on_both_databases
+@pytest.mark.parametrize("count", [0, 1, 2])
+def test_changed_rows_read_the_same_in_hand_and_from_the_database(site, count):
+    users = [site.user() for _ in range(3)]
+    with transaction():
+        prebuilt.change(users[:count], disabled_at=NOON, totp_secret="Ünsealed")
+        assert not db.session.dirty
+        in_hand = [(user.disabled_at, user.totp_secret) for user in users]
+    stored = db.session.execute(select(User.disabled_at, User.totp_secret).order_by(User.id)).all()
+    assert in_hand == stored == [(NOON, "Ünsealed")] * count + [(None, None)] * (3 - count)
 
 
 def test_listeners_hear_it(site):

@@ -83,7 +83,7 @@ _THIS = _OF_KIND & (OwedWork.subject_id == bindparam("subject"))
 _NEXT = select(OwedWork.subject_id).where(_OF_KIND, _due_by(_NOW))
 _NEXT = _NEXT.order_by(OwedWork.turn, OwedWork.id).limit(1)
 _FREE = _THIS & (_due_by(_NOW) | (OwedWork.lease.is_(None) & bindparam("early", type_=Boolean)))
-_LOOK = select(OwedWork.id).where(_FREE)
+_LOOK = select(OwedWork.id).where(_THIS, _due_by(_NOW))
 _TAKE = (
     update(OwedWork.__table__)
     .where(_FREE)
@@ -132,14 +132,18 @@ def _adding(_on_sqlite: bool) -> Insert:
     return insert.on_conflict_do_update(index_elements=["kind", "subject_id"], set_=revived)
 
 
+def is_waiting(kind: str, subject_id: int) -> bool:
+    """A look, so that whoever comes too late does not queue with the writers to learn it."""
+    connect_early()
+    found = first_row(_LOOK, {"job": kind, "subject": subject_id, "now": clock.now()})
+    release()
+    return bool(found)
+
+
 def take(kind: str, subject_id: int, *, early: bool) -> tuple[str, int] | None:
     """The lease and the attempt's number; None if the work is done, taken or not yet due."""
     which = {"job": kind, "subject": subject_id, "early": early}
     connect_early()
-    # A look first, so that whoever comes too late does not queue with the writers to learn it.
-    if not first_row(_LOOK, which | {"now": clock.now()}):
-        release()
-        return None
     lease = secrets.token_hex(8)
     with transaction():
         now = clock.now()

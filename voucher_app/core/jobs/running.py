@@ -101,7 +101,8 @@ class Job:
 
         def stand_in() -> None:
             time.sleep(after)
-            self.run_if_due(subject_id)
+            if outbox.is_waiting(self.name, subject_id):
+                self.run_if_due(subject_id)
 
         in_background(stand_in)
 

@@ -1,5 +1,6 @@
 """A mail that is ready to leave, and its form on the wire."""
 
+import secrets
 from dataclasses import dataclass
 from email.headerregistry import Address, HeaderRegistry
 from email.message import EmailMessage
@@ -53,6 +54,8 @@ class Letter:
         message.set_content(self.text)
         if self.html:
             message.add_alternative(self.html, subtype="html")
+            # Python would compile a regular expression to check a boundary of its own choosing.
+            message.set_boundary(f"=_{secrets.token_hex(16)}")
         return message.as_bytes()
 
 

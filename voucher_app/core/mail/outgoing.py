@@ -22,6 +22,7 @@ from voucher_app.core.jobs.running import GiveUp, Setback, TryLater, job
 from voucher_app.core.mail import pausing, smtp
 from voucher_app.core.mail.replies import Closed, NotTaken, SlowDown
 from voucher_app.core.settings.site import SMTP_URL
+from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.database import (
     Model,
     Sealed,
@@ -33,7 +34,6 @@ from voucher_app.core.storage.database import (
     transaction,
     upsert,
 )
-from voucher_app.core.storage.prebuilt import first_row
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.core.support import SUPPORT_CONTACT
 
@@ -285,9 +285,13 @@ def _deliver_composed(mail: Mail) -> None:
                 return
             draft, letter = composed
             before = mail.offered_at, mail.offered_ids
-            mail.recipients, mail.subject = letter.recipients, letter.subject
-            mail.offered_at = clock.now()
-            mail.offered_ids = sorted({*mail.carries, *draft.carries})
+            prebuilt.change(
+                [mail],
+                recipients=letter.recipients,
+                subject=letter.subject,
+                offered_at=clock.now(),
+                offered_ids=sorted({*mail.carries, *draft.carries}),
+            )
         try:
             line.send(letter)
         except NotTaken:
@@ -301,6 +305,6 @@ def _deliver_composed(mail: Mail) -> None:
 
 
 def _note_sent(mail: Mail, mail_id: int) -> None:
-    first_row(_SENT, {"mail": mail_id, "now": clock.now()})
+    prebuilt.first_row(_SENT, {"mail": mail_id, "now": clock.now()})
     db.session.expire(mail, ["sent_at", "text", "html"])
     deliver.end_with_transaction(mail_id)

@@ -2,14 +2,16 @@
 
 They run on the session's connection, in its transaction, with the columns' own conversions.
 SQLAlchemy's work around each execution would cost several times the database's.
-They give plain rows, take no lists, and fill in no column's default.
+They give plain rows, and fill in no column's default.
 """
 
 from collections import namedtuple
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Delete, Dialect, Insert, Select, Update
+from sqlalchemy import Delete, Dialect, Insert, Select, Table, Update, bindparam, update
+from sqlalchemy.orm.attributes import set_committed_value
 
 from voucher_app.core.storage import driver
 from voucher_app.core.storage.database import current_connection, db
@@ -37,9 +39,28 @@ def scalar(statement: Statement, values: dict[str, Any]) -> Any:
     return rows[0][0] if rows else None
 
 
+def change(rows: Sequence[Any], **values: Any) -> None:
+    """Sets columns of stored rows of one model and writes them now, which spares a flush."""
+    if rows:
+        named = {f"new_{name}": value for name, value in values.items()}
+        _run(_changing(rows[0].__table__, *values), named | {"ids": [row.id for row in rows]})
+    for row in rows:
+        for name, value in values.items():
+            set_committed_value(row, name, value)
+
+
+@cache
+def _changing(table: Table, *names: str) -> Update:
+    values: dict[str, Any] = {name: bindparam(f"new_{name}") for name in names}
+    return update(table).where(table.c.id.in_(bindparam("ids"))).values(values)
+
+
 def _run(statement: Statement, values: dict[str, Any]) -> list[Any]:
     connection = current_connection()
     compiled = _compile(statement, connection.dialect)
+    if any(len(values[name]) != 1 for name in compiled.lists):  # each length has its own SQL
+        result = connection.execute(statement, values)
+        return list(result) if compiled.readers else []
     rows = driver.run(connection, compiled.sql, compiled.parameters(values), bool(compiled.readers))
     return [compiled.read(row) for row in rows]
 
@@ -47,11 +68,14 @@ def _run(statement: Statement, values: dict[str, Any]) -> list[Any]:
 class _Compiled:
     def __init__(self, statement: Statement, dialect: Dialect) -> None:
         compiled = statement.compile(dialect=dialect)
-        self.sql, self.order = compiled.string, compiled.positiontup
         binds = {name: bind for bind, name in compiled.bind_names.items()}
         self.constants = {name: bind.value for name, bind in binds.items() if not bind.required}
+        with_one_each = compiled.construct_expanded_state({name: [None] for name in binds})
+        self.sql, self.order = with_one_each.statement, with_one_each.positiontup
+        # A list's name, and that of its only item.
+        self.lists = {name: only for name, [only] in with_one_each.parameter_expansion.items()}
         self.writers = {
-            name: writer
+            self.lists.get(name, name): writer
             for name, bind in binds.items()
             if (writer := bind.type.dialect_impl(dialect).bind_processor(dialect))
         }
@@ -64,6 +88,7 @@ class _Compiled:
 
     def parameters(self, values: dict[str, Any]) -> Any:
         named = self.constants | values
+        named |= {only: values[name][0] for name, only in self.lists.items()}
         for name, write in self.writers.items():
             named[name] = write(named[name])
         return [named[name] for name in self.order] if self.order else named

@@ -15,7 +15,7 @@ from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Draft, Mail
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.settings.site import BASE_URL
-from voucher_app.core.storage import audit
+from voucher_app.core.storage import audit, prebuilt
 from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending import preferences
 from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product, Source
@@ -38,7 +38,8 @@ _STILL_HELD = (
     .options(joinedload(Assignment.code).joinedload(PoolCode.lot), joinedload(Assignment.product))
     .order_by(Assignment.id)
 )
-_MARK_MAILED = update(Assignment.__table__).where(_THESE).values(mailed_at=bindparam("now"))
+_MARK_MAILED = update(Assignment.__table__).where(_THESE)
+_MARK_MAILED = _MARK_MAILED.values(mailed_at=bindparam("now"), changed_at=bindparam("now"))
 
 
 def mail_codes(customer: Customer, assignments: Sequence[Assignment]) -> None:
@@ -101,7 +102,7 @@ def _compose(mail: Mail) -> Draft | None:
 
     def note_sent() -> None:
         pool.lock_pools()
-        db.session.execute(_MARK_MAILED, {"ids": carries, "now": clock.now()})
+        prebuilt.all_rows(_MARK_MAILED, {"ids": carries, "now": clock.now()})
 
     context = {
         "name": customer.name,

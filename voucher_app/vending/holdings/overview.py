@@ -32,13 +32,19 @@ PATIENCE = timedelta(seconds=45)
 
 # Every poll runs these, and building a statement costs more than running it.
 _NEWEST_FIRST = select(Sync.__table__).order_by(Sync.id.desc())
-_LATEST_SYNCS = _NEWEST_FIRST.where(Sync.customer_id == bindparam("buyer")).limit(20)
+_LATEST_SYNCS = _NEWEST_FIRST.add_columns(Customer.visited_store_at).join(Customer).limit(20)
+_LATEST_SYNCS = _LATEST_SYNCS.where(Customer.ams_id == bindparam("ams_id"))
 _recent = _NEWEST_FIRST.limit(100).subquery().c
 _WATCHERS = select(func.count()).where(
     _recent.finished_at.is_(None), or_(*(_recent.cause == each for each in WATCHED_CAUSES))
 )
 _MARK_SEEN = update(Assignment.__table__).where(Assignment.id.in_(bindparam("ids")), LIVE)
-_MARK_SEEN = _MARK_SEEN.values(seen_at=bindparam("now"))
+_MARK_SEEN = _MARK_SEEN.values(seen_at=bindparam("now"), changed_at=bindparam("now"))
+_MARK_SEEN = _MARK_SEEN.returning(Assignment.id)
+_THEIRS = Assignment.customer_id.in_(bindparam("buyers"))
+_LATEST_FIRST = Assignment.assigned_at.desc(), Assignment.id
+_ON_A_PAGE = select(Assignment.id, Assignment.seen_at).where(_THEIRS, LIVE).order_by(*_LATEST_FIRST)
+_ON_A_PAGE = _ON_A_PAGE.limit(bindparam("most")).offset(bindparam("skipped"))
 _HELD = (
     select(Assignment)
     .where(LIVE)
@@ -47,8 +53,9 @@ _HELD = (
         joinedload(Assignment.claim),
         joinedload(Assignment.product),
     )
-    .order_by(Assignment.assigned_at.desc(), Assignment.id)
+    .order_by(*_LATEST_FIRST)
 )
+_SHOWN = _HELD.where(_THEIRS, Assignment.id.in_(bindparam("ids")))
 
 
 @dataclass(frozen=True)
@@ -88,10 +95,8 @@ def under_way() -> Progress:
     return Progress("busy", prebuilt.scalar(_WATCHERS, {}))
 
 
-def progress_of(customer: Customer | None) -> Progress:
-    if customer is None:
-        return Progress()
-    syncs = prebuilt.all_rows(_LATEST_SYNCS, {"buyer": customer.id})
+def progress_of(ams_id: str | None) -> Progress:
+    syncs = prebuilt.all_rows(_LATEST_SYNCS, {"ams_id": ams_id}) if ams_id else []
     watched = next((sync for sync in syncs if sync.cause in WATCHED_CAUSES), None)
     answered = next((sync for sync in syncs if sync.finished_at), None)
     now = clock.now()
@@ -105,11 +110,12 @@ def progress_of(customer: Customer | None) -> Progress:
     if watched and watched.finished_at and now - watched.finished_at < PATIENCE:
         # A follow-up may have found the purchase first, while the buyer was still in the store.
         returned = watched.cause == "return"
-        since = (returned and customer.visited_store_at) or watched.requested_at
+        since = (returned and watched.visited_store_at) or watched.requested_at
         if any(sync.new_claims for sync in syncs if (sync.finished_at or since) > since):
             return Progress("found")
         if watched.outcome in (Outcome.OK, Outcome.EMPTY):
-            return Progress("nothing_new", following_up=following.is_followed(customer))
+            following_up = following.is_followed(watched.visited_store_at)
+            return Progress("nothing_new", following_up=following_up)
     return Progress()
 
 
@@ -122,6 +128,19 @@ def show_all(customer_ids: Sequence[int]) -> Sequence[Assignment]:
     while mark_seen(held := db.session.scalars(codes_held(customer_ids)).all()):
         pass
     return held
+
+
+def show_some(
+    customer_ids: Sequence[int], skipped: int, most: int
+) -> tuple[list[Assignment], bool]:
+    """Marked as seen before they are read, as in `show_all`. Also says whether more follow."""
+    which = {"buyers": customer_ids, "skipped": skipped, "most": most + 1}
+    while True:
+        found = prebuilt.all_rows(_ON_A_PAGE, which)
+        unseen = [each.id for each in found[:most] if each.seen_at is None]
+        if _mark(unseen) == len(unseen):
+            ids = {"buyers": customer_ids, "ids": [each.id for each in found[:most]]}
+            return list(db.session.scalars(_SHOWN, ids)) if found else [], len(found) > most
 
 
 def tally(customer_ids: Sequence[int]) -> Tally:
@@ -144,11 +163,17 @@ def tally(customer_ids: Sequence[int]) -> Tally:
 def mark_seen(assignments: Sequence[Assignment]) -> bool:
     """Staff are warned before they recycle a seen code. Says whether anything was marked."""
     unseen = [each.id for each in assignments if each.seen_at is None]
-    if unseen:
-        with transaction():
-            pool.lock_pools()
-            db.session.execute(_MARK_SEEN, {"ids": unseen, "now": clock.now()})
+    _mark(unseen)
     return bool(unseen)
+
+
+def _mark(ids: list[int]) -> int:
+    """Counts those that are still held."""
+    if not ids:
+        return 0
+    with transaction():
+        pool.lock_pools()
+        return len(prebuilt.all_rows(_MARK_SEEN, {"ids": ids, "now": clock.now()}))
 
 
 def codes_owed(customer_ids: Sequence[int]) -> list[Owed]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime
+from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Select, bindparam, false, func, select, update
 
@@ -24,11 +25,22 @@ _BY_USER = select(Customer).where(Customer.user_id == bindparam("user_id"))
 _IDS_OF = select(Customer.id).where(
     (Customer.user_id == bindparam("user_id")) | (Customer.ams_id == bindparam("ams_id"))
 )
-_USER_BY_AMS_ID = select(User).where(User.ams_id == bindparam("ams_id"))
+_USER = select(User.id, User.name, User.email, User.created_at)
+_USER_BY_AMS_ID = _USER.where(User.ams_id == bindparam("ams_id"))
+_USER_BY_ID = _USER.where(User.id == bindparam("user_id"))
 # From the audit log, since a sign-in's own row is forgotten once it has ended.
 _LAST_SIGN_IN = select(func.max(AuditEntry.at)).filter_by(
     subject_type=User.__tablename__, subject_id=bindparam("user_id"), action="user.signed_in"
 )
+
+
+class SignsInAs(NamedTuple):
+    """A buyer's user."""
+
+    id: int
+    name: str
+    email: str | None
+    created_at: datetime
 
 
 def tidy_ams_id(ams_id: str) -> str:
@@ -95,13 +107,13 @@ def ids_of(user: User) -> Sequence[int]:
     return [row.id for row in rows]
 
 
-def user_of(customer: Customer) -> User | None:
-    if customer.ams_id:
-        return db.session.scalar(_USER_BY_AMS_ID, {"ams_id": customer.ams_id})
-    return db.session.scalar(select(User).where(User.id == customer.user_id))
+def user_of(customer: Customer) -> SignsInAs | None:
+    query = _USER_BY_AMS_ID if customer.ams_id else _USER_BY_ID
+    found = prebuilt.all_rows(query, {"ams_id": customer.ams_id, "user_id": customer.user_id})
+    return SignsInAs(*found[0]) if found else None
 
 
-def copy_details(user: User, customer: Customer, at: datetime | None = None) -> None:
+def copy_details(user: User | SignsInAs, customer: Customer, at: datetime | None = None) -> None:
     customer.name = user.name or customer.name
     _adopt(customer, user.email, "sign-in", at or clock.now())
 

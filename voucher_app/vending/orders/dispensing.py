@@ -119,9 +119,9 @@ def hand_over(
     now = clock.now()
     given = []
     for claim, code in zip(claims, pool.take(product, len(claims)), strict=False):
-        claim.filled_at = now
         whose = {"claim": claim, "customer": claim.customer, "product": product}
         given.append(Assignment(code=code, assigned_at=now, **whose))
+    prebuilt.change(claims[: len(given)], filled_at=now)
     db.session.add_all(given)
     db.session.flush()
     for each in given:

@@ -56,7 +56,7 @@ _CLAIMS = _claims_where(Claim.customer_id == _BUYER)
 _HOLDERS = select(Customer.id).where(ADDRESS_ONLY, Customer.email.in_(bindparam("addresses")))
 _IMPORTED = (Claim.source == Source.IMPORT) & Claim.order_key.startswith(IMPORTED)
 _NAMESAKES = _claims_where(Claim.customer_id.in_(_HOLDERS) & _IMPORTED)
-_CLAIMED = select(Order).where(
+_TWINS = select(Order.id, Order.customer_id).where(
     Order.order_key.in_(bindparam("keys")), exists().where(of_order(Claim))
 )
 
@@ -194,15 +194,15 @@ class Books:
         addresses = [address.lower() for address in known if address]
         if not (self.customer.ams_id and addresses):
             return []
-        return _units(db.session.execute(_NAMESAKES, {"addresses": addresses}))
+        return _units(prebuilt.all_rows(_NAMESAKES, {"addresses": addresses}))
 
 
 def twins(customer: Customer, keys: list[str]) -> list[Order]:
     """The orders with these numbers for which another buyer has claims."""
     if not keys:
         return []
-    same = db.session.scalars(_CLAIMED, {"keys": keys})
-    return [row for row in same if row.customer_id != customer.id]
+    same = prebuilt.all_rows(_TWINS, {"keys": keys})
+    return [db.session.get_one(Order, row.id) for row in same if row.customer_id != customer.id]
 
 
 def _units(claims: Iterable[Any]) -> list[tuple[int, Unit]]:

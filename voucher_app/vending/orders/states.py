@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, ScalarSelect, Select, bindparam, exists, func, select
 from sqlalchemy.orm import joinedload
 
-from voucher_app.core.storage import pause
+from voucher_app.core.storage import pause, prebuilt
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import LIVE, Assignment, Claim, Flag, Product
 from voucher_app.vending.orders import dispensing, question_texts
@@ -197,20 +197,25 @@ class Lack(NamedTuple):
 
 # Every buyer's page runs these, and building a statement costs more than running it.
 _PENDING = (Order.held > 0) | (UNFILLED > 0)
+_THEIR_ORDERS = Order.customer_id.in_(bindparam("buyers"))
+_THEIR_UNFILLED = Claim.customer_id.in_(bindparam("buyers")) & _WAITS
+_LACKS_ANY = select(
+    exists().where(_THEIR_UNFILLED) | exists().where(_THEIR_ORDERS, Order.held + Order.closed > 0)
+)
 _LACKING = (
     rows()
-    .where(Order.customer_id.in_(bindparam("buyers")), _PENDING | (Order.closed > 0))
+    .where(_THEIR_ORDERS, _PENDING | (Order.closed > 0))
     .order_by(_PENDING.desc(), Order.ordered_on.desc(), Order.id.desc())
     .limit(MOST_SHOWN_TO_A_BUYER)
 )
-_LOOSE = select(Claim).where(
-    Claim.customer_id.in_(bindparam("buyers")), _WAITS, ~exists().where(of_order(Claim))
-)
+_LOOSE = select(Claim).where(_THEIR_UNFILLED, ~exists().where(of_order(Claim)))
 
 
 def lacking_codes(customer_ids: Sequence[int]) -> list[Lack]:
     """Every unit of a buyer that has no code, those that may yet get one first."""
     whose = {"buyers": customer_ids}
+    if not prebuilt.scalar(_LACKS_ANY, whose):
+        return []
     found = of(db.session.execute(_LACKING, whose))
     lacks = [Lack(each.order.product, part, each.order) for each in found for part in each.parts]
     why_waiting = _why_waiting()

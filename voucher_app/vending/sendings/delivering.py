@@ -11,7 +11,7 @@ from voucher_app.core import clock
 from voucher_app.core.jobs.running import TryLater
 from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Draft, Mail
-from voucher_app.core.storage import pause, sealing
+from voucher_app.core.storage import pause, prebuilt, sealing
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.models import LIVE, Assignment, Customer, PoolCode, Product
@@ -64,7 +64,8 @@ def post(customer: Customer, sendings: Sequence[Sending]) -> None:
 
 
 _REPLACED = (
-    select(Assignment.claim_id, Sending)
+    select(Assignment.claim_id, Sending.email, Sending.name, Sending.cause)
+    .add_columns(Sending.token_digest.is_not(None).label("by_link"))
     .outerjoin(Sending, (Sending.assignment_id == Assignment.id) & CURRENT)
     .where(Assignment.customer_id == bindparam("buyer"), Assignment.replaced)
     .order_by(Assignment.id)
@@ -74,8 +75,8 @@ _REPLACED = (
 def follow_replaced(customer: Customer, assignments: Sequence[Assignment]) -> None:
     """A replacement goes to whoever had the code that it replaces, in the same way."""
     new_ones = {each.claim_id: each for each in assignments}
-    last = dict(db.session.execute(_REPLACED, {"buyer": customer.id}).all())
-    wanted = {key: old for key, old in last.items() if key in new_ones and old and old.email}
+    last = {old.claim_id: old for old in prebuilt.all_rows(_REPLACED, {"buyer": customer.id})}
+    wanted = {key: old for key, old in last.items() if key in new_ones and old.email}
     if not wanted:
         return
     # A code that staff move to another buyer comes by here again, and has gone its own way since.

@@ -115,10 +115,10 @@ def take(product: Product, count: int, among: ColumnElement[bool] = _ANY_LOT) ->
         if not run:
             raise RuntimeError(f"Lot {lot.id} is on sale but has no code in stock.")
         for code in run:
-            code.in_stock = False
             set_committed_value(code, "lot", lot)  # or it would be read again
-        lot.free -= len(run)
-        lot.next_position = codes[len(run)].position if lot.free else None
+        prebuilt.change(run, in_stock=False)
+        left = lot.free - len(run)
+        prebuilt.change([lot], free=left, next_position=codes[len(run)].position if left else None)
         taken += run
     if taken:
         hooks.stock_fell(product.id)

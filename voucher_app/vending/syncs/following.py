@@ -1,6 +1,6 @@
 """AA announces neither checkouts nor refunds, so the site keeps asking where one is likely."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from sqlalchemy import delete, exists, select, update
 
@@ -33,14 +33,13 @@ def visit_store(user: User) -> None:
         expect_purchase(user)
 
 
-def is_followed(customer: Customer) -> bool:
-    visited = customer.visited_store_at
-    return visited is not None and clock.now() - visited < FOLLOWED_FOR
+def is_followed(visited_store_at: datetime | None) -> bool:
+    return visited_store_at is not None and clock.now() - visited_store_at < FOLLOWED_FOR
 
 
 def sync_on_return(customer: Customer) -> None:
     """Once for each visit to the store, however many tabs come back."""
-    if not (customer.sync_due and customer.ams_id and is_followed(customer)):
+    if not (customer.sync_due and customer.ams_id and is_followed(customer.visited_store_at)):
         return
     with transaction():
         due = update(Customer).where(Customer.id == customer.id, Customer.sync_due)

@@ -12,10 +12,10 @@ from voucher_app.core import clock
 from voucher_app.core.storage.database import db, release
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.pages import is_htmx, render
-from voucher_app.core.web.paging import paginate
+from voucher_app.core.web.paging import page_number
 from voucher_app.core.web.throttle import Throttle
 from voucher_app.vending.holdings import overview
-from voucher_app.vending.models import Customer, Product
+from voucher_app.vending.models import Product
 from voucher_app.vending.orders import buyers, states
 from voucher_app.vending.sendings import roster, sending
 from voucher_app.vending.syncs import following, syncing
@@ -41,9 +41,9 @@ def _keep_prepared_statements(response: Response) -> Response:
 @blueprint.get("")
 @buyers_only
 def show() -> str:
-    if customer := _store_customer():
+    if (ams_id := _ams_id()) and (customer := buyers.find_by_ams_id(ams_id)):
         following.sync_on_return(customer)
-    return _page(overview.progress_of(customer))
+    return _page(overview.progress_of(ams_id))
 
 
 @blueprint.post("/sync")
@@ -63,7 +63,7 @@ def sync() -> ResponseReturnValue:
 def poll() -> ResponseReturnValue:
     if not is_htmx():
         return redirect(url_for(".show"))
-    progress = overview.progress_of(_store_customer())
+    progress = overview.progress_of(_ams_id())
     if progress.busy:
         return render("vending/syncs/sync_poll.html", progress=progress)
     return _page(progress), {"HX-Retarget": "#vouchers", "HX-Reswap": "innerHTML"}
@@ -113,11 +113,6 @@ def _ams_id() -> str | None:
     return current_user.ams_id if current_user.is_authenticated else None
 
 
-def _store_customer() -> Customer | None:
-    ams_id = _ams_id()
-    return buyers.find_by_ams_id(ams_id) if ams_id else None
-
-
 def _status(progress: overview.Progress) -> str:
     """For htmx, only the line above the codes: they stay as they are until the sync has ended."""
     if is_htmx():
@@ -126,16 +121,12 @@ def _status(progress: overview.Progress) -> str:
 
 
 def _page(progress: overview.Progress) -> str:
-    customer_ids = buyer_ids()
-    held = overview.codes_held(customer_ids)
-    page = paginate(held, per_page=CODES_A_PAGE)
-    # Read again after marking, so that a code recycled just before the mark is not shown.
-    while overview.mark_seen(page.items):
-        page = paginate(held, per_page=CODES_A_PAGE)
+    customer_ids, number = buyer_ids(), page_number()
+    shown, has_next = overview.show_some(customer_ids, (number - 1) * CODES_A_PAGE, CODES_A_PAGE)
     groups: dict[Product, list[roster.Entry]] = {}
-    for entry in roster.entries(page.items):
+    for entry in roster.entries(shown):
         groups.setdefault(entry.assignment.product, []).append(entry)
-    is_short = page.number == 1 and len(page.items) <= A_FEW
+    is_short = number == 1 and len(shown) <= A_FEW
     tally = None if is_short else overview.tally(customer_ids)
     return render(
         "vending/holdings/vouchers.html",
@@ -143,9 +134,9 @@ def _page(progress: overview.Progress) -> str:
         progress=progress,
         # Polls and syncs render this too, and their addresses are no pages to link to.
         pager={
-            "number": page.number,
-            "previous_url": page.previous_url and url_for(".show", page=page.number - 1),
-            "next_url": page.next_url and url_for(".show", page=page.number + 1),
+            "number": number,
+            "previous_url": url_for(".show", page=number - 1) if number > 1 else None,
+            "next_url": url_for(".show", page=number + 1) if has_next else None,
         },
         groups=list(groups.items()),
         tally=tally,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sqlalchemy import bindparam, select
 
 from voucher_app.core.features import is_on
+from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.database import db
 from voucher_app.vending.models import PoolCode
 from voucher_app.vouchers.issuing import codes
@@ -15,7 +16,7 @@ _STOCKED = select(Batch.pool_batch_id).where(Batch.pool_batch_id.in_(bindparam("
 
 def _ours(pool_codes: Sequence[PoolCode]) -> list[PoolCode]:
     uploads = {code.lot.batch_id for code in pool_codes}
-    ours = set(db.session.scalars(_STOCKED, {"uploads": [*uploads]}))
+    ours = {row.pool_batch_id for row in prebuilt.all_rows(_STOCKED, {"uploads": [*uploads]})}
     return [each for each in pool_codes if each.lot.batch_id in ours]
 
 
