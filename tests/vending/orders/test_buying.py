@@ -7,7 +7,8 @@ import time_machine
 
 from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND
-from voucher_app.vending.holdings import revoking
+from voucher_app.core.storage.database import db
+from voucher_app.vending.holdings import overview, revoking
 from voucher_app.vending.views import your_vouchers
 
 HTMX = {"HX-Request": "true"}
@@ -84,6 +85,26 @@ def test_returning_from_the_store_syncs_once_even_with_no_worker(shop):
     assert shop.assignment("CODE-1").seen_at
     settled(buyer)
     assert shop.aa.calls["purchases"] == 1
+
+
+def test_a_code_that_is_replaced_just_before_it_is_marked_as_seen_is_not_shown(shop, monkeypatch):
+    shop.stock("CODE-1", "CODE-2")
+    buyer = shop.buyer("100")
+    shop.aa.buy("100", shop.serno)
+    shop.sync("100")
+    mark, first = overview._mark, shop.assignment("CODE-1")
+    to_replace = [first.id]
+
+    def overtaken(ids):
+        if to_replace:
+            revoking.replace(COMMAND, to_replace.pop(), "Refused by the exam centre")
+        return mark(ids)
+
+    monkeypatch.setattr(overview, "_mark", overtaken)
+    assert re.findall(r"CODE-\d", buyer.get("/user/vouchers").words) == ["CODE-2"]
+    db.session.refresh(first)
+    assert first.seen_at is None
+    assert shop.assignment("CODE-2").seen_at
 
 
 def test_a_visit_over_a_day_ago_starts_no_sync(shop):

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 from collections.abc import Callable, Mapping
 from functools import cache
 
@@ -63,6 +64,8 @@ def serve(
 
 def work(app: Flask) -> None:
     hurry_waiting_mail()
+    # After each query, the thread with the pools' lock may wait this long for one that computes.
+    sys.setswitchinterval(0.0002)
     worker = Worker(app)
     # Started on the first round, once Valkey has been.
     start_once = cache(worker.start)
