@@ -85,7 +85,8 @@ def _decide(
         answers.fill(review.account, order)
     elif answer == "move":
         twins = ledger.twins(row.customer, [row.order_key]) if order.question == "duplicate" else []
-        others = [review_of(twin) for twin in twins if twin.product_id == row.product_id]
+        of_this_pool = (twin.id for twin in twins if twin.product_id == row.product_id)
+        others = [review_of(db.session.get_one(Order, each)) for each in of_this_pool]
         answers.move(review.account, order, [former for _, former in others])
     else:
         chosen = _chosen(review, claim_ids) if refund else []

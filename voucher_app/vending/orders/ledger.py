@@ -56,7 +56,7 @@ _CLAIMS = _claims_where(Claim.customer_id == _BUYER)
 _HOLDERS = select(Customer.id).where(ADDRESS_ONLY, Customer.email.in_(bindparam("addresses")))
 _IMPORTED = (Claim.source == Source.IMPORT) & Claim.order_key.startswith(IMPORTED)
 _NAMESAKES = _claims_where(Claim.customer_id.in_(_HOLDERS) & _IMPORTED)
-_TWINS = select(Order.id, Order.customer_id).where(
+_TWINS = select(Order.__table__).where(
     Order.order_key.in_(bindparam("keys")), exists().where(of_order(Claim))
 )
 
@@ -197,12 +197,12 @@ class Books:
         return _units(prebuilt.all_rows(_NAMESAKES, {"addresses": addresses}))
 
 
-def twins(customer: Customer, keys: list[str]) -> list[Order]:
-    """The orders with these numbers for which another buyer has claims."""
+def twins(customer: Customer, keys: list[str]) -> list[Any]:
+    """Plain rows of the orders with these numbers for which another buyer has claims."""
     if not keys:
         return []
     same = prebuilt.all_rows(_TWINS, {"keys": keys})
-    return [db.session.get_one(Order, row.id) for row in same if row.customer_id != customer.id]
+    return [row for row in same if row.customer_id != customer.id]
 
 
 def _units(claims: Iterable[Any]) -> list[tuple[int, Unit]]:
