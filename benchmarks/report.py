@@ -60,10 +60,9 @@ def cost_of(site, action: Callable[[], object], times: int = 21) -> Cost:
 def compare_sizes(work: str, small: Cost, large: Cost, *, is_page: bool = True) -> Row:
     """The same work on a site a hundred times as large."""
     growth = large.effort / small.effort
-    in_time = growth <= 2 or (is_page and large.ms < 100)
     return Row(
         work,
         f"{large}, against {small}: {growth:.1f} ×",
-        "the same queries; at most 2 ×" + (", or under 100 ms" if is_page else ""),
-        large.queries == small.queries and in_time,
+        "the same queries; " + ("under 100 ms" if is_page else "at most 2 ×"),
+        large.queries == small.queries and (large.ms < 100 if is_page else growth <= 2),
     )
