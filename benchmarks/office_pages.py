@@ -4,7 +4,7 @@ import itertools
 from functools import partial
 
 from benchmarks.office_seed import KNOWN_CODE, seed
-from benchmarks.report import Cost, Row, compare_sizes, cost_of
+from benchmarks.report import Cost, Row, compare_sizes, costs_of
 from tests.support._rig import Rig, running_rig
 from voucher_app.accounts.models import User
 from voucher_app.core.features import STAFF_PREFIX
@@ -59,31 +59,29 @@ def _measure(database: str, codes: int) -> dict[str, Cost]:
     with running_rig(database, "store") as rig:
         seed(codes)
         staff = rig.site.client("staff")
-        results = {}
+        loads = {}
         for name, (path, expected) in PAGES.items():
             send = partial(staff.post, data={"code": KNOWN_CODE}) if "find" in path else staff.get
-            load = partial(send, STAFF_PREFIX + path)
-            assert expected in load().text, name
-            results[name] = cost_of(rig.site, load)
+            loads[name] = partial(send, STAFF_PREFIX + path)
+            assert expected in loads[name]().text, name
         for name, (term, expected) in SEARCHES.items():
             url = f"{STAFF_PREFIX}/search"
-            load = partial(staff.post, url, data={"term": term}, follow_redirects=True)
-            assert expected in load().text, name
-            results[name] = cost_of(rig.site, load)
+            loads[name] = partial(staff.post, url, data={"term": term}, follow_redirects=True)
+            assert expected in loads[name]().text, name
         with transaction():
             db.session.add(user := User(ams_id="1000007", name="Sample Buyer 7x"))
         buyer = rig.site.client(user)
         for name, (path, expected) in BUYERS_PAGES.items():
-            assert expected in buyer.get(path).text, name
-            results[name] = cost_of(rig.site, partial(buyer.get, path))
-        return results | {SYNC: _sync(rig)}
+            loads[name] = partial(buyer.get, path)
+            assert expected in loads[name]().text, name
+        return costs_of(rig.site, loads) | _sync(rig)
 
 
-def _sync(rig: Rig) -> Cost:
+def _sync(rig: Rig) -> dict[str, Cost]:
     ams_ids = (f"B{number}" for number in itertools.count())
 
     def sync() -> None:
         rig.store.buy(ams_id := next(ams_ids), "1")
         assert not codes_owed([sync_now(COMMAND, ams_id).customer_id])
 
-    return cost_of(rig.site, sync)
+    return costs_of(rig.site, {SYNC: sync})

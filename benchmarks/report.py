@@ -46,15 +46,21 @@ def _yardstick() -> None:
         str(select(column("a")).where(column("b") == number))
 
 
-def cost_of(site, action: Callable[[], object], times: int = 21) -> Cost:
+def costs_of(site, actions: dict[str, Callable[[], object]], times: int = 21) -> dict[str, Cost]:
+    """In turns, so that none has all its runs in one slow second, or the caches to itself."""
+    turns = {name: [] for name in actions}
     # Enough runs for psycopg to start preparing its statements, which can change a plan.
-    action()
-    turns = [(_seconds(action), _seconds(_yardstick)) for _ in range(times)]
-    return Cost(
-        statistics.median(own for own, _ in turns) * 1000,
-        len(site.queries(action)),
-        statistics.median(own / yardstick for own, yardstick in turns),
-    )
+    for _ in range(times):
+        for name, action in actions.items():
+            turns[name].append((_seconds(action), _seconds(_yardstick)))
+    return {
+        name: Cost(
+            statistics.median(own for own, _ in turns[name]) * 1000,
+            len(site.queries(action)),
+            statistics.median(own / yardstick for own, yardstick in turns[name]),
+        )
+        for name, action in actions.items()
+    }
 
 
 def compare_sizes(work: str, small: Cost, large: Cost, *, is_page: bool = True) -> Row:

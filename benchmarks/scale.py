@@ -6,7 +6,7 @@ from operator import sub
 from sqlalchemy import select
 
 from benchmarks.multiplying import multiply
-from benchmarks.report import Cost, Row, compare_sizes, cost_of
+from benchmarks.report import Cost, Row, compare_sizes, costs_of
 from tests.support._rig import running_rig
 from voucher_app.accounts.models import User
 from voucher_app.app import start_features
@@ -77,21 +77,21 @@ def _measure(database: str, rows: int) -> dict[str, Cost]:
         multiply(dict.fromkeys(GROWING, rows) | {"voucher_batches": rows // 100})
         with transaction():
             totals.add([tuple(map(sub, totals.counted_afresh(), totals.kept()))])
-        costs = {REDEMPTION: _redemption(rig.site)}
+        redemption, loads = _redemption(rig.site), {}
         for email, paths in PAGES.items():
             client = rig.site.client(_user(email))
             for path in paths:
                 assert client.get(path).status_code == 200, path
                 name = f"`{path.replace(STAFF_PREFIX, '…')}`, as {email.partition('@')[0]}"
-                costs[name] = cost_of(rig.site, partial(client.get, path))
-        return costs
+                loads[name] = partial(client.get, path)
+        return redemption | costs_of(rig.site, loads)
 
 
 def _user(email: str) -> User:
     return db.session.scalars(select(User).filter_by(login_email=email)).one()
 
 
-def _redemption(site) -> Cost:
+def _redemption(site) -> dict[str, Cost]:
     cashier = _user("cashier@sample-coffee.test")
     merchant_id = db.session.scalar(select(Member.merchant_id).filter_by(user_id=cashier.id))
     issued = issue(merchant_id, Order(500), COMMAND)
@@ -102,4 +102,4 @@ def _redemption(site) -> Cost:
         sent = {"code_or_link": next(codes)}
         assert till.post("/api/v1/vendor/vouchers/redeem", json=sent).status_code == 200
 
-    return cost_of(site, redeem, times=400)
+    return costs_of(site, {REDEMPTION: redeem}, times=400)
