@@ -6,6 +6,8 @@ import subprocess
 import sys
 import time
 from datetime import UTC, datetime
+from itertools import pairwise
+from operator import truediv
 from pathlib import Path
 
 from sqlalchemy import func, select
@@ -22,14 +24,20 @@ HEADER = "Voucher Code,AMS ID,Name,Email,Order,Assigned,Expires,Revoked"
 
 
 def run(database: str) -> list[Row]:
-    rounds = [(_import(database, SMALL)[0], _move_in(database)) for _ in range(ROUNDS)]
-    codes, holders = map(statistics.median, zip(*rounds, strict=True))
+    imports, moves = [_import(database, SMALL)[0]], []
+    for _ in range(ROUNDS):
+        moves.append(_move_in(database))
+        imports.append(_import(database, SMALL)[0])
+    # Against the imports on either side, since the machine's speed can change in between.
+    either_side = map(statistics.mean, pairwise(imports))
+    ratio = statistics.median(map(truediv, moves, either_side))
+    codes, holders = statistics.median(imports), statistics.median(moves)
     return [
         Row(
             "Moving in 100,000 holders",
-            f"{holders:.1f} s against {codes:.2f} s: {holders / codes:.1f} ×",
+            f"{holders:.1f} s against {codes:.2f} s: {ratio:.1f} ×",
             "at most 5 × the import of as many codes",
-            holders <= 5 * codes,
+            ratio <= 5,
         )
     ]
 

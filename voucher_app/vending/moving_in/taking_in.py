@@ -116,7 +116,7 @@ def _add_codes(batch: Batch, plan: Plan) -> Numbered:
         product_id=batch.product_id,
         lot_id=[lot_ids[entry.dates] for entry in entries],
         position=list(range(len(entries))),
-        code=[seal(entry.code) for entry in entries],
+        code=(seal(entry.code) for entry in entries),
         digest=[digest for _, digest in plan.new],
         in_stock=[entry.is_stock for entry in entries],
     )

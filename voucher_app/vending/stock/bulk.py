@@ -3,7 +3,7 @@
 SQLAlchemy's work on each parameter would cost more than the database's own.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import cache
 from itertools import repeat
@@ -77,7 +77,10 @@ def among(column: InstrumentedAttribute[Any], values: list[Any]) -> ColumnElemen
 
 
 def insert_rows(model: type[Model], **columns: Any) -> list[int]:
-    """Each column is a list, or one value for all. Sealed ones come sealed. Returns the ids."""
+    """Each column is a list, or one value for all. Sealed ones come sealed. Returns the ids.
+
+    Beside a list, it may be an iterator: PostgreSQL stores the first rows while the rest are made.
+    """
     table, connection = model.__table__, db.session.connection()
     count = next(len(values) for values in columns.values() if isinstance(values, list))
     for column in table.columns:
@@ -118,13 +121,18 @@ def _stored(column: Column[Any], values: Any, count: int) -> Iterable[Any]:
     """As the driver takes them. Most columns that need converting have few different values."""
     dialect = db.engine.dialect
     convert: Any = column.type.dialect_impl(dialect).bind_processor(dialect)
-    if isinstance(column.type, UtcDateTime) and is_sqlite():
-        convert = _as_sqlite_time
-    if convert is None or isinstance(column.type, Sealed | LargeBinary):
-        return values if isinstance(values, list) else repeat(values, count)
-    return (
-        map(cache(convert), values) if isinstance(values, list) else repeat(convert(values), count)
-    )
+    if isinstance(column.type, UtcDateTime):
+        convert = _as_sqlite_time if is_sqlite() else _with_offset
+    if isinstance(column.type, Sealed | LargeBinary):
+        convert = None
+    if not isinstance(values, list | Iterator):
+        return repeat(convert(values) if convert else values, count)
+    return map(cache(convert), values) if convert else values
+
+
+def _with_offset(moment: datetime | None) -> str | None:
+    """As text, which the driver takes several times as fast."""
+    return moment.isoformat() if moment else None
 
 
 def _as_sqlite_time(moment: datetime | None) -> str | None:
