@@ -35,6 +35,7 @@ def test_a_fault_at_aa_flags_nothing_is_recorded_and_is_retried(shop, fault):
     assert (shop.held("100"), troubled()) == (["A", "B"], [])
 
 
+@on_both_databases
 def test_only_a_buyers_latest_failure_is_kept_for_staff_and_retried(shop):
     shop.aa.misbehave("fail")
     shop.sync("100")

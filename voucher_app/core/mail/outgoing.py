@@ -190,8 +190,9 @@ def _render(template: str, context: dict[str, Any]) -> tuple[str, str]:
         twin = templates.get_template(f"{template}.html")
     except TemplateNotFound:
         twin = templates.get_template("mail/from_text.html")
-    html = twin.render({**context, "paragraphs": text.split("\n\n")})
-    if (contact := SUPPORT_CONTACT.get()) and contact not in text:
+    contact = SUPPORT_CONTACT.get()
+    html = twin.render({**context, "paragraphs": text.split("\n\n"), "support_contact": contact})
+    if contact and contact not in text:
         text += f"\nQuestions? Contact the office: {contact}\n"
     return text, html
 

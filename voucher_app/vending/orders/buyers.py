@@ -25,13 +25,14 @@ _BY_USER = select(Customer).where(Customer.user_id == bindparam("user_id"))
 _IDS_OF = select(Customer.id).where(
     (Customer.user_id == bindparam("user_id")) | (Customer.ams_id == bindparam("ams_id"))
 )
-_USER = select(User.id, User.name, User.email, User.created_at)
-_USER_BY_AMS_ID = _USER.where(User.ams_id == bindparam("ams_id"))
-_USER_BY_ID = _USER.where(User.id == bindparam("user_id"))
+_USER = select(User.id, User.name, User.email, User.created_at).where(
+    (User.ams_id == bindparam("ams_id")) | (User.id == bindparam("user_id"))
+)
 # From the audit log, since a sign-in's own row is forgotten once it has ended.
 _LAST_SIGN_IN = select(func.max(AuditEntry.at)).filter_by(
-    subject_type=User.__tablename__, subject_id=bindparam("user_id"), action="user.signed_in"
+    subject_type=User.__tablename__, subject_id=User.id, action="user.signed_in"
 )
+_USER_AND_SIGN_IN = _USER.add_columns(_LAST_SIGN_IN.scalar_subquery().label("signed_in_at"))
 
 
 class SignsInAs(NamedTuple):
@@ -108,9 +109,13 @@ def ids_of(user: User) -> Sequence[int]:
 
 
 def user_of(customer: Customer) -> SignsInAs | None:
-    query = _USER_BY_AMS_ID if customer.ams_id else _USER_BY_ID
-    found = prebuilt.all_rows(query, {"ams_id": customer.ams_id, "user_id": customer.user_id})
+    found = prebuilt.all_rows(_USER, _keys_of(customer))
     return SignsInAs(*found[0]) if found else None
+
+
+def _keys_of(customer: Customer) -> dict[str, str | int | None]:
+    """No buyer has both."""
+    return {"ams_id": customer.ams_id, "user_id": customer.user_id}
 
 
 def copy_details(user: User | SignsInAs, customer: Customer, at: datetime | None = None) -> None:
@@ -122,9 +127,9 @@ def learn_details(
     customer: Customer, order_email: str | None, ordered_on: date | None = None
 ) -> None:
     """From their newest order. Its address counts unless a sign-in or staff gave one since."""
-    if customer.email_at is None and (user := user_of(customer)):
-        signed_in = prebuilt.scalar(_LAST_SIGN_IN, {"user_id": user.id})
-        copy_details(user, customer, signed_in or user.created_at)
+    if customer.email_at is None:
+        for user in prebuilt.all_rows(_USER_AND_SIGN_IN, _keys_of(customer)):
+            copy_details(user, customer, user.signed_in_at or user.created_at)
     if not order_email or customer.erased_at:
         return
     changed, customer.order_email = order_email != customer.order_email, order_email

@@ -29,13 +29,9 @@ CLAIMS_A_STEP = 1000
 
 # Every sync runs these, and building a statement costs more than running it.
 _QUEUED = WAITING & Claim.paused_at.is_(None)
-_AFTER_THE_FIRST = (
-    select(Claim.id)
-    .where(Claim.product_id == bindparam("product_id"), _QUEUED)
-    .order_by(Claim.id)
-    .offset(bindparam("count"))
-    .limit(1)
-)
+_IN_LINE = select(Claim.id).where(Claim.product_id == bindparam("product_id"), _QUEUED)
+_FIRST = _IN_LINE.order_by(Claim.id).limit(1)
+_FIRST_UNSERVED = _FIRST.offset(pool.AVAILABLE.scalar_subquery())
 
 
 def _confirmed_since(since: datetime | ColumnElement[datetime]) -> ColumnElement[bool]:
@@ -65,18 +61,19 @@ def queue(product: Product) -> ColumnElement[bool]:
     return (Claim.product_id == product.id) & _QUEUED
 
 
-def _next_after(product: Product, count: int) -> int | None:
-    rows = prebuilt.all_rows(_AFTER_THE_FIRST, {"product_id": product.id, "count": count})
-    return rows[0].id if rows else None
+def _first_in_queue(product: Product) -> int | None:
+    claim_id: int | None = prebuilt.scalar(_FIRST, {"product_id": product.id})
+    return claim_id
 
 
 def _has_queue(product: Product) -> bool:
-    return _next_after(product, 0) is not None
+    return _first_in_queue(product) is not None
 
 
 def first_unserved(product: Product) -> int | None:
     """The id of the oldest claim that the stock does not reach."""
-    return _next_after(product, pool.available(product))
+    claim_id: int | None = prebuilt.scalar(_FIRST_UNSERVED, pool.usable(product))
+    return claim_id
 
 
 def has_spare_code(product: Product) -> bool:
@@ -142,7 +139,7 @@ def fill(product: Product, customer: Customer | None = None) -> list[Assignment]
     given, running = [], is_open(product)
     # Serving does not move it: each claim that leaves the queue takes one code.
     end = first_unserved(product) if running else 0
-    if running and (end is None or end != _next_after(product, 0)):
+    if running and (end is None or end != _first_in_queue(product)):
         due = {
             "product_id": product.id,
             "end": LARGEST_ID if end is None else end,

@@ -42,6 +42,6 @@ def enter_shop_order(
         if not books.pools_of(key, line):
             message = f"No product is sold under the serno {line.product_serno[:64]!r}."
             raise Refusal("unknown_serno", message, field="lines")
-    for review in books.review(lines, store, key):
+    for review in books.review(lines, (), store, key):
         posting.post(review, actor)
     return rows_of(store, reference)

@@ -125,10 +125,13 @@ class Books:
         return self.reviews[product_id]
 
     def review(
-        self, lines: Sequence[OrderLine], store: str | None = None, only: str | None = None
+        self,
+        lines: Sequence[OrderLine],
+        void: Iterable[str],
+        store: str | None = None,
+        only: str | None = None,
     ) -> list[Review]:
         """Decides every account by AA's whole history, or by a shop's word on one order."""
-        void = () if store else preferences.VOID_STATUSES.get()
         said = store_words.by_pool(lines, void, self.pools_of, store)
         for product_id in said:
             self.of(product_id)

@@ -27,7 +27,7 @@ _USABLE = (
     ON_SALE,
     bindparam("earliest", type_=Date) <= LAST_DAY,
 )
-_AVAILABLE = select(func.sum(Lot.free)).where(*_USABLE)
+AVAILABLE = select(func.coalesce(func.sum(Lot.free), 0)).where(*_USABLE)
 _BEST_LOTS = (
     select(Lot).where(*_USABLE).order_by(LAST_DAY, Lot.batch_id, Lot.next_position).limit(2)
 )
@@ -74,12 +74,13 @@ def earliest_expiry(product: Product) -> date:
     return clock.today() + timedelta(days=product.min_days_left)
 
 
-def _usable(product: Product) -> dict[str, object]:
+def usable(product: Product) -> dict[str, object]:
+    """The values that AVAILABLE needs."""
     return {"product_id": product.id, "earliest": earliest_expiry(product)}
 
 
 def available(product: Product) -> int:
-    return int(prebuilt.scalar(_AVAILABLE, _usable(product)) or 0)
+    return int(prebuilt.scalar(AVAILABLE, usable(product)))
 
 
 def available_by_product() -> dict[int, int]:
@@ -101,7 +102,7 @@ def take(product: Product, count: int, among: ColumnElement[bool] = _ANY_LOT) ->
     """Up to `count` codes: those that end soonest, then the first uploaded, in file order."""
     best_lots = _BEST_LOTS if among is _ANY_LOT else _BEST_LOTS.where(among)
     taken: list[PoolCode] = []
-    while len(taken) < count and (lots := db.session.scalars(best_lots, _usable(product)).all()):
+    while len(taken) < count and (lots := db.session.scalars(best_lots, usable(product)).all()):
         lot, rival = lots[0], lots[-1]
         wanted = min(count - len(taken), lot.free)
         codes = _first_in_stock(lot, wanted + 1)

@@ -11,6 +11,7 @@ from voucher_app.core.storage.database import db, release
 from voucher_app.vending.models import Claim, Customer, Flag, Outcome, Product
 from voucher_app.vending.orders import buyers, dispensing, flagging, ledger, question_texts
 from voucher_app.vending.orders.standings import Fate
+from voucher_app.vending.preferences import VOID_STATUSES
 from voucher_app.vending.products import catalogue
 from voucher_app.vending.stock import pool
 from voucher_app.vending.syncs import syncing
@@ -54,7 +55,7 @@ def rehearse(ams_id: str) -> Rehearsal:
     # A stand-in that never joins the session, so that nothing can be saved.
     customer = Customer(id=known.id if known else 0, ams_id=ams_id, email=known and known.email)
     customer.order_email = syncing.order_email(lines)[0]
-    reviews = ledger.Books(customer).review(lines)
+    reviews = ledger.Books(customer).review(lines, VOID_STATUSES.get())
     return Rehearsal(ams_id, outcome, message, [_prospect(review) for review in reviews])
 
 

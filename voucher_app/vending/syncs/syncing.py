@@ -1,7 +1,8 @@
 """Reads a buyer's purchases from AA and enters them in the ledger."""
 
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -49,11 +50,9 @@ _CUSTOMER = select(Customer).where(Customer.id == bindparam("buyer"))
 _OVERTAKEN = select(
     exists().where(_THEIRS, Sync.id > bindparam("sync"), Sync.finished_at.is_not(None))
 )
+_EARLIER_TROUBLE = _THEIRS & (Sync.id < bindparam("sync")) & Sync.troubled
 _END_EARLIER_TROUBLE = (
-    update(Sync.__table__)
-    .where(_THEIRS, Sync.id < bindparam("sync"), Sync.troubled)
-    .values(troubled=False)
-    .returning(Sync.id)
+    update(Sync.__table__).where(_EARLIER_TROUBLE).values(troubled=False).returning(Sync.id)
 )
 _END = (
     update(Sync.__table__)
@@ -62,6 +61,7 @@ _END = (
     .values(outcome=bindparam("came"), message=bindparam("said"))
     .values(new_claims=bindparam("found"), troubled=bindparam("trouble"))
     .returning(Sync.outcome, Sync.message, Sync.troubled, Sync.requested_at)
+    .returning(exists().where(_EARLIER_TROUBLE).correlate(None).label("follows_trouble"))
 )
 
 
@@ -137,30 +137,41 @@ def run(sync_id: int) -> None:
 def _ask_and_enter(asking: Any) -> Any:
     """From a row of _OPEN to one of _END. None: the reply may be out of date, so ask again."""
     ams_id, which = asking.ams_id or "", {"buyer": asking.customer_id, "sync": asking.id}
-    sernos = catalogue.sernos()
+    sernos, void = catalogue.sernos(), preferences.VOID_STATUSES.get()
     asked_at = clock.now()
     release()
     reply = aa_settings.client().purchases(ams_id, sernos)
 
-    with _entering, transaction():
+    with _transaction_in_turn():
         lock_name(f"customer:{asking.customer_id}")
         outcome, message = judge(reply)
         went_wrong = outcome in (Outcome.FAILED, Outcome.UNCLEAR)
         new_claims: int | None = 0
         if not went_wrong:
             lines = reply.lines if isinstance(reply, Purchases) else ()
-            new_claims = _enter(asking.customer_id, ams_id, lines, asking.replies_applied)
+            new_claims = _enter(asking.customer_id, ams_id, lines, void, asking.replies_applied)
             if new_claims is None:
                 return None
         # Only a customer's latest answer can be trouble, so only that one is retried.
         troubled = went_wrong and not prebuilt.scalar(_OVERTAKEN, which)
-        for earlier in prebuilt.all_rows(_END_EARLIER_TROUBLE, which):
-            run.schedule(earlier.id)  # it finds nothing to do, which also clears it if it gave up
         if not troubled:
             run.end_with_transaction(asking.id)
         times = {"asked": asked_at, "finished": clock.now()}
         result = {"came": outcome, "said": message, "found": new_claims, "trouble": troubled}
-        return prebuilt.first_row(_END, which | times | result)
+        ended = prebuilt.first_row(_END, which | times | result)
+        if ended and ended.follows_trouble:
+            for earlier in prebuilt.all_rows(_END_EARLIER_TROUBLE, which):
+                run.schedule(earlier.id)  # it finds nothing to do, which clears it if it gave up
+        return ended
+
+
+@contextmanager
+def _transaction_in_turn() -> Iterator[None]:
+    with ExitStack() as turn:
+        turn.enter_context(_entering)
+        with transaction():
+            after_commit(turn.close)  # the next reply need not wait while Redis is told of this one
+            yield
 
 
 def judge(reply: PurchasesReply) -> tuple[Outcome, str | None]:
@@ -173,16 +184,19 @@ def judge(reply: PurchasesReply) -> tuple[Outcome, str | None]:
 
 
 def _enter(
-    customer_id: int, ams_id: str, lines: tuple[OrderLine, ...], replies_before: int
+    customer_id: int,
+    ams_id: str,
+    lines: tuple[OrderLine, ...],
+    void: list[str],
+    replies_before: int,
 ) -> int | None:
     """Counts the new claims. None: another reply was entered meanwhile, and they disagree."""
-    purchases = add_up(lines, preferences.VOID_STATUSES.get())
     # Before the pools are locked, since receivers take locks of their own first elsewhere.
-    hooks.purchases_seen(ams_id, purchases)
+    hooks.purchases_seen(ams_id, add_up(lines, void))
     pool.lock_pools()
     customer = db.session.scalars(_CUSTOMER, {"buyer": customer_id}).one()
     books = ledger.Books(customer)
-    reviews = books.review(lines)
+    reviews = books.review(lines, void)
     if customer.replies_applied == replies_before:
         customer.replies_applied += 1
     elif not all(review.up_to_date for review in reviews):
