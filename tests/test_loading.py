@@ -17,6 +17,8 @@ from voucher_app.core.commands import reads_only
 from voucher_app.core.storage.database import transaction
 from voucher_app.invoking import put_on_site
 
+pytestmark = pytest.mark.whole_site
+
 PAGES_AND_API = re.compile(r"voucher_app\.\w+\.(views|api)\b")
 OTHER_FEATURES = re.compile(r"voucher_app\.(merchants|vouchers|passes)\b")
 

@@ -39,6 +39,7 @@ def address(site, endpoint):
     return site.app.url_map.bind("").build(endpoint)
 
 
+@pytest.mark.whole_site
 def test_every_route_that_takes_a_form_acts_once(site, monkeypatch):
     """Each view is swapped for one that always creates, so that no rule of its own can help."""
 

@@ -222,6 +222,7 @@ _A_SPEND = st.tuples(st.just("spend"), st.none() | st.integers(1, 1100))
 _AN_UNDO = st.tuples(st.just("undo"), st.integers(0, 9))
 
 
+@pytest.mark.whole_site
 @settings(max_examples=25, suppress_health_check=list(HealthCheck), deadline=None, derandomize=True)
 @given(
     keeps=st.sampled_from([True, True, False]),

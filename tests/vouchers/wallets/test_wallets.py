@@ -148,6 +148,7 @@ STEPS = ["cash_out", "settle", "issue"] * 2
 STEPS += ["top_up", "prepare", "cancel", "cancel_batch", "wait_a_day"]
 
 
+@pytest.mark.whole_site
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.sampled_from(STEPS), st.integers(0, 11)), min_size=12, max_size=24))
 def test_the_ledger_stays_balanced_whatever_is_done(site, issue_vouchers, top_up, purse, steps):
