@@ -168,6 +168,8 @@ class OfficeList:
     def days(
         self, role: Role, texts: Sequence[str] | None = None, only: Callable[[str], bool] = bool
     ) -> list[date | None]:
+        if texts is None and not self.has(role):
+            return [None] * len(self.lines)
         moments = self.moments(role, texts, only)
         days = {moment: moment and clock.local(moment).date() for moment in set(moments)}
         return [days[moment] for moment in moments]

@@ -141,14 +141,14 @@ def _assign(product: Product, held: Numbered) -> set[int]:
     whose = {"customer_id": buyer_ids, "product_id": product.id}
     claim_ids = bulk.insert_rows(
         Claim,
-        source=[
+        source=(
             Source.GRANT if e.mark.granted or e.mark.replaced else Source.IMPORT for e in entries
-        ],
-        order_key=[f"{IMPORTED}{mark}-{code_id}" for _, code_id in held],
-        order_serno=[entry.order_serno for entry in entries],
-        ordered_on=[entry.ordered_on for entry in entries],
+        ),
+        order_key=(f"{IMPORTED}{mark}-{code_id}" for _, code_id in held),
+        order_serno=(entry.order_serno for entry in entries),
+        ordered_on=(entry.ordered_on for entry in entries),
         # A code that was replaced settles no claim.
-        filled_at=[None if e.mark.replaced else _filled_at(e, now, start_of) for e in entries],
+        filled_at=(None if e.mark.replaced else _filled_at(e, now, start_of) for e in entries),
         cancelled_at=[now if entry.mark.replaced else None for entry in entries],
         **whose,
     )
@@ -156,10 +156,10 @@ def _assign(product: Product, held: Numbered) -> set[int]:
         Assignment,
         code_id=[code_id for _, code_id in held],
         claim_id=claim_ids,
-        assigned_at=[
+        assigned_at=(
             min(now, e.assigned_at or (start_of(e.ordered_on) if e.ordered_on else now))
             for e in entries
-        ],
+        ),
         archived_at=[now if entry.mark.revoked else None for entry in entries],
         reason=[REASON if entry.mark.revoked else None for entry in entries],
         replaced=[entry.mark.replaced for entry in entries],
