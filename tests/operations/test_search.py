@@ -43,7 +43,7 @@ def test_one_box_finds_a_code_a_buyer_a_recipient_and_an_order(shop, search):
         assert links(search(term)) == [code], term
     assert "Held by Éva Sample" in search("SECRET-1").words
     assert "No buyer holds it" in search("SECRET-2").words
-    for term in ("SECRET", "%", "_", ",x", "<b>"):
+    for term in ("SECRET", "%", "_", "*", "?", "[a-z]", ",x", "<b>"):
         assert "Nothing was found" in search(term).words, term
 
 
@@ -56,6 +56,15 @@ def test_a_code_reaches_no_address_and_the_page_opens_nothing_else(site, shop, s
         assert "Search the whole site" in reply.words
         assert "SECRET" not in reply.text
     assert "at most 254 characters" in search("x" * 255).words
+
+
+@on_both_databases
+def test_a_name_as_typed_comes_before_newer_ones_with_its_words_in_another_order(site, search):
+    names = ["Ann Smith", *["Smith, Joanna"] * MOST_FOUND, "Ann Other"]
+    with transaction():
+        ids = [buyers.by_address(f"{n}@example.org", name).id for n, name in enumerate(names)]
+    expected = [ids[0], *ids[-2:1:-1]]
+    assert links(search("ann smith")) == [f"/buyers/{each}" for each in expected]
 
 
 def test_many_matches_are_cut_short_and_an_exact_ams_id_comes_first(site, search):

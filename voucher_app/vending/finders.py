@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from sqlalchemy import ColumnElement, SQLColumnExpression, false, select
+from sqlalchemy import ColumnElement, SQLColumnExpression, and_, false, func, or_, select
 from sqlalchemy.orm import joinedload
 
 from voucher_app.core.features import MOST_FOUND, Found
@@ -18,6 +18,7 @@ from voucher_app.vending.sendings.models import Sending
 from voucher_app.vending.stock import pool
 
 _ENOUGH = MOST_FOUND + 1
+_LATEST = 1000
 
 
 def codes(term: str) -> Iterator[Found]:
@@ -51,11 +52,14 @@ def orders(term: str) -> Iterator[Found]:
 def buyers(term: str) -> Iterator[Found]:
     folded = " ".join(term.casefold().split())
     named = has_text(Customer.name_folded, folded) | has_text(Customer.ams_id_folded, folded)
-    found = _newest(named | _in(Customer.email_folded, folded))
-    # So that "Smith, Ann" finds Ann Smith.
-    if not found and 1 < len(words := folded.replace(",", " ").split()) <= 5:
-        found = _newest(*(has_text(Customer.name_folded, word) for word in words))
-    for buyer in dict.fromkeys([*_newest(Customer.ams_id == term), *found]):
+    ways: list[ColumnElement[bool]] = [named | _in(Customer.email_folded, folded)]
+    if 1 < len(words := folded.replace(",", " ").split()) <= 5:  # "Smith, Ann" finds Ann Smith
+        ways.append(and_(*(has_text(Customer.name_folded, word) for word in words)))
+    ids = _newest(Customer.id, *ways)
+    found = db.session.scalars(
+        select(Customer).where(Customer.id.in_(ids) | (Customer.ams_id == term))
+    )
+    for buyer in sorted(found, key=lambda each: -1 if each.ams_id == term else ids.index(each.id)):
         facts = (buyer.name and buyer.email, buyer.ams_id and f"AMS ID {buyer.ams_id}")
         yield Found(
             "Buyers",
@@ -70,9 +74,19 @@ def _in(address: SQLColumnExpression[str | None], text: str) -> ColumnElement[bo
     return false() if " " in text else has_text(address, text)
 
 
-def _newest(*fits: ColumnElement[bool]) -> Sequence[Customer]:
-    newest = select(Customer).where(*fits).order_by(Customer.id.desc())
-    return db.session.scalars(newest.limit(_ENOUGH)).all()
+def _newest(
+    key: SQLColumnExpression[int], fits: ColumnElement[bool], *nearly: ColumnElement[bool]
+) -> Sequence[int]:
+    """A common word is soon found among the latest rows. Any other needs one reading of them all.
+
+    That is quicker in the table's own order than through the index of its ids.
+    """
+    some, last = select(key).limit(_ENOUGH), select(func.max(key)).correlate(None).scalar_subquery()
+    latest = db.session.scalars(some.where(key > last - _LATEST, fits).order_by(key.desc())).all()
+    if len(latest) == _ENOUGH:
+        return latest
+    best_first = fits.is_(True).desc(), key.desc()
+    return db.session.scalars(some.where(or_(fits, *nearly)).order_by(*best_first)).all()
 
 
 def recipients(term: str) -> Iterator[Found]:
@@ -81,11 +95,10 @@ def recipients(term: str) -> Iterator[Found]:
         fits = Sending.email == address
     else:
         fits = has_text(Sending.name_folded, term.casefold()) | _in(Sending.email, term.lower())
-    newest = select(Sending.id).where(fits).order_by(Sending.id.desc()).limit(_ENOUGH)
     of_code = joinedload(Sending.assignment)
     sendings = (
         select(Sending)
-        .where(Sending.id.in_(db.session.scalars(newest).all()))
+        .where(Sending.id.in_(_newest(Sending.id, fits)))
         .options(of_code.joinedload(Assignment.customer), of_code.joinedload(Assignment.product))
     )
     for sending in db.session.scalars(sendings.order_by(Sending.id.desc())).all():

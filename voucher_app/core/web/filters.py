@@ -12,7 +12,8 @@ def when(moment: datetime | None) -> str:
     if moment is None:
         return ""
     here = clock.local(moment)
-    return f"{here:%m/%d/%Y %I:%M}{'am' if here.hour < 12 else 'pm'}"
+    time = f"{here.hour % 12 or 12:02}:{here.minute:02}{'am' if here.hour < 12 else 'pm'}"
+    return f"{here.month:02}/{here.day:02}/{here.year} {time}"
 
 
 def day(value: date | None) -> str:

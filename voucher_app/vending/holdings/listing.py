@@ -19,7 +19,7 @@ from voucher_app.vending.sendings.models import Sending
 # A company may hold a thousand codes. The rest are on its own page.
 CODES_SHOWN = 20
 # How many of the newest buyers a search is tried on, to learn whether its matches are common.
-SAMPLE = 500
+SAMPLE = 200
 
 NEWEST_FIRST = (Assignment.assigned_at.desc(), Assignment.id.desc())
 
