@@ -15,7 +15,7 @@ from pathlib import Path
 import psycopg
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from benchmarks.report import Row
+from benchmarks.report import Row, against_either_side
 from tests.support._rig import running_rig
 from voucher_app.app import create_app
 from voucher_app.cli import voucher
@@ -36,7 +36,7 @@ def run(database: str) -> list[Row]:
     rounds = [(_floor(database), _import(database, SMALL)[0]) for _ in range(ROUNDS)]
     floor, small = map(statistics.median, zip(*rounds, strict=True))
     large, memory, _ = _import(database, LARGE)
-    before_and_after = statistics.mean([rounds[-1][1], _import(database, SMALL)[0]])
+    growth = against_either_side([large], [rounds[-1][1], _import(database, SMALL)[0]])
     _, _, waits = _import(database, LARGE, beside_a_writer=True)
     return [
         Row(
@@ -47,9 +47,9 @@ def run(database: str) -> list[Row]:
         ),
         Row(
             "Import of 1,000,000 codes",
-            f"{large:.1f} s: {large / before_and_after:.1f} ×; {memory / MB:.0f} MB",
+            f"{large:.1f} s: {growth:.1f} ×; {memory / MB:.0f} MB",
             "at most 12 × the time for 100,000; under 500 MB",
-            large <= 12 * before_and_after and memory < 500 * MB,
+            growth <= 12 and memory < 500 * MB,
         ),
         Row(
             "Another writer during that import",

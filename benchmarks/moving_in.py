@@ -6,14 +6,12 @@ import subprocess
 import sys
 import time
 from datetime import UTC, datetime
-from itertools import pairwise
-from operator import truediv
 from pathlib import Path
 
 from sqlalchemy import func, select
 
 from benchmarks.imports import ROUNDS, SMALL, _add_product, _codes, _import
-from benchmarks.report import Row
+from benchmarks.report import Row, against_either_side
 from tests.support._rig import running_rig
 from voucher_app.app import create_app
 from voucher_app.cli import voucher
@@ -28,9 +26,7 @@ def run(database: str) -> list[Row]:
     for _ in range(ROUNDS):
         moves.append(_move_in(database))
         imports.append(_import(database, SMALL)[0])
-    # Against the imports on either side, since the machine's speed can change in between.
-    either_side = map(statistics.mean, pairwise(imports))
-    ratio = statistics.median(map(truediv, moves, either_side))
+    ratio = against_either_side(moves, imports)
     codes, holders = statistics.median(imports), statistics.median(moves)
     return [
         Row(

@@ -4,6 +4,7 @@ import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from sqlalchemy import column, select
 
@@ -21,6 +22,12 @@ def median_seconds(action: Callable[[], object], times: int = 7) -> float:
     """After one run to warm the caches."""
     action()
     return statistics.median(_seconds(action) for _ in range(times))
+
+
+def against_either_side(times: list[float], baselines: list[float]) -> float:
+    """The median ratio to the baselines just before and after: the machine's speed can change."""
+    either_side = map(statistics.mean, pairwise(baselines))
+    return statistics.median(own / base for own, base in zip(times, either_side, strict=True))
 
 
 def _seconds(action: Callable[[], object]) -> float:

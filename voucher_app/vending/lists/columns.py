@@ -148,7 +148,8 @@ class OfficeList:
     ) -> list[datetime | None]:
         """A day stands for its first moment. `texts` stand in for the cells; `only` picks some."""
         if texts is None:
-            at = self.columns.get(role.name) or 0
+            if (at := self.columns.get(role.name)) is None:
+                return [None] * len(self.lines)
             cells = zip(self.lines, self.texts(role), strict=True)
             texts = [line.raw[at] if text and only(text) else "" for line, text in cells]
         found = {text: _exact(plain(text)) for text in set(texts)}
@@ -168,8 +169,6 @@ class OfficeList:
     def days(
         self, role: Role, texts: Sequence[str] | None = None, only: Callable[[str], bool] = bool
     ) -> list[date | None]:
-        if texts is None and not self.has(role):
-            return [None] * len(self.lines)
         moments = self.moments(role, texts, only)
         days = {moment: moment and clock.local(moment).date() for moment in set(moments)}
         return [days[moment] for moment in moments]
