@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 
 import pytest
-from sqlalchemy import bindparam, select, text, update
+from sqlalchemy import bindparam, func, select, text, update
 from sqlalchemy.exc import IntegrityError, OperationalError
 
 from tests.support import on_both_databases, on_postgresql
@@ -12,6 +12,7 @@ from voucher_app.accounts.models import User
 from voucher_app.core.storage import audit, prebuilt
 from voucher_app.core.storage.database import connect_early, db, transaction
 from voucher_app.core.storage.prebuilt import all_rows, first_row
+from voucher_app.vending.models import Batch, Product
 
 SET = (
     update(User.__table__)
@@ -51,7 +52,7 @@ def test_a_failure_undoes_the_transaction_and_shows_no_value(site):
 
 @on_both_databases
 def test_an_audit_entry_is_the_same_alone_and_among_others(site):
-    for count in (1, 2):
+    for count in (1, 2, 5):
         with transaction():
             for _ in range(count):
                 audit.record(audit.COMMAND, "bare")
@@ -84,6 +85,39 @@ def test_changed_rows_read_the_same_in_hand_and_from_the_database(site, count):
         in_hand = [(user.disabled_at, user.totp_secret) for user in users]
     stored = db.session.execute(select(User.disabled_at, User.totp_secret).order_by(User.id)).all()
     assert in_hand == stored == [(NOON, "Ünsealed")] * count + [(None, None)] * (3 - count)
+
+
+@on_both_databases
+@pytest.mark.parametrize("count", [1, 2])
+def test_added_rows_have_their_defaults_and_links_and_can_be_changed(site, count):
+    user = site.user()
+    with transaction():
+        rows = [Batch(product=a_product(n), created_by=user.id) for n in range(count)]
+        db.session.add_all(row.product for row in rows)
+        prebuilt.add(rows)
+        assert not (db.session.new or db.session.dirty)
+        in_hand = [tuple(getattr(row, c.name) for c in Batch.__table__.c) for row in rows]
+        assert in_hand == db.session.execute(select(Batch.__table__).order_by(Batch.id)).all()
+        assert (rows[0].size, rows[0].source, rows[0].product_id) == (0, "", rows[0].product.id)
+        assert db.session.get(Batch, rows[0].id) is rows[0]
+        rows[0].size = 7
+    assert db.session.scalar(select(func.sum(Batch.size))) == 7
+
+
+@on_both_databases
+def test_an_added_row_that_is_undone_leaves_the_session(site):
+    undone, kept = a_product(1), a_product(2)
+    with suppress(LookupError), transaction():
+        prebuilt.add([undone])
+        raise LookupError
+    with transaction():
+        prebuilt.add([kept])  # on SQLite, under the same id
+    assert undone not in db.session
+    assert db.session.scalars(select(Product)).all() == [kept]
+
+
+def a_product(serno):
+    return Product(title="Exam", serno=str(serno), registration_url="https://example.org")
 
 
 def test_listeners_hear_it(site):

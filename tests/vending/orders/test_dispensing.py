@@ -1,14 +1,16 @@
+from collections import Counter
 from datetime import date, timedelta
 
 import pytest
 import time_machine
+from sqlalchemy import event
 
 from tests.support import on_both_databases
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import pause
 from voucher_app.core.storage.audit import COMMAND
-from voucher_app.core.storage.database import transaction
+from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import hooks, preferences
 from voucher_app.vending.orders import claims, dispensing
 
@@ -82,9 +84,12 @@ def test_a_long_backlog_is_served_in_several_transactions(shop, monkeypatch):
     monkeypatch.setattr(dispensing, "BUYERS_A_STEP", 2)
     for ams_id in "12345":
         shop.buy(ams_id)
-    statements = shop.site.queries(lambda: shop.stock(*"ABCDE"))
+    commits, steps = [], Counter()
+    event.listen(db.engine, "commit", commits.append)
+    monkeypatch.setattr(hooks, "code_assigned", lambda _: steps.update([len(commits)]))
+    shop.stock(*"ABCDE")
     assert [shop.held(ams_id) for ams_id in "12345"] == [[code] for code in "ABCDE"]
-    assert sum(each.startswith("INSERT INTO audit_entries") for each in statements) == 3
+    assert list(steps.values()) == [2, 2, 1]
 
 
 @on_both_databases

@@ -4,7 +4,7 @@ import secrets
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import bindparam, delete, select
+from sqlalchemy import bindparam, case, delete, select
 
 from voucher_app.accounts.models import EndedAaSession, SignIn, User
 from voucher_app.core import clock
@@ -58,12 +58,10 @@ def open_sign_in(user: User, aa_session: str | None = None) -> str:
     return token
 
 
-_SIGNED_IN = (
-    select(User)
-    .join(SignIn)
-    .where(SignIn.digest == bindparam("digest"), SignIn.expires_at > bindparam("now"))
-    .where(User.disabled_at.is_(None))
-)
+# With a join, or the time in the WHERE, PostgreSQL may read every sign-in that has not expired.
+_WHOSE = select(case((SignIn.expires_at > bindparam("now"), SignIn.user_id)))
+_WHOSE = _WHOSE.where(SignIn.digest == bindparam("digest"))
+_SIGNED_IN = select(User).where(User.id == _WHOSE.scalar_subquery(), User.disabled_at.is_(None))
 
 
 def find_signed_in_user(token: str) -> User | None:

@@ -35,7 +35,7 @@ from voucher_app.core.storage.database import (
     transaction,
     upsert,
 )
-from voucher_app.core.storage.prebuilt import first_row
+from voucher_app.core.storage.prebuilt import first_row, for_each
 
 # How long a killed worker's job lies before another takes it. A live worker keeps renewing.
 LEASE = timedelta(seconds=20)
@@ -118,12 +118,15 @@ def owe(requests: list[tuple[str, int, datetime, Turn]]) -> None:
         {"kind": kind, "subject_id": subject, "due_at": at, "created_at": now, "turn": int(turn)}
         for kind, subject, at, turn in reversed(earliest.values())
     ]
-    db.session.execute(_adding(is_sqlite()), rows)
+    for_each(_adding(is_sqlite()), rows)
 
 
 @cache
 def _adding(_on_sqlite: bool) -> Insert:
-    insert = upsert(OwedWork)
+    given = ("kind", "subject_id", "due_at", "created_at", "turn")
+    insert = (
+        upsert(OwedWork).values(attempts=0, **{name: bindparam(name) for name in given}).inline()
+    )
     revived = {
         "due_at": _sooner(insert.excluded.due_at),
         "attempts": case((OwedWork.failed_at.is_(None), OwedWork.attempts), else_=0),

@@ -26,7 +26,7 @@ from voucher_app.core.jobs import outbox
 from voucher_app.core.jobs.outbox import Turn
 from voucher_app.core.jobs.redis import try_redis
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage.database import after_commit, before_commit, db, release
+from voucher_app.core.storage.database import after_commit, before_commit, db, stop_reading
 from voucher_app.core.threads import meanwhile
 
 log = logging.getLogger(__name__)
@@ -114,7 +114,7 @@ class Job:
         _leases()[self.name, subject_id] = lease
         with _renewing(partial(outbox.renew, self.name, subject_id, lease)):
             delay, error = self._outcome(subject_id, attempt)
-        db.session.rollback()
+        (db.session.rollback if error else stop_reading)()
         if not _leases().pop((self.name, subject_id), None):
             return True
         again_at = None if delay is None else clock.now() + delay
@@ -227,7 +227,6 @@ def perform(name: str, subject_id: int | None) -> None:
             _work_through(job)
         elif not job.rests():
             job.run_if_due(subject_id)
-        release()  # not by a rollback, at which psycopg forgets its prepared statements
 
 
 def _work_through(job: Job) -> None:

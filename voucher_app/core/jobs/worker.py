@@ -60,6 +60,9 @@ class _ThreadWorker(SimpleWorker):
     def subscribe(self) -> None:
         """No remote control: it would cost every thread another thread and connection."""
 
+    def check_for_suspension(self, burst: bool) -> None:
+        """Nor this kind, which would cost every job a call to Redis."""
+
     def finish(self) -> None:
         self._stop_requested = True
 

@@ -2,11 +2,12 @@
 
 import secrets
 from dataclasses import dataclass
-from email.headerregistry import Address, HeaderRegistry
+from email.headerregistry import Address, BaseHeader, HeaderRegistry
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import format_datetime, parseaddr
-from functools import cache
+from functools import cache, lru_cache
+from typing import Any
 from urllib.parse import urlsplit
 
 import idna
@@ -20,6 +21,12 @@ class _Headers(HeaderRegistry):
     """Python's own makes a new class for each header that it reads or writes."""
 
     __getitem__ = cache(HeaderRegistry.__getitem__)
+    _parsed_once = lru_cache(64)(HeaderRegistry.__call__)
+
+    def __call__(self, name: str, value: Any) -> BaseHeader:
+        """Those that describe a mail's parts are the same every time."""
+        of_a_part = name.lower().startswith(("content-", "mime-"))
+        return (self._parsed_once if of_a_part else super().__call__)(name, value)
 
 
 # Long lines keep links whole; seven bits suit every server.

@@ -10,9 +10,9 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage.database import Model, before_commit, db
+from voucher_app.core.storage import prebuilt
+from voucher_app.core.storage.database import Model, before_commit
 from voucher_app.core.storage.guards import append_only, index_where
-from voucher_app.core.storage.prebuilt import first_row
 
 LONGEST_REASON = 1000
 
@@ -97,15 +97,12 @@ def for_each(subject_type: str, subject_id: ColumnElement[int]) -> Insert:
 
 
 def _write(entries: list[tuple[dict[str, Any], Any]]) -> None:
-    # At the end of the transaction new subjects have their ids, and one statement serves all.
+    # At the end of the transaction new subjects have their ids,.
     for entry, subject in entries:
         if isinstance(subject, Model):
             subject = (subject.__table__.name, getattr(subject, "id", None))
         entry["subject_type"], entry["subject_id"] = subject or (None, None)
-    if len(entries) == 1:  # as in every redemption
-        first_row(_INSERT, entries[0][0])
-    else:
-        db.session.connection().execute(_INSERT, [entry for entry, _ in entries])
+    prebuilt.for_each(_INSERT, [entry for entry, _ in entries])
 
 
 def _plain(value: Any) -> Any:

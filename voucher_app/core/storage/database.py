@@ -1,5 +1,6 @@
 """The database, and the one way to write to it: `with transaction():`."""
 
+import glob
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -28,7 +29,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import OperationalError
-from sqlalchemy.orm import DeclarativeBase, ORMExecuteState
+from sqlalchemy.orm import DeclarativeBase, make_transient, make_transient_to_detached
 
 from voucher_app.core.refusals import NotFound
 from voucher_app.core.settings.config import Config
@@ -41,6 +42,7 @@ __all__ = [
     "BigId",
     "Model",
     "Sealed",
+    "adopt",
     "after_commit",
     "before_commit",
     "begin_with",
@@ -57,6 +59,7 @@ __all__ = [
     "lock_name",
     "release",
     "snapshot",
+    "stop_reading",
     "transaction",
     "upsert",
 ]
@@ -93,6 +96,7 @@ class _Open:
     connection: Connection
     last_steps: dict[Callable[[list[Any]], None], list[Any]] = field(default_factory=dict)
     afterwards: list[Callable[[], object]] = field(default_factory=list)
+    added: list[Model] = field(default_factory=list)
 
 
 class _Work:
@@ -110,7 +114,9 @@ def _work() -> _Work:
 
 
 class _Session(Session):
-    def get_bind(self, *_: Any, **__: Any) -> Engine | Connection:
+    def get_bind(self, *_: Any, **about: Any) -> Engine | Connection:
+        if getattr(about.get("clause"), "is_dml", False):
+            _open_transaction()  # which refuses a stray write
         return _work().early or db.engine
 
 
@@ -145,9 +151,18 @@ def init_database(app: Flask, config: Config) -> None:
 def _end_session(_error: BaseException | None) -> None:
     """A connection that was lost after the last read must not spoil a finished answer."""
     with suppress(OperationalError):
+        stop_reading()
+    with suppress(OperationalError):
         db.session.remove()
     with suppress(OperationalError):
         _close_early(_work())
+
+
+def stop_reading() -> None:
+    """Drops stray changes. Without any it commits: at a rollback, psycopg forgets its plans."""
+    if _has_session() and (session := db.session()).in_transaction():
+        stray = _work().open or session.new or session.dirty or session.deleted
+        (session.rollback if stray or not session.is_active else session.commit)()
 
 
 def is_sqlite() -> bool:
@@ -208,6 +223,8 @@ def transaction() -> Iterator[None]:
             try:
                 db.session.rollback()
             finally:
+                for row in state.added:
+                    make_transient(row)
                 _close_early(work)
             raise
         finally:
@@ -253,15 +270,16 @@ def after_commit(callback: Callable[[], object]) -> None:
     _open_transaction().afterwards.append(callback)
 
 
+def adopt(row: Model) -> None:
+    """Gives the session a row that this transaction has just inserted without it."""
+    _open_transaction().added.append(row)
+    make_transient_to_detached(row)
+    db.session.add(row)
+
+
 @event.listens_for(db.session, "before_flush")
 def _refuse_stray_flush(*_: Any) -> None:
     _open_transaction()
-
-
-@event.listens_for(db.session, "do_orm_execute")
-def _refuse_stray_write(state: ORMExecuteState) -> None:
-    if state.statement.is_dml:
-        _open_transaction()
 
 
 def release() -> None:
@@ -325,10 +343,11 @@ def _missing(model: type[Model], row_id: int) -> NotFound:
 
 
 def has_text(column: SQLColumnExpression[str | None], text: str) -> ColumnElement[bool]:
-    """Both in folded case. With LIKE, PostgreSQL may prepare the pattern anew for each row."""
+    """Both in folded case. LIKE is the slower way in either database."""
     if is_sqlite():
-        return column.contains(text, autoescape=True)
-    return func.strpos(column, text) > 0
+        return column.bool_op("GLOB")(f"*{glob.escape(text)}*")
+    # Of "> 0" PostgreSQL expects a third of the rows, and plans for that. Of "= 1" it expects few.
+    return func.sign(func.strpos(column, text)) == 1
 
 
 def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:

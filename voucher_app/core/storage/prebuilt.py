@@ -10,13 +10,25 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Delete, Dialect, Insert, Select, Table, Update, bindparam, update
+from sqlalchemy import (
+    ColumnDefault,
+    Delete,
+    Dialect,
+    Insert,
+    Select,
+    Table,
+    Update,
+    bindparam,
+    insert,
+    update,
+)
 from sqlalchemy.orm.attributes import set_committed_value
 
 from voucher_app.core.storage import driver
-from voucher_app.core.storage.database import current_connection, db
+from voucher_app.core.storage.database import adopt, current_connection, db
 
 Statement = Select[*tuple[Any, ...]] | Insert | Update | Delete
+_FEW = 3
 
 
 def first_row(statement: Statement, values: dict[str, Any]) -> Any:
@@ -37,6 +49,51 @@ def scalar(statement: Statement, values: dict[str, Any]) -> Any:
     """The first value of `all_rows`, or None."""
     rows = all_rows(statement, values)
     return rows[0][0] if rows else None
+
+
+def for_each(statement: Insert, rows: list[dict[str, Any]]) -> None:
+    """The driver's way with many rows costs more than running a few in turn."""
+    if len(rows) > _FEW:
+        db.session.connection().execute(statement, rows)
+    else:
+        for values in rows:
+            _run(statement, values)
+
+
+def add(rows: Sequence[Any]) -> None:
+    """Stores new rows now, defaults and all. For one alone, that spares a flush."""
+    if len(rows) > 1:
+        db.session.add_all(rows)
+    db.session.flush()
+    if len(rows) == 1:
+        [row], table = rows, rows[0].__table__
+        values = _values_of(row)
+        values |= first_row(_adding(table, *values), values)._asdict()
+        for column in table.c:
+            set_committed_value(row, column.name, values.get(column.name))
+        adopt(row)
+
+
+def _values_of(row: Any) -> dict[str, Any]:
+    given = dict(vars(row))
+    for link in row.__mapper__.relationships:
+        if other := given.get(link.key):
+            [column] = link.local_columns
+            given[column.name] = other.id
+    values = {c.name: given.get(c.name) for c in row.__table__.c}
+    return defaults_of(row.__table__) | {k: v for k, v in values.items() if v is not None}
+
+
+def defaults_of(table: Table) -> dict[str, Any]:
+    """Those that SQLAlchemy would fill in, and the database does not."""
+    made = {c.name: c.default for c in table.c if isinstance(c.default, ColumnDefault)}
+    return {name: each.arg(None) if each.is_callable else each.arg for name, each in made.items()}
+
+
+@cache
+def _adding(table: Table, *names: str) -> Insert:
+    its_own = (c for c in table.c if c.primary_key or c.server_default)
+    return insert(table).values({name: bindparam(name) for name in names}).returning(*its_own)
 
 
 def change(rows: Sequence[Any], **values: Any) -> None:

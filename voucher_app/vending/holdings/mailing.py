@@ -36,6 +36,7 @@ _STILL_HELD = (
     select(Assignment)
     .where(_THESE, Assignment.customer_id == bindparam("buyer"), LIVE)
     .options(joinedload(Assignment.code).joinedload(PoolCode.lot), joinedload(Assignment.product))
+    .options(joinedload(Assignment.customer))
     .order_by(Assignment.id)
 )
 _MARK_MAILED = update(Assignment.__table__).where(_THESE)
@@ -89,10 +90,10 @@ def _compose(mail: Mail) -> Draft | None:
     """Only what the buyer still holds, to the address that they have now."""
     delivering.hold_the_records()
     facts = mail.facts or _facts_of_written(mail)
-    customer = db.session.get_one(Customer, facts["customer"])
-    found = db.session.scalars(_STILL_HELD, {"buyer": customer.id, "ids": facts["assignments"]})
-    assignments = [each for each in found if not each.code.cancelled_at]
-    if not (assignments and customer.email):
+    which = {"buyer": facts["customer"], "ids": facts["assignments"]}
+    assignments = [a for a in db.session.scalars(_STILL_HELD, which) if not a.code.cancelled_at]
+    customer = assignments[0].customer if assignments else None
+    if not (customer and customer.email):
         return None
     with_codes = preferences.MAIL_CARRIES_CODES.get()
     carries = [each.id for each in assignments] if with_codes else []

@@ -91,8 +91,8 @@ class Tally(NamedTuple):
     used: int
 
 
-def under_way() -> Progress:
-    return Progress("busy", prebuilt.scalar(_WATCHERS, {}))
+def under_way(joining: int = 0) -> Progress:
+    return Progress("busy", prebuilt.scalar(_WATCHERS, {}) + joining)
 
 
 def progress_of(ams_id: str | None) -> Progress:

@@ -119,8 +119,7 @@ def hand_over(
         whose = {"claim": claim, "customer": claim.customer, "product": product}
         given.append(Assignment(code=code, assigned_at=now, **whose))
     prebuilt.change(claims[: len(given)], filled_at=now)
-    db.session.add_all(given)
-    db.session.flush()
+    prebuilt.add(given)
     for each in given:
         audit.record(
             actor, "code.assigned", each.code, claim_id=each.claim_id, customer_id=each.customer_id

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import select, update
 
 from voucher_app.core import clock
-from voucher_app.core.storage import audit
+from voucher_app.core.storage import audit, prebuilt
 from voucher_app.core.storage.database import db
 from voucher_app.vending import hooks
 from voucher_app.vending.holdings import mailing
@@ -96,7 +96,6 @@ def _save(review: Review, order: Standing) -> None:
     if row is None:
         whose = {"customer": review.customer, "product": review.product}
         row = review.rows[order.order_key] = Order(history=[], **whose)
-        db.session.add(row)
     for name, value in changes.items():
         setattr(row, name, value)
     if changes:
@@ -111,6 +110,8 @@ def _save(review: Review, order: Standing) -> None:
         row.watched_until = now + WATCHED_FOR if undecided else None
     if awaits_payment and (row.watched_until or now) < now + WATCHED_FOR / 2:
         row.watched_until = now + WATCHED_FOR
+    if row.id is None:
+        prebuilt.add([row])
     if awaits_payment and "held" in changes:
         db.session.flush()
         hooks.order_held(row.id)
@@ -191,5 +192,5 @@ def _add_claims(review: Review, order: Standing, last: int, actor: audit.Actor) 
         )
         for number in range(1, order.new + 1)
     ]
-    db.session.add_all(claims)
+    prebuilt.add(claims)
     audit.record(actor, "claims.added", customer, product_id=product_id, order=key, count=order.new)

@@ -4,15 +4,14 @@ SQLAlchemy's work on each parameter would cost more than the database's own.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime
-from functools import cache
+from datetime import datetime
+from functools import cache, partial
 from itertools import repeat
 from typing import Any
 
 from sqlalchemy import (
     ARRAY,
     Column,
-    ColumnDefault,
     ColumnElement,
     LargeBinary,
     any_,
@@ -25,8 +24,9 @@ from sqlalchemy.dialects.postgresql import REGCLASS
 from sqlalchemy.orm import InstrumentedAttribute
 
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage.columns import Sealed, UtcDateTime
+from voucher_app.core.storage.columns import Sealed, UtcDateTime, in_utc
 from voucher_app.core.storage.database import Model, db, is_sqlite
+from voucher_app.core.storage.prebuilt import defaults_of
 
 # The product, the lot, the position, the sealed code and its digest.
 CodeRow = tuple[int, int, int, bytes, bytes]
@@ -83,11 +83,7 @@ def insert_rows(model: type[Model], **columns: Any) -> list[int]:
     """
     table, connection = model.__table__, db.session.connection()
     count = next(len(values) for values in columns.values() if isinstance(values, list))
-    for column in table.columns:
-        if isinstance(default := column.default, ColumnDefault):
-            columns.setdefault(
-                column.name, default.arg(None) if default.is_callable else default.arg
-            )
+    columns = defaults_of(table) | columns
     rows = zip(*(_stored(table.c[name], v, count) for name, v in columns.items()), strict=True)
     target = f"{table.name} ({', '.join(columns)})"
     cursor: Any = connection.connection.cursor()
@@ -122,7 +118,7 @@ def _stored(column: Column[Any], values: Any, count: int) -> Iterable[Any]:
     dialect = db.engine.dialect
     convert: Any = column.type.dialect_impl(dialect).bind_processor(dialect)
     if isinstance(column.type, UtcDateTime):
-        convert = _as_sqlite_time if is_sqlite() else _with_offset
+        convert = partial(_as_text, zone="" if is_sqlite() else "+00")
     if isinstance(column.type, Sealed | LargeBinary):
         convert = None
     if not isinstance(values, list | Iterator):
@@ -130,11 +126,6 @@ def _stored(column: Column[Any], values: Any, count: int) -> Iterable[Any]:
     return map(cache(convert), values) if convert else values
 
 
-def _with_offset(moment: datetime | None) -> str | None:
-    """As text, which the driver takes several times as fast."""
-    return moment.isoformat() if moment else None
-
-
-def _as_sqlite_time(moment: datetime | None) -> str | None:
-    """As SQLAlchemy writes it, in a fraction of the time."""
-    return moment.astimezone(UTC).isoformat(" ", "microseconds")[:-6] if moment else None
+def _as_text(moment: datetime | None, zone: str) -> str | None:
+    """As SQLAlchemy writes it for SQLite. Either driver takes text several times as fast."""
+    return in_utc(moment).isoformat(" ", "microseconds")[:-6] + zone if moment else None

@@ -69,8 +69,7 @@ def request_sync(ams_id: str, cause: str, at: datetime | None = None) -> Sync:
     """Owes a sync, in the caller's transaction."""
     customer = buyers.by_ams_id(ams_id)
     sync = Sync(customer=customer, cause=cause)
-    db.session.add(sync)
-    db.session.flush()
+    prebuilt.add([sync])
     run.schedule(sync.id, at)
     return sync
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from flask import Blueprint, Response, flash, redirect, request, url_for
+from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 
 from voucher_app.aa.settings import is_connected
 from voucher_app.accounts.access import current_actor, current_user
 from voucher_app.core import clock
-from voucher_app.core.storage.database import db, release
+from voucher_app.core.storage.database import db
 from voucher_app.core.web.forms import flashing_refusals
 from voucher_app.core.web.pages import is_htmx, render
 from voucher_app.core.web.paging import page_number
@@ -30,14 +30,6 @@ SYNCS = Throttle("buyer-syncs", "60/minute")
 _ON_SALE = select(Product).where(Product.active).order_by(Product.title).limit(20)
 
 
-@blueprint.after_request
-def _keep_prepared_statements(response: Response) -> Response:
-    """A request's reading otherwise ends in a rollback, at which psycopg forgets them all."""
-    if response.status_code < 400:
-        release()
-    return response
-
-
 @blueprint.get("")
 @buyers_only
 def show() -> str:
@@ -52,10 +44,9 @@ def sync() -> ResponseReturnValue:
     if not (ams_id := _ams_id()):
         return _status(overview.Progress("no_store_account" if is_connected() else None))
     SYNCS.spend(current_user.id)
+    progress = overview.under_way(joining=1)  # afterwards it would need a transaction of its own
     syncing.sync_soon(current_actor(), ams_id, "buyer")
-    if is_htmx():
-        return _status(overview.under_way())
-    return redirect(url_for(".show"), 303)
+    return _status(progress) if is_htmx() else redirect(url_for(".show"), 303)
 
 
 @blueprint.get("/progress")
