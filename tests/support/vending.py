@@ -6,8 +6,9 @@ from sqlalchemy import select
 from voucher_app.accounts.models import User
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.models import LIVE, WAITING, Assignment, Batch, Claim, Flag, Lot, PoolCode
+from voucher_app.vending.models import LIVE, WAITING, Assignment, Batch, Claim, Lot, PoolCode
 from voucher_app.vending.orders import dispensing
+from voucher_app.vending.orders.models import Flag
 from voucher_app.vending.products import editing
 from voucher_app.vending.stock import listing, pool
 from voucher_app.vending.syncs import syncing

@@ -11,9 +11,11 @@ from voucher_app.core.storage import pause
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
 from voucher_app.vending.holdings import cancelled
-from voucher_app.vending.models import WAITING, Claim, Customer, Flag, Outcome, Product, Sync
+from voucher_app.vending.models import WAITING, Claim, Customer, Product
 from voucher_app.vending.orders import decisions, dispensing
+from voucher_app.vending.orders.models import Flag
 from voucher_app.vending.stock import set_aside
+from voucher_app.vending.syncs.models import Outcome, Sync
 
 # On the dashboard. When AA is down, every buyer has a troubled sync.
 LISTED = 5

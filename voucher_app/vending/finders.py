@@ -8,7 +8,8 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.core.features import MOST_FOUND, Found
 from voucher_app.core.mail.addresses import find_address
-from voucher_app.core.storage.database import db, has_text
+from voucher_app.core.storage.database import db
+from voucher_app.core.storage.dialects import has_text
 from voucher_app.core.web.filters import day
 from voucher_app.core.wording import page
 from voucher_app.vending.attention import buyer_name

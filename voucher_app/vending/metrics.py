@@ -7,14 +7,10 @@ from sqlalchemy import func, select
 from voucher_app.core import clock
 from voucher_app.core.metrics import Metric
 from voucher_app.core.storage.database import db
-from voucher_app.vending.models import (
-    WAITING,
-    Claim,
-    Flag,
-    Product,
-    Sync,
-)
+from voucher_app.vending.models import WAITING, Claim, Product
+from voucher_app.vending.orders.models import Flag
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs.models import Sync
 
 
 def metrics() -> Iterator[Metric]:

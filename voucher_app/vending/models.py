@@ -1,8 +1,8 @@
 """What is on sale, the codes in stock, and the ledger of who is owed and who holds one.
 
-    Product ─< Batch ─< Lot ─< PoolCode ─< Assignment >─ Claim >─ Customer ─< Sync, Flag
+    Product ─< Batch ─< Lot ─< PoolCode ─< Assignment >─ Claim >─ Customer
 
-Lots, claims, assignments and flags change only under `pool.lock_pools()`.
+Lots, claims and assignments change only under `pool.lock_pools()`.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from voucher_app.core.storage.database import Model, Sealed
 from voucher_app.core.storage.guards import index_where
 
 
-def _one_of(words: type[StrEnum]) -> Enum:
+def one_of(words: type[StrEnum]) -> Enum:
     return Enum(words, native_enum=False, length=20, values_callable=lambda w: list(map(str, w)))
 
 
@@ -216,7 +216,7 @@ class Claim(Model):
     id: Mapped[int] = mapped_column(primary_key=True)
     customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
-    source: Mapped[Source] = mapped_column(_one_of(Source), default=Source.PURCHASE)
+    source: Mapped[Source] = mapped_column(one_of(Source), default=Source.PURCHASE)
     order_key: Mapped[str]  # "order:1234"; "date:2026-12-21" where AA sends no numbers
     first_key: Mapped[str | None]  # what it was made under, if it has been filed anew since
     unit: Mapped[int] = mapped_column(default=1)
@@ -283,86 +283,6 @@ class Assignment(Model):
 
 
 LIVE = Assignment.recycled_at.is_(None) & Assignment.archived_at.is_(None)
-
-
-class Trouble(StrEnum):
-    VANISHED = "vanished"
-    SHRUNK = "shrunk"
-    NEGATIVE = "negative"
-    OVERSIZED = "oversized"
-    UNDATED = "undated"  # the product has a first order date, and AA gave this order none
-    REBOUNDED = "rebounded"  # a shop's order rose after a fall
-    REOPENED = "reopened"  # it changed after units were closed, and they seem due again
-    UNCREDITED = "uncredited"  # a credit that cost the buyer codes has been undone
-    DUPLICATE = "duplicate"  # another buyer has claims under its number
-    GRANTED = "granted"  # a grant may already stand for it
-    NAMESAKE = "namesake"  # so may a code that was imported under the buyer's address
-
-
-LIKELY_REFUNDS = (Trouble.VANISHED, Trouble.SHRUNK, Trouble.NEGATIVE, Trouble.REBOUNDED)
-
-
-class Flag(Model):
-    """The question that staff must answer about an order, or the last that they did."""
-
-    __tablename__ = "flags"
-    __table_args__ = (
-        UniqueConstraint("customer_id", "product_id", "order_key"),
-        index_where("closed_at IS NULL", "ix_flags_open", "id"),
-    )
-
-    id: Mapped[int] = mapped_column(primary_key=True)
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
-    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
-    order_key: Mapped[str]
-    order_serno: Mapped[str | None]
-    ordered_on: Mapped[date | None]
-    trouble: Mapped[Trouble] = mapped_column(_one_of(Trouble))
-    claimed: Mapped[int]
-    listed: Mapped[int]  # the units that AA now lists
-    raised_at: Mapped[datetime] = mapped_column(default=clock.now)
-    reported_at: Mapped[datetime | None]  # when staff were mailed
-    closed_at: Mapped[datetime | None]
-    outcome: Mapped[str | None]  # released, settled, approved, moved, or returned by itself
-
-    customer: Mapped[Customer] = relationship()
-    product: Mapped[Product] = relationship()
-
-    @property
-    def held(self) -> bool:
-        """Whether it is an order kept back for approval, rather than a likely refund."""
-        return self.trouble not in LIKELY_REFUNDS
-
-
-class Outcome(StrEnum):
-    OK = "ok"
-    EMPTY = "empty"
-    UNCLEAR = "unclear"  # a FAILURE whose message is not known to mean "no purchases"
-    FAILED = "failed"
-
-
-class Sync(Model):
-    """One request to read a customer's purchases. A retry overwrites its outcome."""
-
-    __tablename__ = "syncs"
-    __table_args__ = (
-        Index("ix_syncs_customer", "customer_id", "id"),
-        index_where("troubled", "ix_syncs_troubled", "id"),
-    )
-
-    id: Mapped[int] = mapped_column(primary_key=True)
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
-    cause: Mapped[str]  # return, buyer, follow-up, restock, daily, staff or command
-    requested_at: Mapped[datetime] = mapped_column(default=clock.now)
-    asked_at: Mapped[datetime | None]
-    finished_at: Mapped[datetime | None]
-    outcome: Mapped[Outcome | None] = mapped_column(_one_of(Outcome))
-    message: Mapped[str | None]
-    new_claims: Mapped[int] = mapped_column(default=0)
-    # It went wrong, and is the customer's last word from AA: at most one row each.
-    troubled: Mapped[bool] = mapped_column(default=False)
-
-    customer: Mapped[Customer] = relationship()
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from voucher_app.core.personal_data import fields_of
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.database import db
 from voucher_app.vending.holdings import mailing, notices
-from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer, Sync
+from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.reminders import reminding
 from voucher_app.vending.reminders.models import Reminder
@@ -23,6 +23,7 @@ from voucher_app.vending.shops import visits
 from voucher_app.vending.shops.models import Visit
 from voucher_app.vending.stock import pool
 from voucher_app.vending.syncs.aa_queue import ChangedCustomer
+from voucher_app.vending.syncs.models import Sync
 
 
 def _customers(person: Person) -> list[Customer]:

@@ -6,8 +6,10 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.core.wording import Noun, Page, Wording, page
 from voucher_app.vending.attention import buyer_name
-from voucher_app.vending.models import Batch, Claim, Customer, Flag, Lot, PoolCode, Product, Sync
+from voucher_app.vending.models import Batch, Claim, Customer, Lot, PoolCode, Product
+from voucher_app.vending.orders.models import Flag
 from voucher_app.vending.stock.models import Upload
+from voucher_app.vending.syncs.models import Sync
 from voucher_app.vending.webhooks.models import Webhook, WebhookMessage
 
 ACTIONS = {

@@ -9,6 +9,7 @@ from sqlalchemy import delete, func, select, text, update
 from sqlalchemy.exc import IntegrityError
 
 from tests.support import meeting_point, on_both_databases, on_postgresql, race
+from voucher_app.accounts.models import User
 from voucher_app.core.jobs.running import in_background
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.audit import COMMAND, AuditEntry
@@ -47,6 +48,19 @@ def test_nothing_is_written_outside_a_transaction_and_no_call_is_made_inside(sit
         COUNT.set(1)
     with transaction(), pytest.raises(RuntimeError):
         release()
+
+
+@on_postgresql
+def test_a_request_keeps_its_connections_plans_and_drops_a_stray_change(site):
+    user_id = site.user().id
+    release()
+    for _ in range(8):
+        with site.app.app_context(), site.app.test_request_context():
+            COUNT.get()
+    assert db.session.scalar(text("SELECT count(*) FROM pg_prepared_statements")) > 0
+    with site.app.app_context(), site.app.test_request_context():
+        db.session.get_one(User, user_id).name = "Stray"
+    assert db.session.scalar(select(User.name)) != "Stray"
 
 
 @on_both_databases

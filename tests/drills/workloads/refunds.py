@@ -14,7 +14,8 @@ from tests.drills.workloads import AnotherExam, Operation, Workload, compare, lo
 from tests.support.web_shop import API
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.models import Assignment, Customer, Flag, PoolCode
+from voucher_app.vending.models import Assignment, Customer, PoolCode
+from voucher_app.vending.orders.models import Flag
 from voucher_app.vending.preferences import VOID_STATUSES
 
 SERNO = "5003"

@@ -11,8 +11,8 @@ from tests.support.web_shop import API
 from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND, AuditEntry
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.models import Sync
 from voucher_app.vending.stock import corrections, pool
+from voucher_app.vending.syncs.models import Sync
 
 STOCK = "/products/5001/codes"
 

@@ -28,11 +28,12 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import preferences
 from voucher_app.vending.holdings import revoking
-from voucher_app.vending.models import LIVE, Assignment, Customer, Flag, Outcome
+from voucher_app.vending.models import LIVE, Assignment, Customer
 from voucher_app.vending.orders import answers, claims, decisions, flagging, ledger, redating
-from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.models import Flag, Order
 from voucher_app.vending.products import linking
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs.models import Outcome
 
 STEPS_A_LIFE = 50
 EXAM, RETAKE, KIT = "5001", "5002", "5900"

@@ -12,10 +12,11 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import hooks, preferences
 from voucher_app.vending.holdings import revoking
-from voucher_app.vending.models import Claim, Customer, Sync
+from voucher_app.vending.models import Claim, Customer
 from voucher_app.vending.orders import buyers, claims, dispensing, entering, redating
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.syncs import following
+from voucher_app.vending.syncs.models import Sync
 
 STAFF = "/admin/voucher-vending-machine"
 LONG_AGO = date(2019, 3, 4)

@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from voucher_app.aa.results import OrderLine
-from voucher_app.vending.models import Purchase, Trouble
+from voucher_app.vending.models import Purchase
 from voucher_app.vending.orders.lines import Entry, add_up, compare
+from voucher_app.vending.orders.models import Trouble
 
 MONDAY, TUESDAY = date(2026, 12, 21), date(2026, 12, 22)
 

@@ -9,8 +9,8 @@ from voucher_app.aa.client import Client
 from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db
-from voucher_app.vending.models import Sync
 from voucher_app.vending.syncs import following, syncing
+from voucher_app.vending.syncs.models import Sync
 
 
 def troubled():

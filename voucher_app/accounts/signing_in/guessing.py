@@ -11,7 +11,8 @@ from voucher_app.accounts import settings
 from voucher_app.accounts.models import FamiliarPlace, User
 from voucher_app.core import clock
 from voucher_app.core.storage import sealing
-from voucher_app.core.storage.database import db, upsert
+from voucher_app.core.storage.database import db
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.web.throttle import Throttle
 
 FAMILIAR_FOR = timedelta(days=90)

@@ -10,7 +10,8 @@ from voucher_app.accounts.models import EndedAaSession, SignIn, User
 from voucher_app.core import clock
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, sealing
-from voucher_app.core.storage.database import db, lock, transaction, upsert
+from voucher_app.core.storage.database import db, lock, transaction
+from voucher_app.core.storage.dialects import upsert
 
 SESSION_KEY = "sign_in"
 LASTS = timedelta(days=14)

@@ -33,8 +33,8 @@ from voucher_app.core.storage.database import (
     is_sqlite,
     release,
     transaction,
-    upsert,
 )
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.storage.prebuilt import first_row, for_each
 
 # How long a killed worker's job lies before another takes it. A live worker keeps renewing.

@@ -114,7 +114,8 @@ class Job:
         _leases()[self.name, subject_id] = lease
         with _renewing(partial(outbox.renew, self.name, subject_id, lease)):
             delay, error = self._outcome(subject_id, attempt)
-        (db.session.rollback if error else stop_reading)()
+        stop_reading()
+        db.session.rollback()  # of whatever could not end that way
         if not _leases().pop((self.name, subject_id), None):
             return True
         again_at = None if delay is None else clock.now() + delay
@@ -227,6 +228,7 @@ def perform(name: str, subject_id: int | None) -> None:
             _work_through(job)
         elif not job.rests():
             job.run_if_due(subject_id)
+        stop_reading()
 
 
 def _work_through(job: Job) -> None:

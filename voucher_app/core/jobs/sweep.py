@@ -12,7 +12,8 @@ from voucher_app.core import clock
 from voucher_app.core.features import is_on
 from voucher_app.core.jobs import redis, running
 from voucher_app.core.jobs.outbox import OwedWork, is_due
-from voucher_app.core.storage.database import db, transaction, upsert
+from voucher_app.core.storage.database import db, transaction
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.storage.preferences import Preference
 
 SWEEP_SECONDS = 2

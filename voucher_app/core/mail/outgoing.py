@@ -32,8 +32,8 @@ from voucher_app.core.storage.database import (
     lock,
     release,
     transaction,
-    upsert,
 )
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.core.support import SUPPORT_CONTACT
 

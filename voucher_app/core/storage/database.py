@@ -1,12 +1,10 @@
 """The database, and the one way to write to it: `with transaction():`."""
 
-import glob
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
@@ -15,20 +13,15 @@ from flask_sqlalchemy import SQLAlchemy
 from flask_sqlalchemy.session import Session
 from sqlalchemy import (
     JSON,
-    ColumnElement,
     Connection,
     Engine,
-    Insert,
     MetaData,
-    SQLColumnExpression,
     Table,
     Text,
     event,
-    func,
     make_url,
 )
-from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import OperationalError, SQLAlchemyError
 from sqlalchemy.orm import DeclarativeBase, make_transient, make_transient_to_detached
 
 from voucher_app.core.refusals import NotFound
@@ -52,8 +45,6 @@ __all__ = [
     "engine_options",
     "find",
     "get",
-    "has_text",
-    "insert_if_new",
     "is_sqlite",
     "lock",
     "lock_name",
@@ -61,7 +52,6 @@ __all__ = [
     "snapshot",
     "stop_reading",
     "transaction",
-    "upsert",
 ]
 
 M = TypeVar("M", bound="Model")
@@ -145,13 +135,12 @@ def init_database(app: Flask, config: Config) -> None:
     app.config["SQLALCHEMY_DATABASE_URI"] = url = database_url(config)
     app.config["SQLALCHEMY_ENGINE_OPTIONS"] = engine_options(url)
     db.init_app(app)
+    app.teardown_request(lambda _error: stop_reading())
     app.teardown_appcontext(_end_session)  # it runs before Flask-SQLAlchemy's own
 
 
 def _end_session(_error: BaseException | None) -> None:
     """A connection that was lost after the last read must not spoil a finished answer."""
-    with suppress(OperationalError):
-        stop_reading()
     with suppress(OperationalError):
         db.session.remove()
     with suppress(OperationalError):
@@ -159,10 +148,15 @@ def _end_session(_error: BaseException | None) -> None:
 
 
 def stop_reading() -> None:
-    """Drops stray changes. Without any it commits: at a rollback, psycopg forgets its plans."""
-    if _has_session() and (session := db.session()).in_transaction():
-        stray = _work().open or session.new or session.dirty or session.deleted
-        (session.rollback if stray or not session.is_active else session.commit)()
+    """After a request or a job: by a commit, since at a rollback psycopg forgets its plans."""
+    if _has_session() and db.session().in_transaction() and not _work().open:
+        with suppress(SQLAlchemyError):
+            (db.session.rollback if _has_changes() else db.session.commit)()
+
+
+def _has_changes() -> bool:
+    session = db.session()
+    return bool(session.new or session.dirty or session.deleted)
 
 
 def is_sqlite() -> bool:
@@ -202,10 +196,9 @@ def transaction() -> Iterator[None]:
     if work.open:
         raise RuntimeError("One use case, one transaction: this one is already open.")
     if _has_session():
-        session = db.session()
-        if session.new or session.dirty or session.deleted:
+        if _has_changes():
             raise RuntimeError("Rows were changed before the transaction began.")
-        session.expire_all()
+        db.session.expire_all()
     state = work.open = _Open(current_connection())
     with ExitStack() as held:
         try:
@@ -340,26 +333,3 @@ def lock_name(name: str) -> None:
 def _missing(model: type[Model], row_id: int) -> NotFound:
     noun = "".join(f" {c.lower()}" if c.isupper() else c for c in model.__name__)
     return NotFound(f"There is no{noun} with the id {row_id}.")
-
-
-def has_text(column: SQLColumnExpression[str | None], text: str) -> ColumnElement[bool]:
-    """Both in folded case. LIKE is the slower way in either database."""
-    if is_sqlite():
-        return column.bool_op("GLOB")(f"*{glob.escape(text)}*")
-    # Of "> 0" PostgreSQL expects a third of the rows, and plans for that. Of "= 1" it expects few.
-    return func.sign(func.strpos(column, text)) == 1
-
-
-def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
-    return sqlite.insert(model.__table__) if is_sqlite() else postgresql.insert(model.__table__)
-
-
-def insert_if_new(model: type[Model]) -> Insert:
-    """An INSERT that does nothing where a unique column has the value already."""
-    return _insert_if_new(model, is_sqlite())
-
-
-@cache
-def _insert_if_new(model: type[Model], _on_sqlite: bool) -> Insert:
-    return upsert(model).on_conflict_do_nothing()

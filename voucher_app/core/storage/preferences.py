@@ -6,7 +6,8 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import JSON, bindparam, delete, select
 from sqlalchemy.orm import Mapped, mapped_column
 
-from voucher_app.core.storage.database import Model, db, upsert
+from voucher_app.core.storage.database import Model, db
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.storage.prebuilt import first_row
 
 T = TypeVar("T")

@@ -31,8 +31,8 @@ from voucher_app.core.storage.database import (
     db,
     release,
     transaction,
-    upsert,
 )
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.web.idempotency import RememberedReply
 from voucher_app.core.web.pages import is_api, is_htmx, safe_destination
 from voucher_app.core.web.rules import View

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from sqlalchemy import func, select
 from sqlalchemy.orm import Mapped, mapped_column
 
-from voucher_app.core.storage.database import Model, before_commit, db, upsert
+from voucher_app.core.storage.database import Model, before_commit, db
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.merchants.activation.models import ActivationCode
 
 Figures = tuple[int, int, int]  # sign-ups, waiting, merchants

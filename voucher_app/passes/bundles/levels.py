@@ -6,7 +6,8 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
 from voucher_app.core.jobs.running import periodic
-from voucher_app.core.storage.database import Model, db, transaction, upsert
+from voucher_app.core.storage.database import Model, db, transaction
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.passes.bundles import holders
 from voucher_app.passes.catalogue import Bundle, catalogue
 

@@ -8,7 +8,8 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Mapped, mapped_column
 
 from voucher_app.core import clock
-from voucher_app.core.storage.database import Model, before_commit, db, transaction, upsert
+from voucher_app.core.storage.database import Model, before_commit, db, transaction
+from voucher_app.core.storage.dialects import upsert
 
 
 class Event(StrEnum):

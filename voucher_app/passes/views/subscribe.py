@@ -13,8 +13,8 @@ from voucher_app.core.web.throttle import Throttle
 from voucher_app.passes.bundles import holders
 from voucher_app.passes.catalogue import Bundle, catalogue
 from voucher_app.passes.catalogue.entries import Subscription
-from voucher_app.vending.models import Outcome, Sync
 from voucher_app.vending.syncs import following, syncing
+from voucher_app.vending.syncs.models import Outcome, Sync
 from voucher_app.vending.views import store_frame
 
 blueprint = Blueprint("subscribe", __name__, url_prefix="/bundles/<bundle_id>/subscribe")

@@ -12,11 +12,12 @@ from voucher_app.core.storage.database import db, get
 from voucher_app.core.web.filters import plural
 from voucher_app.vending.commands import lists
 from voucher_app.vending.commands.sync_file import sync_file
-from voucher_app.vending.models import WAITING, Claim, Customer, Outcome
+from voucher_app.vending.models import WAITING, Claim, Customer
 from voucher_app.vending.orders import buyers, choices, decisions, states
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.products import editing
 from voucher_app.vending.syncs import rehearsing, sync_list, syncing
+from voucher_app.vending.syncs.models import Outcome
 
 _UNITS = ("filled", "waiting", "held", "closed")
 

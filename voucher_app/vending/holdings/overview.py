@@ -11,20 +11,11 @@ from sqlalchemy.orm import joinedload
 from voucher_app.core import clock
 from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending.models import (
-    LIVE,
-    WAITING,
-    Assignment,
-    Claim,
-    Customer,
-    Outcome,
-    PoolCode,
-    Product,
-    Sync,
-)
+from voucher_app.vending.models import LIVE, WAITING, Assignment, Claim, Customer, PoolCode, Product
 from voucher_app.vending.sendings.models import CURRENT, Sending
 from voucher_app.vending.stock import pool
 from voucher_app.vending.syncs import following
+from voucher_app.vending.syncs.models import Outcome, Sync
 
 WATCHED_CAUSES = ("return", "buyer")
 # Past this the page stops waiting for a sync, and stops repeating how one ended.

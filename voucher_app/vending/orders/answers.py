@@ -1,7 +1,7 @@
 """What each answer of staff does to an account. No database, so a page can try one out."""
 
-from voucher_app.vending.models import LIKELY_REFUNDS, Trouble
 from voucher_app.vending.orders import matching
+from voucher_app.vending.orders.models import LIKELY_REFUNDS, Trouble
 from voucher_app.vending.orders.standings import Account, ClosedAs, Fate, Standing, Unit
 
 

@@ -12,7 +12,8 @@ from voucher_app.core.mail.addresses import clean_address, find_address
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import prebuilt
 from voucher_app.core.storage.audit import AuditEntry
-from voucher_app.core.storage.database import db, insert_if_new
+from voucher_app.core.storage.database import db
+from voucher_app.core.storage.dialects import insert_if_new
 from voucher_app.vending.models import ADDRESS_ONLY, Customer
 
 LONGEST_AMS_ID = 64

@@ -4,9 +4,9 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 
 from voucher_app.core.web.filters import plural
-from voucher_app.vending.models import Trouble
 from voucher_app.vending.orders import answers, decisions
 from voucher_app.vending.orders.ledger import Review
+from voucher_app.vending.orders.models import Trouble
 from voucher_app.vending.orders.standings import Fate, Standing
 
 _TITLES: dict[tuple[Trouble | None, str], str] = {

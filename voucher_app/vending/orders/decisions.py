@@ -9,10 +9,10 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, get, lock, transaction
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.holdings.revoking import Ending
-from voucher_app.vending.models import LIVE, Assignment, Flag, PoolCode, Trouble
+from voucher_app.vending.models import LIVE, Assignment, PoolCode
 from voucher_app.vending.orders import answers, claims, dispensing, flagging, ledger, posting
 from voucher_app.vending.orders.ledger import Review
-from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.orders.models import Flag, Order, Trouble, of_order
 from voucher_app.vending.orders.question_texts import describe
 from voucher_app.vending.orders.standings import Fate, Standing, Unit
 from voucher_app.vending.stock import pool

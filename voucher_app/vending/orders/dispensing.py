@@ -17,9 +17,10 @@ from voucher_app.core.storage.columns import LARGEST_ID
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import hooks
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Product, Source, Sync
+from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Product, Source
 from voucher_app.vending.orders import reporting
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs.models import Sync
 
 CONFIRMATION_LASTS = timedelta(days=1)
 ASK_AGAIN_AFTER = timedelta(hours=1)

@@ -12,8 +12,9 @@ from voucher_app.core import clock
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db
 from voucher_app.vending import hooks
-from voucher_app.vending.models import LIKELY_REFUNDS, WAITING, Claim, Flag, Trouble
+from voucher_app.vending.models import WAITING, Claim
 from voucher_app.vending.orders import reporting
+from voucher_app.vending.orders.models import LIKELY_REFUNDS, Flag, Trouble
 from voucher_app.vending.orders.standings import Standing
 
 if TYPE_CHECKING:

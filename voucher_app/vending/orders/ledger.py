@@ -21,13 +21,11 @@ from voucher_app.vending.models import (
     Assignment,
     Claim,
     Customer,
-    Flag,
     Product,
     Source,
-    Trouble,
 )
 from voucher_app.vending.orders import flagging, rules, store_words
-from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.orders.models import Flag, Order, Trouble, of_order
 from voucher_app.vending.orders.standings import IMPORTED, Account, Fate, Standing, Unit
 from voucher_app.vending.orders.store_words import Listing
 from voucher_app.vending.products import catalogue

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from voucher_app.aa.results import OrderLine
-from voucher_app.vending.models import Purchase, Trouble
+from voucher_app.vending.models import Purchase
 from voucher_app.vending.orders import rules
+from voucher_app.vending.orders.models import Trouble
 from voucher_app.vending.orders.standings import Account, Fate, Standing, Unit
 from voucher_app.vending.orders.store_words import bounded, by_pool
 

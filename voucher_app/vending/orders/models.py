@@ -1,18 +1,20 @@
 """Every order of a voucher product that a store has ever listed: a row for each order and pool.
 
-An order's claims and its flag share its buyer, product and `order_key`. Rows change only under
-`pool.lock_pools()`, and only by `posting.post`.
+An order's claims and its flag share its buyer, product and `order_key`. Orders and flags change
+only under `pool.lock_pools()`, and orders only by `posting.post`.
 """
 
 from datetime import date, datetime
+from enum import StrEnum
 from typing import Any
 
 from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
+from voucher_app.core import clock
 from voucher_app.core.storage.database import Model
 from voucher_app.core.storage.guards import index_where
-from voucher_app.vending.models import Claim, Customer, Flag, Product
+from voucher_app.vending.models import Claim, Customer, Product, one_of
 
 # Staff search by order number, and an imported order has only its claims.
 Index(None, Claim.order_serno)
@@ -78,6 +80,55 @@ class Order(Model):
             | {"ordered_on": said["ordered_on"] and date.fromisoformat(said["ordered_on"])}
             for said in self.history
         ]
+
+
+class Trouble(StrEnum):
+    VANISHED = "vanished"
+    SHRUNK = "shrunk"
+    NEGATIVE = "negative"
+    OVERSIZED = "oversized"
+    UNDATED = "undated"  # the product has a first order date, and AA gave this order none
+    REBOUNDED = "rebounded"  # a shop's order rose after a fall
+    REOPENED = "reopened"  # it changed after units were closed, and they seem due again
+    UNCREDITED = "uncredited"  # a credit that cost the buyer codes has been undone
+    DUPLICATE = "duplicate"  # another buyer has claims under its number
+    GRANTED = "granted"  # a grant may already stand for it
+    NAMESAKE = "namesake"  # so may a code that was imported under the buyer's address
+
+
+LIKELY_REFUNDS = (Trouble.VANISHED, Trouble.SHRUNK, Trouble.NEGATIVE, Trouble.REBOUNDED)
+
+
+class Flag(Model):
+    """The question that staff must answer about an order, or the last that they did."""
+
+    __tablename__ = "flags"
+    __table_args__ = (
+        UniqueConstraint("customer_id", "product_id", "order_key"),
+        index_where("closed_at IS NULL", "ix_flags_open", "id"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
+    order_key: Mapped[str]
+    order_serno: Mapped[str | None]
+    ordered_on: Mapped[date | None]
+    trouble: Mapped[Trouble] = mapped_column(one_of(Trouble))
+    claimed: Mapped[int]
+    listed: Mapped[int]  # the units that AA now lists
+    raised_at: Mapped[datetime] = mapped_column(default=clock.now)
+    reported_at: Mapped[datetime | None]  # when staff were mailed
+    closed_at: Mapped[datetime | None]
+    outcome: Mapped[str | None]  # released, settled, approved, moved, or returned by itself
+
+    customer: Mapped[Customer] = relationship()
+    product: Mapped[Product] = relationship()
+
+    @property
+    def held(self) -> bool:
+        """Whether it is an order kept back for approval, rather than a likely refund."""
+        return self.trouble not in LIKELY_REFUNDS
 
 
 def of_order(model: type[Claim] | type[Flag]) -> ColumnElement[bool]:

@@ -11,10 +11,10 @@ from voucher_app.core.storage import audit, prebuilt
 from voucher_app.core.storage.database import db
 from voucher_app.vending import hooks
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import Assignment, Claim, Customer, Flag, Source
+from voucher_app.vending.models import Assignment, Claim, Customer, Source
 from voucher_app.vending.orders import dispensing, flagging, ledger
 from voucher_app.vending.orders.ledger import Review
-from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.models import Flag, Order
 from voucher_app.vending.orders.standings import Fate, Standing
 
 WATCHED_FOR = timedelta(days=30)

@@ -1,7 +1,7 @@
 """Each question about an order, in the words that staff read."""
 
 from voucher_app.core.web.filters import plural
-from voucher_app.vending.models import Flag, Trouble
+from voucher_app.vending.orders.models import Flag, Trouble
 from voucher_app.vending.orders.rules import LARGEST_UNCHECKED_ORDER
 
 

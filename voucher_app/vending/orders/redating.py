@@ -5,9 +5,9 @@ from sqlalchemy import ColumnElement, Select, exists, select
 from voucher_app.core.jobs.running import job
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, get, transaction
-from voucher_app.vending.models import WAITING, Claim, Customer, Flag, Product
+from voucher_app.vending.models import WAITING, Claim, Customer, Product
 from voucher_app.vending.orders import dispensing, ledger, posting
-from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.orders.models import Flag, Order, of_order
 from voucher_app.vending.stock import pool
 
 

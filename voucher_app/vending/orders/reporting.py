@@ -12,8 +12,9 @@ from voucher_app.core import clock
 from voucher_app.core.mail import outgoing
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.pages import absolute_url
-from voucher_app.vending.models import Claim, Flag, Product
+from voucher_app.vending.models import Claim, Product
 from voucher_app.vending.orders import question_texts
+from voucher_app.vending.orders.models import Flag
 
 UNREPORTED = Flag.closed_at.is_(None) & Flag.reported_at.is_(None)
 FLAGS_A_STEP = 200

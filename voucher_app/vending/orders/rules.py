@@ -6,8 +6,9 @@ When the two differ, what is plainly owed is served, and the rest is a question.
 
 from datetime import date
 
-from voucher_app.vending.models import Source, Trouble
+from voucher_app.vending.models import Source
 from voucher_app.vending.orders import matching, store_words
+from voucher_app.vending.orders.models import Trouble
 from voucher_app.vending.orders.standings import Account, ClosedAs, Standing
 from voucher_app.vending.orders.store_words import Listing
 

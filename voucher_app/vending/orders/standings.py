@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from enum import StrEnum
 
-from voucher_app.vending.models import Source, Trouble
+from voucher_app.vending.models import Source
+from voucher_app.vending.orders.models import Trouble
 
 # How the key of a claim begins while its code stands for no unit.
 IMPORTED, ADVANCED, GRANTED = "import:", "advance:", "grant:"

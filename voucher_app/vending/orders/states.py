@@ -10,9 +10,9 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.core.storage import pause, prebuilt
 from voucher_app.core.storage.database import db
-from voucher_app.vending.models import LIVE, Assignment, Claim, Flag, Product
+from voucher_app.vending.models import LIVE, Assignment, Claim, Product
 from voucher_app.vending.orders import dispensing, question_texts
-from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.orders.models import Flag, Order, of_order
 
 MOST_SHOWN_TO_A_BUYER = 100
 Rows = Select[*tuple[Any, ...]]

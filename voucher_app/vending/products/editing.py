@@ -12,9 +12,9 @@ from voucher_app.core.settings import config
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, lock, transaction
 from voucher_app.vending import preferences
-from voucher_app.vending.models import WAITING, Claim, Flag, Product, SeenProduct
+from voucher_app.vending.models import WAITING, Claim, Product, SeenProduct
 from voucher_app.vending.orders import dispensing, redating
-from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.orders.models import Flag, Order, of_order
 from voucher_app.vending.products import landing
 from voucher_app.vending.products.models import Link
 from voucher_app.vending.stock import pool

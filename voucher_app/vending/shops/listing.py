@@ -9,9 +9,9 @@ from sqlalchemy.orm import joinedload
 
 from voucher_app.core.mail.addresses import clean_address
 from voucher_app.vending.holdings import exposure, spent
-from voucher_app.vending.models import Assignment, Claim, Customer, Flag, PoolCode
+from voucher_app.vending.models import Assignment, Claim, Customer, PoolCode
 from voucher_app.vending.orders import buyers, states, store_words
-from voucher_app.vending.orders.models import Order, of_order
+from voucher_app.vending.orders.models import Flag, Order, of_order
 from voucher_app.vending.products import editing
 
 Asked = Mapping[str, Any]

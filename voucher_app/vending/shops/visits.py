@@ -18,7 +18,8 @@ from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Draft, Mail
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage import audit, sealing
-from voucher_app.core.storage.database import db, find, transaction, upsert
+from voucher_app.core.storage.database import db, find, transaction
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.models import Customer
 from voucher_app.vending.orders import buyers

@@ -21,7 +21,8 @@ from voucher_app.core.jobs.outbox import OwedWork, is_due
 from voucher_app.core.jobs.running import TryLater, job, periodic
 from voucher_app.core.mail import outgoing
 from voucher_app.core.storage import audit
-from voucher_app.core.storage.database import Model, db, release, transaction, upsert
+from voucher_app.core.storage.database import Model, db, release, transaction
+from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.storage.guards import index_where
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.vending.models import Customer

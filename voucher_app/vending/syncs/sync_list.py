@@ -19,11 +19,12 @@ from voucher_app.vending.lists.asking import Answers
 from voucher_app.vending.lists.columns import AMS_ID, OfficeList, is_stray
 from voucher_app.vending.lists.models import KeptList
 from voucher_app.vending.lists.report import Report
-from voucher_app.vending.models import Claim, Customer, Outcome, Product
+from voucher_app.vending.models import Claim, Customer, Product
 from voucher_app.vending.orders import dispensing
 from voucher_app.vending.orders.buyers import LONGEST_AMS_ID
 from voucher_app.vending.stock import pool
 from voucher_app.vending.syncs import rehearsing, syncing
+from voucher_app.vending.syncs.models import Outcome
 
 ROLES = (AMS_ID,)
 FIGURES = {"buyers": "Buyers to sync", "repeats": "Repeats", "left_out": "Rows left out"}

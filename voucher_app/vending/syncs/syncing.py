@@ -18,19 +18,20 @@ from voucher_app.core.storage import audit, prebuilt
 from voucher_app.core.storage.database import (
     after_commit,
     db,
-    insert_if_new,
     lock,
     lock_name,
     release,
     transaction,
 )
+from voucher_app.core.storage.dialects import insert_if_new
 from voucher_app.vending import hooks, preferences
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import Customer, Outcome, SeenProduct, Sync
+from voucher_app.vending.models import Customer, SeenProduct
 from voucher_app.vending.orders import buyers, ledger, posting
 from voucher_app.vending.orders.lines import add_up
 from voucher_app.vending.products import catalogue
 from voucher_app.vending.stock import pool
+from voucher_app.vending.syncs.models import Outcome, Sync
 
 # How long a worker has to take a sync that somebody is watching, before this process does.
 WORKERS_HEAD_START = 0.15

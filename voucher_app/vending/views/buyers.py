@@ -16,9 +16,10 @@ from voucher_app.core.web.paging import paginate
 from voucher_app.vending.attention import buyer_name
 from voucher_app.vending.holdings import mailing
 from voucher_app.vending.holdings.filters import Search
-from voucher_app.vending.models import Claim, Customer, Sync
+from voucher_app.vending.models import Claim, Customer
 from voucher_app.vending.orders import claims
 from voucher_app.vending.syncs import syncing
+from voucher_app.vending.syncs.models import Sync
 from voucher_app.vending.views import dossier, exports
 from voucher_app.vending.views.forms import GrantForm, SyncForm, product_choices
 

@@ -16,9 +16,10 @@ from voucher_app.core.storage.database import db
 from voucher_app.core.web.paging import LAST_PAGE, paginate
 from voucher_app.vending import attention
 from voucher_app.vending.holdings import listing
-from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Flag, SeenProduct, Sync
+from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, SeenProduct
 from voucher_app.vending.orders import states
-from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.models import Flag, Order
+from voucher_app.vending.syncs.models import Sync
 
 # After this the page stops waiting for a sync, which the worker still owes.
 PATIENCE = timedelta(minutes=2)

@@ -15,9 +15,9 @@ from voucher_app.core.web.forms import ReasonForm, flashing_refusals
 from voucher_app.core.web.pages import render, safe_destination
 from voucher_app.core.web.paging import paginate
 from voucher_app.vending import attention
-from voucher_app.vending.models import LIVE, Assignment, Flag, Trouble
+from voucher_app.vending.models import LIVE, Assignment
 from voucher_app.vending.orders import answers, choices, decisions, states
-from voucher_app.vending.orders.models import Order
+from voucher_app.vending.orders.models import Flag, Order, Trouble
 from voucher_app.vending.orders.standings import Account, Standing
 from voucher_app.vending.syncs import syncing
 from voucher_app.vending.views import dossier

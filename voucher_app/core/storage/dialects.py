@@ -1,0 +1,32 @@
+"""SQL that SQLite and PostgreSQL each need in their own words."""
+
+import glob
+from functools import cache
+
+from sqlalchemy import ColumnElement, Insert, SQLColumnExpression, func
+from sqlalchemy.dialects import postgresql, sqlite
+
+from voucher_app.core.storage.database import Model, is_sqlite
+
+
+def has_text(column: SQLColumnExpression[str | None], text: str) -> ColumnElement[bool]:
+    """Both in folded case. LIKE is the slower way in either database."""
+    if is_sqlite():
+        return column.bool_op("GLOB")(f"*{glob.escape(text)}*")
+    # Of "> 0" PostgreSQL expects a third of the rows, and plans for that. Of "= 1" it expects few.
+    return func.sign(func.strpos(column, text)) == 1
+
+
+def upsert(model: type[Model]) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
+    return sqlite.insert(model.__table__) if is_sqlite() else postgresql.insert(model.__table__)
+
+
+def insert_if_new(model: type[Model]) -> Insert:
+    """An INSERT that does nothing where a unique column has the value already."""
+    return _insert_if_new(model, is_sqlite())
+
+
+@cache
+def _insert_if_new(model: type[Model], _on_sqlite: bool) -> Insert:
+    return upsert(model).on_conflict_do_nothing()

@@ -1,0 +1,43 @@
+"""Each time that AA was asked what a buyer has bought, and what came of it."""
+
+from datetime import datetime
+from enum import StrEnum
+
+from sqlalchemy import ForeignKey, Index
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from voucher_app.core import clock
+from voucher_app.core.storage.database import Model
+from voucher_app.core.storage.guards import index_where
+from voucher_app.vending.models import Customer, one_of
+
+
+class Outcome(StrEnum):
+    OK = "ok"
+    EMPTY = "empty"
+    UNCLEAR = "unclear"  # a FAILURE whose message is not known to mean "no purchases"
+    FAILED = "failed"
+
+
+class Sync(Model):
+    """One request to read a customer's purchases. A retry overwrites its outcome."""
+
+    __tablename__ = "syncs"
+    __table_args__ = (
+        Index("ix_syncs_customer", "customer_id", "id"),
+        index_where("troubled", "ix_syncs_troubled", "id"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    cause: Mapped[str]  # return, buyer, follow-up, restock, daily, staff or command
+    requested_at: Mapped[datetime] = mapped_column(default=clock.now)
+    asked_at: Mapped[datetime | None]
+    finished_at: Mapped[datetime | None]
+    outcome: Mapped[Outcome | None] = mapped_column(one_of(Outcome))
+    message: Mapped[str | None]
+    new_claims: Mapped[int] = mapped_column(default=0)
+    # It went wrong, and is the customer's last word from AA: at most one row each.
+    troubled: Mapped[bool] = mapped_column(default=False)
+
+    customer: Mapped[Customer] = relationship()
