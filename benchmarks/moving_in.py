@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sqlalchemy import func, select
 
-from benchmarks.imports import ROUNDS, SMALL, _add_product, _codes, _import
+from benchmarks.imports import SMALL, _add_product, _codes, _import
 from benchmarks.report import Row, against_either_side
 from tests.support._rig import running_rig
 from voucher_app.app import create_app
@@ -18,6 +18,7 @@ from voucher_app.cli import voucher
 from voucher_app.core.storage.database import db, release
 from voucher_app.vending.models import Assignment
 
+ROUNDS = 5
 HEADER = "Voucher Code,AMS ID,Name,Email,Order,Assigned,Expires,Revoked"
 
 
