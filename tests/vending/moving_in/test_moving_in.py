@@ -17,6 +17,8 @@ from voucher_app.vending.moving_in import taking_in
 from voucher_app.vending.orders import buyers, claims
 from voucher_app.vending.stock import set_aside
 
+pytestmark = pytest.mark.whole_site
+
 OFFICE = "/admin/voucher-vending-machine"
 MARCH, APRIL = date(2026, 3, 20), date(2026, 4, 20)
 

@@ -18,6 +18,8 @@ from voucher_app.vending.holdings import mailing, revoking
 from voucher_app.vending.sendings import links, sending
 from voucher_app.vending.sendings.models import Sending
 
+pytestmark = pytest.mark.whole_site
+
 STAFF = "/admin/voucher-vending-machine"
 
 
