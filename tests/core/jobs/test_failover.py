@@ -47,6 +47,15 @@ def test_the_worker_moves_to_the_new_primary(site, pair, work_is_done):
     assert sweep.worker_answers(30)
 
 
+def test_the_worker_answers_though_it_has_an_idle_connection_to_the_old_primary(site, pair):
+    redis.client().ping()
+    pair.swap_roles()
+    pair.move_address()
+    new_primary = redis.connect(site.app.extensions["config"])
+    running.enqueue(new_primary, "sweep", sweep.answer, "mailbox").perform()
+    assert new_primary.get("mailbox")
+
+
 def test_work_goes_on_and_check_says_why_while_redis_is_only_a_replica(site, pair, work_is_done):
     site.start_worker()
     assert work_is_done()

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import get_args
 
 from flask import current_app
+from rq import get_current_job
 from sqlalchemy import select
 
 from voucher_app.core import clock
@@ -47,7 +48,9 @@ def worker_answers(seconds: float = 10) -> bool:
 
 
 def answer(mailbox: str) -> None:
-    redis.client().set(mailbox, 1, ex=60)
+    # The way the question came: after a failover, an idle connection leads to the old primary.
+    if question := get_current_job():
+        question.connection.set(mailbox, 1, ex=60)
 
 
 def active_jobs() -> list[running.Job]:

@@ -97,7 +97,7 @@ def for_each(subject_type: str, subject_id: ColumnElement[int]) -> Insert:
 
 
 def _write(entries: list[tuple[dict[str, Any], Any]]) -> None:
-    # At the end of the transaction new subjects have their ids,.
+    # At the end of the transaction new subjects have their ids.
     for entry, subject in entries:
         if isinstance(subject, Model):
             subject = (subject.__table__.name, getattr(subject, "id", None))
