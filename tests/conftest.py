@@ -31,6 +31,12 @@ for name in [name for name in os.environ if name.startswith("VOUCHER_")]:
 gc.set_threshold(50_000)
 
 SLOW_FIXTURES = {"samples", "chromium", "postgres"}
+# Beside the main job, these wait longest for workers and other processes.
+SLOW_PLACES = (
+    *("tests/vouchers/cashout/", "tests/vouchers/issuing/", "tests/vouchers/sending/"),
+    *("tests/vouchers/test_races", "tests/merchants/test_races", "tests/passes/test_races"),
+    *("tests/operations/recovery/", "tests/operations/site/test_setup"),
+)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -39,5 +45,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         database = getattr(item, "callspec", None) and item.callspec.params.get("database")
         slow = database == "postgresql" or not SLOW_FIXTURES.isdisjoint(item.fixturenames)
+        slow = slow or item.nodeid.startswith(SLOW_PLACES)
         if slow and not item.get_closest_marker("main_job"):
             item.add_marker("whole_site")

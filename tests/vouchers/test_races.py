@@ -185,9 +185,7 @@ def test_a_voucher_that_a_till_accepts_is_not_ended_as_unused(
     assert (site.violations() == []) == guarded
 
 
-@pytest.mark.parametrize(
-    "atomic", [True, pytest.param(False, marks=pytest.mark.whole_site)], ids=["guarded", "control"]
-)
+@pytest.mark.parametrize("atomic", [True, False], ids=["guarded", "control"])
 def test_no_till_redeems_from_a_chunk_that_then_fails(
     monkeypatch, till_voucher, at_the_till, atomic
 ):

@@ -7,8 +7,6 @@ import pytest
 
 from tests.support._instances import opened, run
 
-pytestmark = pytest.mark.whole_site
-
 CODES = [f"SAMPLE-{n:02}" for n in range(30)]
 STAFF = "/admin/voucher-vending-machine"
 

@@ -71,7 +71,6 @@ def test_admins_hear_once_a_day_that_backups_fail(site):
     assert "Backups are failing" in admin.get("/", follow_redirects=True).words
 
 
-@pytest.mark.whole_site
 def test_the_weekly_rehearsal_passes_a_sound_backup_and_fails_a_spoilt_one(site, samples):
     newest = keeping.take_one()
     rehearsing.rehearse_weekly()
@@ -86,7 +85,6 @@ def test_the_weekly_rehearsal_passes_a_sound_backup_and_fails_a_spoilt_one(site,
     assert list(backup_folder().iterdir()) == [newest]
 
 
-@pytest.mark.whole_site
 def test_a_disk_that_fills_during_a_rehearsal_is_not_held_against_the_backup(site):
     keeping.take_one()
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)

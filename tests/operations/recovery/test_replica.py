@@ -4,7 +4,6 @@ import socket
 from contextlib import contextmanager
 from datetime import timedelta
 
-import pytest
 import time_machine
 
 from tests.support import free_port, wait_until
@@ -34,7 +33,6 @@ def caught_up():
     wait_until(lambda: (lag := replica.lag()) is not None and clock.now() - lag > soon)
 
 
-@pytest.mark.whole_site
 def test_a_site_comes_back_from_its_replica_twice_over(site, shop, elsewhere, tmp_path):
     url = (tmp_path / "the replica").as_uri()
     site.configure(REPLICA_URL=url)

@@ -145,7 +145,6 @@ def test_control_without_a_stable_batch_id_two_workers_pay_twice(paypal, workers
         pytest.param("sqlite", "show", False, id="after"),
     ],
 )
-@pytest.mark.whole_site
 def test_a_worker_killed_around_the_paypal_call_pays_once(
     site, brand, paypal, cash_out, monkeypatch, call, taken
 ):

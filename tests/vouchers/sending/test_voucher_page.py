@@ -79,7 +79,6 @@ def test_a_voucher_sold_through_a_pool_links_to_its_page(brand, issue_vouchers, 
         assert "Schedule your exam" not in text
 
 
-@pytest.mark.whole_site
 def test_it_prints_on_one_sheet_without_the_site_around_it(vouchers, browse):
     page = browse(color_scheme="dark")
     page.goto(f"/voucher?code={vouchers[0].code}")
