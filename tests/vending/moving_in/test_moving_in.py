@@ -61,6 +61,21 @@ Thanks,,,,,,,
     assert (codes_of(shop), shop.mails()) == (before, [])
 
 
+@on_both_databases
+def test_times_are_kept_to_the_moment_whatever_their_zone(shop):
+    record = """Code,AMS ID,Assigned,Order date
+OLD-1,7,2026-03-20T23:30:00.25+05:30,2026-03-20
+OLD-2,8,1999-12-31T23:30:00-08:00,1999-12-31
+"""
+    move_in(shop, record)
+
+    held = map(shop.assignment, ("OLD-1", "OLD-2"))
+    assert [(each.assigned_at.isoformat(), each.claim.ordered_on) for each in held] == [
+        ("2026-03-20T18:00:00.250000+00:00", MARCH),
+        ("2000-01-01T07:30:00+00:00", date(1999, 12, 31)),
+    ]
+
+
 @pytest.mark.parametrize(
     "record",
     [

@@ -5,7 +5,7 @@ SQLAlchemy's work on each parameter would cost more than the database's own.
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from functools import cache, partial
+from functools import cache
 from itertools import repeat
 from typing import Any
 
@@ -84,20 +84,24 @@ def insert_rows(model: type[Model], **columns: Any) -> list[int]:
     table, connection = model.__table__, db.session.connection()
     count = next(len(values) for values in columns.values() if isinstance(values, list))
     columns = defaults_of(table) | columns
-    rows = zip(*(_stored(table.c[name], v, count) for name, v in columns.items()), strict=True)
-    target = f"{table.name} ({', '.join(columns)})"
+    values = [_stored(table.c[name], each, count) for name, each in columns.items()]
+    names = ", ".join(columns)
     cursor: Any = connection.connection.cursor()
     try:
         if is_sqlite():  # which numbers rows on from the highest, and has one writer
             first = (connection.scalar(select(func.max(table.c.id))) or 0) + 1
             ids = list(range(first, first + count))
             marks = ", ".join("?" * len(columns))
-            cursor.executemany(f"INSERT INTO {target} VALUES ({marks})", rows)
+            statement = f"INSERT INTO {table.name} ({names}) VALUES ({marks})"
+            cursor.executemany(statement, zip(*values, strict=True))
         else:
             ids = _draw_ids(table.name, count)
-            with cursor.copy(f"COPY {target[:-1]}, id) FROM STDIN") as copy:
-                for row, row_id in zip(rows, ids, strict=True):
-                    copy.write_row((*row, row_id))
+            names += ", id"
+            described = cursor.execute(f"SELECT {names} FROM {table.name} LIMIT 0").description
+            with cursor.copy(f"COPY {table.name} ({names}) FROM STDIN (FORMAT BINARY)") as copy:
+                copy.set_types([column.type_code for column in described])
+                for row in zip(*values, ids, strict=True):
+                    copy.write_row(row)
     except connection.dialect.loaded_dbapi.IntegrityError:
         message = "Nothing was changed: some of these have just arrived another way. Try again."
         raise Refusal("import_overtaken", message, status=409) from None
@@ -118,7 +122,7 @@ def _stored(column: Column[Any], values: Any, count: int) -> Iterable[Any]:
     dialect = db.engine.dialect
     convert: Any = column.type.dialect_impl(dialect).bind_processor(dialect)
     if isinstance(column.type, UtcDateTime):
-        convert = partial(_as_text, zone="" if is_sqlite() else "+00")
+        convert = _as_text if is_sqlite() else None
     if isinstance(column.type, Sealed | LargeBinary):
         convert = None
     if not isinstance(values, list | Iterator):
@@ -126,6 +130,6 @@ def _stored(column: Column[Any], values: Any, count: int) -> Iterable[Any]:
     return map(cache(convert), values) if convert else values
 
 
-def _as_text(moment: datetime | None, zone: str) -> str | None:
-    """As SQLAlchemy writes it for SQLite. Either driver takes text several times as fast."""
-    return in_utc(moment).isoformat(" ", "microseconds")[:-6] + zone if moment else None
+def _as_text(moment: datetime | None) -> str | None:
+    """As SQLAlchemy writes it for SQLite, in a fraction of the time."""
+    return in_utc(moment).isoformat(" ", "microseconds")[:-6] if moment else None
