@@ -83,7 +83,8 @@ def _out_of_tokens(now: datetime) -> Select[int]:
     # With an offset, PostgreSQL asks row by row, rather than read everybody's bundles first.
     passed_over = others.offset(0).exists()
     empty = select(Holding.user_id).filter_by(allowance_left=0, rewards_left=0)
-    return empty.where(Holding.held_until > now, Holding.allowance > 0, ~passed_over)
+    found = empty.where(Holding.held_until > now, Holding.allowance > 0, ~passed_over)
+    return found.order_by(Holding.held_until)  # so that the index, too, is read only to the limit
 
 
 def _funnel(redemptions: Select[int, datetime | None, datetime | None]) -> Funnel:
