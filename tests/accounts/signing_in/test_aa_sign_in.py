@@ -4,11 +4,12 @@ import pytest
 import time_machine
 from sqlalchemy import func, select
 
-from tests.support import meeting_point, on_both_databases, race
+from tests.support import meeting_point, on_both_databases, on_postgresql, race
 from voucher_app.accounts import hooks
 from voucher_app.accounts.models import User
 from voucher_app.accounts.people import staff
 from voucher_app.accounts.signing_in import aa_identity
+from voucher_app.accounts.views import browser
 from voucher_app.core import clock
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.storage.audit import COMMAND
@@ -37,6 +38,22 @@ def arriving(site, ams_id, session_id, client=None):
 
 def buyer(ams_id="0042"):
     return db.session.scalar(select(User).where(User.ams_id == ams_id))
+
+
+@on_postgresql
+def test_a_sign_in_that_was_made_is_not_called_a_failure(site, postgres, signed_in_as, monkeypatch):
+    begin = browser.begin
+
+    def begin_and_lose_the_database(token):
+        begin(token)
+        postgres.run(
+            "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = 'site'"
+        )
+
+    monkeypatch.setattr(browser, "begin", begin_and_lose_the_database)
+    client = site.client()
+    assert log_in(client).status_code == 302
+    assert "0042" in signed_in_as(client)
 
 
 def test_a_buyer_signs_in_with_aa_and_goes_on_to_the_destination(site, signed_in_as, monkeypatch):

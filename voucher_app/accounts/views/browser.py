@@ -1,10 +1,12 @@
 """The browser's side of a sign-in: its session cookie, and where it goes next."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import timedelta
 
 from flask import g, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
+from sqlalchemy.exc import OperationalError, TimeoutError
 
 from voucher_app.accounts import hooks
 from voucher_app.accounts.signing_in import credentials, sign_ins
@@ -72,7 +74,9 @@ def end() -> None:
 
 
 def landing_page() -> str:
-    for area in ("staff", "vendor", "main"):
-        if links := menu(area):
-            return links[0].url
+    """Needs no answer from the database: a sign-in is made by now, and its form is spent."""
+    with suppress(OperationalError, TimeoutError):
+        for area in ("staff", "vendor", "main"):
+            if links := menu(area):
+                return links[0].url
     return url_for("account.overview")
