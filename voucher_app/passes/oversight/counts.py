@@ -60,8 +60,15 @@ def _write(counted: list[Counter[tuple[str, str]]]) -> None:
 
 
 def totals(event: Event, since: datetime | None = None) -> dict[str, int]:
-    query = select(HourlyCount.label, func.sum(HourlyCount.count)).where(HourlyCount.event == event)
+    return totals_of([event], since)[event]
+
+
+def totals_of(events: list[Event], since: datetime | None) -> dict[str, dict[str, int]]:
+    kinds = HourlyCount.event, HourlyCount.label
+    query = select(*kinds, func.sum(HourlyCount.count)).where(HourlyCount.event.in_(events))
     if since:
         query = query.where(HourlyCount.hour >= since)
-    rows = db.session.execute(query.group_by(HourlyCount.label).order_by(HourlyCount.label))
-    return {label: int(total) for label, total in rows}
+    found: dict[str, dict[str, int]] = {event: {} for event in events}
+    for event, label, total in db.session.execute(query.group_by(*kinds).order_by(*kinds)):
+        found[event][label] = int(total)
+    return found

@@ -15,7 +15,10 @@ from voucher_app.passes.bundles.models import Holding
 from voucher_app.passes.catalogue import Bundle
 from voucher_app.passes.invitations import listing
 from voucher_app.passes.invitations.models import Pass, Redemption
-from voucher_app.passes.oversight.counts import Event, totals
+from voucher_app.passes.oversight.counts import Event, totals_of
+
+Steps = Select[datetime | None, datetime | None]  # first use, and subscribing
+_OTHER = aliased(Holding)  # made once, since it costs as much as a query
 
 
 @dataclass(frozen=True)
@@ -51,33 +54,33 @@ def over_last(days: int) -> Figures:
     now, today = clock.now(), clock.today()
     each_day = [today - timedelta(days=back) for back in reversed(range(days))]
     since = clock.start_of_day(each_day[0])
-    hour = since.replace(minute=0)
+    counted = totals_of(list(Event), since.replace(minute=0))
     expired = select(Pass.id).where(listing.by_status()["expired"], Pass.valid_until >= since)
-    steps = select(Redemption.user_id, Redemption.first_use_at, Redemption.subscribed_at)
-    redemptions = steps.where(Redemption.redeemed_at >= since)
+    steps = select(Redemption.first_use_at, Redemption.subscribed_at)
+    recent = steps.where(Redemption.redeemed_at >= since).order_by(Redemption.redeemed_at.desc())
+    redemptions = recent.limit(MOST_COUNTED)
     return Figures(
-        created=totals(Event.CREATED, hour),
-        redeemed=totals(Event.REDEEMED, hour),
+        created=counted[Event.CREATED],
+        redeemed=counted[Event.REDEEMED],
         expired=count_some(expired),
-        refused=totals(Event.REFUSED, hour),
-        granted=totals(Event.GRANTED, hour),
-        cap_refused=totals(Event.CAP_REFUSED, hour),
+        refused=counted[Event.REFUSED],
+        granted=counted[Event.GRANTED],
+        cap_refused=counted[Event.CAP_REFUSED],
         occupancy=[_occupancy(bundle, each_day, now) for bundle in levels.capped()],
         out_of_tokens=count_some(_out_of_tokens(now)),
-        funnel=_funnel(redemptions),
-        campaign_funnel=_funnel(redemptions.where(Redemption.campaign)),
+        funnel=_funnel(_by_person(redemptions)),
+        campaign_funnel=_funnel(redemptions.where(Redemption.campaign)),  # nobody has two of these
     )
 
 
 def _out_of_tokens(now: datetime) -> Select[int]:
     """People who hold a bundle with tokens, and have none left in any."""
-    other = aliased(Holding)
-    has_some = (other.allowance_left + other.rewards_left > 0) | (other.refresh_at <= now)
+    has_some = (_OTHER.allowance_left + _OTHER.rewards_left > 0) | (_OTHER.refresh_at <= now)
     # Each person counts by their first such bundle. DISTINCT would read far past the limit.
-    comes_first = (other.id < Holding.id) & (other.allowance > 0)
-    others = select(other.id).where(
-        other.user_id == Holding.user_id,
-        other.held_until > now,
+    comes_first = (_OTHER.id < Holding.id) & (_OTHER.allowance > 0)
+    others = select(_OTHER.id).where(
+        _OTHER.user_id == Holding.user_id,
+        _OTHER.held_until > now,
         has_some | comes_first,
     )
     # With an offset, PostgreSQL asks row by row, rather than read everybody's bundles first.
@@ -87,11 +90,14 @@ def _out_of_tokens(now: datetime) -> Select[int]:
     return found.order_by(Holding.held_until)  # so that the index, too, is read only to the limit
 
 
-def _funnel(redemptions: Select[int, datetime | None, datetime | None]) -> Funnel:
-    latest = redemptions.order_by(Redemption.redeemed_at.desc()).limit(MOST_COUNTED).subquery().c
+def _by_person(redemptions: Steps) -> Steps:
+    latest = redemptions.add_columns(Redemption.user_id).subquery().c
     reached = func.max(latest.first_use_at), func.max(latest.subscribed_at)
-    people = select(*reached).group_by(latest.user_id).subquery()
-    used, subscribed = people.c
+    return select(*reached).group_by(latest.user_id)
+
+
+def _funnel(people: Steps) -> Funnel:
+    used, subscribed = people.subquery().c
     steps = select(func.count(), func.count(used), func.count(subscribed))
     return Funnel(*db.session.execute(steps).one())
 
