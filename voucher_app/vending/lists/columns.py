@@ -152,7 +152,7 @@ class OfficeList:
                 return [None] * len(self.lines)
             cells = zip(self.lines, self.texts(role), strict=True)
             texts = [line.raw[at] if text and only(text) else "" for line, text in cells]
-        found = {text: _exact(plain(text)) for text in set(texts)}
+        found = {text: _exact(plain(text)) for text in dict.fromkeys(texts)}
         dates = self._dates(role, {text for text, moment in found.items() if text and not moment})
         wrong = set()
         for text, moment in found.items():

@@ -60,7 +60,7 @@ def read(content: bytes, product: Product, answers: Answers) -> tuple[list[Entry
     col.settle(file, product)
     codes = file.keys(CODE, "code")
     ams_ids, emails, names = _holders(file)
-    orders, order_days = _orders(file, product)
+    orders, order_days = _orders(file, product.serno)
     assigned = file.moments(col.ASSIGNED, only=lambda cell: len(cell) > 1 and has_digit(cell))
     dates = map(Dates, col.expiries(file), file.days(col.LAST_EXAM))
     used_on = file.days(col.USED, only=cache(is_moment))
@@ -152,14 +152,14 @@ def _address_in(cell: str) -> str | None:
     return find_address((bracketed[1] if bracketed else cell).removeprefix("mailto:"))
 
 
-def _orders(file: OfficeList, product: Product) -> tuple[list[str | None], list[date | None]]:
+def _orders(file: OfficeList, serno: str) -> tuple[list[str | None], list[date | None]]:
     """In a reference written `serno:date`, the serno is the order's or only the product's."""
     numbers: list[str | None] = []
     written = []
     for reference in file.ids(col.ORDER, "serno"):
         dated = _DATED_REFERENCE(reference) if ":" in reference else None
         number = dated[1] if dated else reference
-        numbers.append(None if dated and number == product.serno else number[:64] or None)
+        numbers.append(None if dated and number == serno else number[:64] or None)
         written.append(dated[2].strip() if dated else "")
     days = zip(file.days(col.ORDERED), file.days(col.ORDER, written), strict=True)
     return numbers, [own or in_reference for own, in_reference in days]
