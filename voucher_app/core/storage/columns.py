@@ -21,9 +21,17 @@ def in_utc(moment: datetime) -> datetime:
     return moment.astimezone(UTC)
 
 
+def _as_text(moment: datetime | None) -> str | None:
+    """As SQLAlchemy writes it for SQLite, in a fraction of the time."""
+    return None if moment is None else in_utc(moment).isoformat(" ", "microseconds")[:-6]
+
+
 class UtcDateTime(TypeDecorator[datetime]):
     impl = DateTime(timezone=True)
     cache_ok = True
+
+    def bind_processor(self, dialect: Dialect) -> Any:
+        return _as_text if dialect.name == "sqlite" else super().bind_processor(dialect)
 
     def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return None if value is None else in_utc(value)

@@ -186,7 +186,6 @@ def _commit(work: _Work) -> None:
         db.session.commit()
     if work.early:
         work.early.commit()
-        _close_early(work)
 
 
 @contextmanager
@@ -201,6 +200,7 @@ def transaction() -> Iterator[None]:
         db.session.expire_all()
     state = work.open = _Open(current_connection())
     with ExitStack() as held:
+        held.callback(_close_early, work)  # last, so that the next writer need not wait for it
         try:
             begin_writing(held.enter_context(writers.turn(state.connection)))
             if work.first_step:
@@ -281,6 +281,7 @@ def release() -> None:
     if work.open:
         raise RuntimeError("No network call may happen inside a transaction.")
     _commit(work)
+    _close_early(work)
 
 
 @contextmanager

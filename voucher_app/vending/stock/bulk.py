@@ -4,7 +4,6 @@ SQLAlchemy's work on each parameter would cost more than the database's own.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
 from functools import cache
 from itertools import repeat
 from typing import Any
@@ -24,7 +23,7 @@ from sqlalchemy.dialects.postgresql import REGCLASS
 from sqlalchemy.orm import InstrumentedAttribute
 
 from voucher_app.core.refusals import Refusal
-from voucher_app.core.storage.columns import Sealed, UtcDateTime, in_utc
+from voucher_app.core.storage.columns import Sealed, UtcDateTime
 from voucher_app.core.storage.database import Model, db, is_sqlite
 from voucher_app.core.storage.prebuilt import defaults_of
 
@@ -121,15 +120,10 @@ def _stored(column: Column[Any], values: Any, count: int) -> Iterable[Any]:
     """As the driver takes them. Most columns that need converting have few different values."""
     dialect = db.engine.dialect
     convert: Any = column.type.dialect_impl(dialect).bind_processor(dialect)
-    if isinstance(column.type, UtcDateTime):
-        convert = _as_text if is_sqlite() else None
+    if isinstance(column.type, UtcDateTime) and not is_sqlite():
+        convert = None
     if isinstance(column.type, Sealed | LargeBinary):
         convert = None
     if not isinstance(values, list | Iterator):
         return repeat(convert(values) if convert else values, count)
     return map(cache(convert), values) if convert else values
-
-
-def _as_text(moment: datetime | None) -> str | None:
-    """As SQLAlchemy writes it for SQLite, in a fraction of the time."""
-    return in_utc(moment).isoformat(" ", "microseconds")[:-6] if moment else None
