@@ -52,7 +52,7 @@ class AuditEntry(Model):
 
 
 append_only(AuditEntry)
-_ADD = insert(AuditEntry.__table__)
+_ADD = insert(AuditEntry.__table__).inline()  # without asking for its id
 
 
 def record(

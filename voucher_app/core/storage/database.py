@@ -69,6 +69,7 @@ class Model(DeclarativeBase):
 class _Open:
     """What the open transaction still has to do. It is kept in `g`."""
 
+    connection: Connection
     last_steps: dict[Callable[[list[Any]], None], list[Any]] = field(default_factory=dict)
     afterwards: list[Callable[[], object]] = field(default_factory=list)
     answers: dict[Callable[[], object], Any] = field(default_factory=dict)
@@ -79,7 +80,7 @@ class Witness(Protocol):
 
     def begin(self) -> None: ...
 
-    def note(self) -> Callable[[], None] | None:
+    def note(self, connection: Connection) -> Callable[[], None] | None:
         """Just before the commit. Gives what must be done first after it."""
 
 
@@ -147,10 +148,11 @@ def transaction() -> Iterator[None]:
         witness.begin()
     session = db.session()
     session.expire_all()
-    with writers.turn(session.connection()) as waited:
-        state = g.transaction = _Open()
+    connection = session.connection()
+    with writers.turn(connection) as waited:
+        state = g.transaction = _Open(connection)
         try:
-            begin_writing(waited)
+            writers.take_database(connection, waited)
             if first_step := g.get("first_step"):
                 first_step()
             yield
@@ -159,7 +161,7 @@ def transaction() -> Iterator[None]:
                 step = next(iter(state.last_steps))
                 step(state.last_steps.pop(step))
             session.flush()
-            if witness and (tell := witness.note()):
+            if witness and (tell := witness.note(connection)):
                 state.afterwards.insert(0, tell)
             session.commit()
         except BaseException:
@@ -189,23 +191,16 @@ def begin_next_with(step: Callable[[], None]) -> None:
     begin_with(both)
 
 
-def begin_writing(waited: int = 0) -> None:
-    """SQLite has no row locks: a writer takes the whole database before it reads anything."""
-    if is_sqlite():
-        writers.take_database(db.session.connection(), waited)
-
-
 def _open_transaction() -> _Open:
-    if "transaction" not in g:
+    state: _Open | None = g.get("transaction")
+    if state is None:
         raise RuntimeError("This must happen inside `with transaction():`.")
-    state: _Open = g.transaction
     return state
 
 
 def writing() -> Connection:
     """The open transaction's connection, for a statement that needs nothing of the session's."""
-    _open_transaction()
-    return db.session.connection()
+    return _open_transaction().connection
 
 
 def before_commit(step: Callable[[list[T]], None], item: T) -> None:

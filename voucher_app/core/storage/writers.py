@@ -46,6 +46,8 @@ def turn(connection: Connection) -> Iterator[int]:
 
 def take_database(connection: Connection, waited: int) -> None:
     """Another program may hold it. The seconds in the queue count towards that wait."""
+    if connection.dialect.name != "sqlite":
+        return
     if waited:
         _wait_at_most(connection, engine.WRITER_WAIT_SECONDS - waited)
     try:

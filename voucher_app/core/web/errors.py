@@ -5,7 +5,17 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
-from flask import Blueprint, Flask, Response, g, make_response, render_template, request, session
+from flask import (
+    Blueprint,
+    Flask,
+    Response,
+    current_app,
+    g,
+    make_response,
+    render_template,
+    request,
+    session,
+)
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from sqlalchemy.exc import OperationalError, SQLAlchemyError, TimeoutError
@@ -111,16 +121,20 @@ def answer_errors_with(scope: Flask | Blueprint, answer: Answer) -> None:
 
 def answer_unrouted(blueprint: Blueprint, prefix: str, answer: Answer) -> None:
     """A wrong address or method under `prefix` matches no route, and so no blueprint's handler."""
+    blueprint.record_once(lambda state: _unrouted(state.app).update({f"{prefix}/": answer}))
 
-    @blueprint.before_app_request
-    def in_the_same_envelope() -> Response | None:
-        error = request.routing_exception
-        if error and error.code in (404, 405) and f"{request.path}/".startswith(f"{prefix}/"):
-            return _respond(answer, error)
-        return None
+
+def _unrouted(app: Flask) -> dict[str, Answer]:
+    answers: dict[str, Answer] = app.extensions.setdefault("unrouted", {})
+    return answers
 
 
 def _respond(answer: Answer, error: Exception) -> Response:
+    if error is request.routing_exception:
+        answers = _unrouted(current_app).items()
+        answer = next(
+            (own for start, own in answers if f"{request.path}/".startswith(start)), answer
+        )
     with suppress(OperationalError):  # a lost connection has rolled back already
         db.session.rollback()
     refusal = as_refusal(error)

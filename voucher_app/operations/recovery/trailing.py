@@ -67,8 +67,7 @@ class Witness:
             raise Refusal("database_moved", message, status=503)
         changes.forget(connection)
 
-    def note(self) -> Callable[[], None] | None:
-        connection = db.session.connection()
+    def note(self, connection: Connection) -> Callable[[], None] | None:
         noted = changes.take(connection)
         if not noted or (len(noted) == 1 and f'"{WORKER_SEEN.key}"' in noted[0]):
             return None
