@@ -28,8 +28,8 @@ from voucher_app.vending.models import (
     LIVE,
     Assignment,
     Batch,
+    Buyer,
     Claim,
-    Customer,
     Lot,
     PoolCode,
     Product,
@@ -185,13 +185,13 @@ def _keep_waiting(office: Office, size: int) -> Product:
     emails = [f"waiting{n}@{product.serno.lower()}.example.org" for n in range(size - 1)]
     with transaction():
         pool.lock_pools()
-        db.session.add_all(buyers := [Customer(email=email) for email in emails])
+        db.session.add_all(buyers := [Buyer(email=email) for email in emails])
         db.session.flush()
         for table in Order.__table__, Claim.__table__:
             first = db.session.execute(select(table).filter_by(product_id=product.id)).mappings()
             alike = {name: value for name, value in first.one().items() if name != "id"}
             own = (
-                {"customer_id": b.id, "order_serno": str(b.id)}
+                {"buyer_id": b.id, "order_serno": str(b.id)}
                 | {"order_key": key_of(str(b.id), None, "firms")}
                 for b in buyers
             )

@@ -17,8 +17,8 @@ from voucher_app.vending.holdings.tallies import TALLIES, sqlite_triggers
 from voucher_app.vending.models import (
     Assignment,
     Batch,
+    Buyer,
     Claim,
-    Customer,
     Lot,
     PoolCode,
     Product,
@@ -111,13 +111,13 @@ def _add_buyers(count):
         "name": _words("Sample Buyer ", n, "x"),
         "email": _words("buyer", n) + _words("@firm", n % 100, ".example.org"),
     }
-    _fill(Customer, id=n, **shown, **{f"{key}_folded": func.lower(v) for key, v in shown.items()})
+    _fill(Buyer, id=n, **shown, **{f"{key}_folded": func.lower(v) for key, v in shown.items()})
 
 
 def _assign(count, buyers):
     n = numbers(count)
     at = _spread(n, count)
-    whose = {"customer_id": (n - 1) * buyers // count + 1, "product_id": _product_of(_batch_of(n))}
+    whose = {"buyer_id": (n - 1) * buyers // count + 1, "product_id": _product_of(_batch_of(n))}
     order = {"order_key": _words("order:", n), "order_serno": _words("", n)}
     _fill(Claim, id=n, **whose, **order, created_at=at, filled_at=at)
     settled = {

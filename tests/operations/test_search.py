@@ -33,9 +33,9 @@ def test_one_box_finds_a_code_a_buyer_a_recipient_and_an_order(shop, search):
     shop.buy("A-4711")
     given = shop.assignment("SECRET-1")
     with transaction():
-        given.customer.name, given.customer.email = "Éva Sample", "eva@example.org"
+        given.buyer.name, given.buyer.email = "Éva Sample", "eva@example.org"
         delivering.post([Parcel(given, "buyer", False, "tom@firm.example", "Tom Øster")])
-    buyer, code = f"/buyers/{given.customer_id}", f"/assignments/codes/{given.code_id}"
+    buyer, code = f"/buyers/{given.buyer_id}", f"/assignments/codes/{given.code_id}"
     order = given.claim.order_serno
     for term in ("a-4711", "sample, éVA", "EVA@example.org", order, f"#{order}"):
         assert links(search(term)) == [buyer], term
@@ -53,10 +53,10 @@ def test_accents_apostrophes_and_a_callers_pauses_do_not_matter(shop, search, ma
     shop.buy("100")
     given = shop.assignment("AB12-CD34-EF")
     with transaction():
-        given.customer.name = "Zoë O\u2019Brien-Łukasz"
+        given.buyer.name = "Zoë O\u2019Brien-Łukasz"
         delivering.post([Parcel(given, "buyer", False, "j@example.org", "José D'Souza")])
     make_shop("Café Müller")
-    buyer, code = f"/buyers/{given.customer_id}", f"/assignments/codes/{given.code_id}"
+    buyer, code = f"/buyers/{given.buyer_id}", f"/assignments/codes/{given.code_id}"
     for term in ("zoe", "ZOE\u0308", "o'brien-lukasz", "O`Brien, Zoé"):
         assert links(search(term)) == [buyer], term
     for term in ("jose d\u2019souza", "ab12 cd34 ef", "A B 1 2 C D 3 4 E F", "ab12cd34ef"):

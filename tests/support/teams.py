@@ -17,7 +17,7 @@ class Employer:
         shop.stock(*((f"EXAM-CODE-{n:02}", last_day) for n in range(1, codes + 1)))
         self.order = shop.buy("100", codes)
         self.client = shop.buyer("100")
-        self.reach = Reach([self.held(1).customer_id])
+        self.reach = Reach([self.held(1).buyer_id])
         self.site.work()
         inbox.clear()
 

@@ -59,7 +59,7 @@ class ConnectedShop(Shop):
         return [(each.filled, each.count("held"), each.count("closed")) for each in self.orders()]
 
     def questions(self):
-        return [str(flag.trouble) for flag in self.flags()]
+        return [str(flag.question) for flag in self.flags()]
 
     def decide(self, answer):
         decisions.decide(COMMAND, decisions.order_of(self.flags()[0]).id, answer)

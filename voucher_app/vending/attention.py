@@ -11,7 +11,7 @@ from voucher_app.core.storage import pause
 from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
 from voucher_app.vending.holdings import cancelled
-from voucher_app.vending.models import WAITING, Claim, Customer, Product
+from voucher_app.vending.models import WAITING, Buyer, Claim, Product
 from voucher_app.vending.orders import dispensing, questions
 from voucher_app.vending.orders.models import Flag
 from voucher_app.vending.shops import connecting, reading
@@ -22,27 +22,27 @@ from voucher_app.vending.syncs.models import Outcome, Sync
 LISTED = 5
 
 
-def buyer_name(customer: Customer) -> str:
-    unnamed = f"AMS ID {customer.ams_id}" if customer.ams_id else f"Buyer {customer.id}"
-    return customer.name or customer.email or unnamed
+def buyer_name(buyer: Buyer) -> str:
+    unnamed = f"AMS ID {buyer.ams_id}" if buyer.ams_id else f"Buyer {buyer.id}"
+    return buyer.name or buyer.email or unnamed
 
 
 def open_flags() -> Select[Flag]:
-    whose = (joinedload(Flag.customer), joinedload(Flag.product))
+    whose = (joinedload(Flag.buyer), joinedload(Flag.product))
     return select(Flag).where(Flag.closed_at.is_(None)).options(*whose).order_by(Flag.id)
 
 
 def troubled_syncs() -> Select[Sync]:
     # Written as the partial index has it, which SQLite needs in order to use that.
     troubled = select(Sync).where(text("troubled"))
-    return troubled.options(joinedload(Sync.customer)).order_by(Sync.id.desc())
+    return troubled.options(joinedload(Sync.buyer)).order_by(Sync.id.desc())
 
 
 def flagged_orders() -> Iterator[Attention]:
     found = db.session.scalars(open_flags().limit(LISTED + 1)).all()
     for flag in found[:LISTED]:
         yield Attention(
-            f"{'Held' if flag.held else 'Flagged'} order: {buyer_name(flag.customer)}",
+            f"{'Held' if flag.held else 'Flagged'} order: {buyer_name(flag.buyer)}",
             f"{flag.product.title}. {questions.describe(flag)}",
             url_for("troubles.flag", flag_id=flag.id),
             "Decide",
@@ -52,7 +52,7 @@ def flagged_orders() -> Iterator[Attention]:
 
 
 def waiting_buyers() -> Iterator[Attention]:
-    queues = select(Product, func.count(Claim.customer_id.distinct())).join(Claim)
+    queues = select(Product, func.count(Claim.buyer_id.distinct())).join(Claim)
     queues = queues.where(WAITING, Claim.paused_at.is_(None)).group_by(Product.id)
     for product, buyers in db.session.execute(queues.order_by(Product.id)).all():
         title = f"{plural(buyers, 'buyer is', 'buyers are')} waiting: {product.title}"
@@ -71,12 +71,12 @@ def waiting_buyers() -> Iterator[Attention]:
 def failing_syncs() -> Iterator[Attention]:
     found = db.session.scalars(troubled_syncs().limit(LISTED + 1)).all()
     for sync in found[:LISTED]:
-        buyer, detail = buyer_name(sync.customer), sync.message or ""
+        buyer, detail = buyer_name(sync.buyer), sync.message or ""
         if sync.outcome == Outcome.UNCLEAR:
-            url = url_for("buyers.show", customer_id=sync.customer_id)
+            url = url_for("buyers.show", buyer_id=sync.buyer_id)
             yield Attention(f"Unclear answer from AA for {buyer}", detail, url)
         else:
-            url = url_for("buyers.sync", customer_id=sync.customer_id)
+            url = url_for("buyers.sync", buyer_id=sync.buyer_id)
             yield Attention(f"Sync failing for {buyer}", detail, url, "Sync now", post=True)
     if len(found) > LISTED:
         yield Attention("More syncs are failing", "", url_for("troubles.syncs"), "See all")
@@ -110,7 +110,7 @@ def cancelled_codes() -> Iterator[Attention]:
     back = url_for("dashboard.index")
     for each in found[:LISTED]:
         yield Attention(
-            f"Cancelled voucher: {buyer_name(each.customer)}",
+            f"Cancelled voucher: {buyer_name(each.buyer)}",
             f"{each.product.title}. Its merchant cancelled it after the sale. Replace it, or "
             "archive it if the buyer was refunded.",
             url_for("calls.take_back", assignment_id=each.id, op="replace", destination=back),

@@ -15,7 +15,7 @@ from voucher_app.core.web.filters import day
 from voucher_app.core.wording import page
 from voucher_app.vending.attention import buyer_name
 from voucher_app.vending.holdings.filters import has_part, has_words
-from voucher_app.vending.models import LIVE, Assignment, Batch, Claim, Customer, Sending
+from voucher_app.vending.models import LIVE, Assignment, Batch, Buyer, Claim, Sending
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.stock import spoken
 
@@ -25,7 +25,7 @@ _LATEST = 1000
 
 def codes(term: str) -> Iterator[Found]:
     for code in spoken.find(term):
-        held = select(Customer).join(Assignment).where(Assignment.code_id == code.id)
+        held = select(Buyer).join(Assignment).where(Assignment.code_id == code.id)
         holder = db.session.scalar(held.where(LIVE))
         yield Found(
             "Codes",
@@ -40,14 +40,14 @@ def orders(term: str) -> Iterator[Found]:
     found: dict[int, date | None] = {}
     # A held order may have no claim yet, and an imported one has only its claims.
     for model in (Claim, Order):
-        rows = select(model.customer_id, model.ordered_on).where(model.order_serno == number)
+        rows = select(model.buyer_id, model.ordered_on).where(model.order_serno == number)
         found |= dict(db.session.execute(rows.distinct().limit(_ENOUGH)).all())
-    for buyer in db.session.scalars(select(Customer).where(Customer.id.in_(found))).all():
+    for buyer in db.session.scalars(select(Buyer).where(Buyer.id.in_(found))).all():
         yield Found(
             "Orders",
             f"Order {number} of {buyer_name(buyer)}",
             day(found[buyer.id]),
-            page("buyers.show", customer_id=buyer.id),
+            page("buyers.show", buyer_id=buyer.id),
         )
 
 
@@ -65,20 +65,18 @@ def uploads(term: str) -> Iterator[Found]:
 
 def buyers(term: str) -> Iterator[Found]:
     folded = " ".join(term.casefold().split())
-    named = has_text(Customer.name_folded, fold(folded)) | has_text(Customer.ams_id_folded, folded)
-    addressed = has_part(Customer.email_folded, folded) | has_part(Customer.order_email, folded)
-    in_any_order = [has_words(Customer.name_folded, folded)] if {" ", ","} & set(folded) else []
-    ids = _newest(Customer.id, named | addressed, *in_any_order)
-    found = db.session.scalars(
-        select(Customer).where(Customer.id.in_(ids) | (Customer.ams_id == term))
-    )
+    named = has_text(Buyer.name_folded, fold(folded)) | has_text(Buyer.ams_id_folded, folded)
+    addressed = has_part(Buyer.email_folded, folded) | has_part(Buyer.order_email, folded)
+    in_any_order = [has_words(Buyer.name_folded, folded)] if {" ", ","} & set(folded) else []
+    ids = _newest(Buyer.id, named | addressed, *in_any_order)
+    found = db.session.scalars(select(Buyer).where(Buyer.id.in_(ids) | (Buyer.ams_id == term)))
     for buyer in sorted(found, key=lambda each: -1 if each.ams_id == term else ids.index(each.id)):
         facts = (buyer.name and buyer.email, buyer.ams_id and f"AMS ID {buyer.ams_id}")
         yield Found(
             "Buyers",
             buyer_name(buyer),
             " · ".join(filter(None, facts)),
-            page("buyers.show", customer_id=buyer.id),
+            page("buyers.show", buyer_id=buyer.id),
         )
 
 
@@ -107,11 +105,11 @@ def recipients(term: str) -> Iterator[Found]:
     sendings = (
         select(Sending)
         .where(Sending.id.in_(_newest(Sending.id, fits)))
-        .options(of_code.joinedload(Assignment.customer), of_code.joinedload(Assignment.product))
+        .options(of_code.joinedload(Assignment.buyer), of_code.joinedload(Assignment.product))
     )
     for sending in db.session.scalars(sendings.order_by(Sending.id.desc())).all():
         given = sending.assignment
-        whence = "granted" if sending.cause == "grant" else f"from {buyer_name(given.customer)}"
+        whence = "granted" if sending.cause == "grant" else f"from {buyer_name(given.buyer)}"
         facts = [given.product.title, whence, day(sending.created_at)]
         if sending.ended_at or not given.live:
             facts.append("no longer theirs")

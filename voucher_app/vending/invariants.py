@@ -13,8 +13,8 @@ from voucher_app.vending.models import (
     WAITING,
     Assignment,
     Batch,
+    Buyer,
     Claim,
-    Customer,
     Lot,
     PoolCode,
     Product,
@@ -71,7 +71,7 @@ def claims_match_codes() -> Iterator[str]:
         before.id < Assignment.id,
     )
     crossed = (
-        (Assignment.customer_id != Claim.customer_id)
+        (Assignment.buyer_id != Claim.buyer_id)
         | ((Assignment.product_id != Claim.product_id) & ~follows_another)
         | (Assignment.product_id != PoolCode.product_id)
     )
@@ -108,7 +108,7 @@ def orders_add_up() -> Iterator[str]:
         "Claim {} belongs to no order.",
     )
     asked = exists().where(
-        Flag.customer_id == Claim.customer_id,
+        Flag.buyer_id == Claim.buyer_id,
         Flag.product_id == Claim.product_id,
         Flag.closed_at.is_(None),
     )
@@ -136,7 +136,7 @@ def nobody_waits_beside_a_free_code() -> Iterator[str]:
     for product in db.session.scalars(select(Product)).all():
         if dispensing.is_open(product) and not dispensing.serve_later.owed(product.id):
             yield from name_each(
-                select(Claim.id).join(Customer).where(dispensing.ready(product)),
+                select(Claim.id).join(Buyer).where(dispensing.ready(product)),
                 "Claim {} waits, though its pool has a code for it.",
             )
 

@@ -1,6 +1,6 @@
 """What is on sale, the codes in stock, and the ledger of who is owed and who holds one.
 
-    Product ─< Batch ─< Lot ─< PoolCode ─< Assignment >─ Claim >─ Customer
+    Product ─< Batch ─< Lot ─< PoolCode ─< Assignment >─ Claim >─ Buyer
                                               └─< Sending
 
 Lots, claims, assignments and sendings change only under `pool.lock_pools()`.
@@ -192,7 +192,7 @@ class PoolCode(Model):
     lot: Mapped[Lot] = relationship()
 
 
-class Customer(Model):
+class Buyer(Model):
     """Someone who can hold codes: known by AMS ID, by a local account, or by an address alone."""
 
     __tablename__ = "customers"
@@ -241,7 +241,12 @@ class Customer(Model):
         return self.ams_id is None and self.user_id is None
 
 
-ADDRESS_ONLY = Customer.ams_id.is_(None) & Customer.user_id.is_(None)
+ADDRESS_ONLY = Buyer.ams_id.is_(None) & Buyer.user_id.is_(None)
+
+
+def buyer_column(*, index: bool = False) -> Mapped[Any]:
+    """What is stored calls a buyer a customer: tables, audit details and a mail's facts."""
+    return mapped_column("customer_id", ForeignKey("customers.id"), key="buyer_id", index=index)
 
 
 class Source(StrEnum):
@@ -257,14 +262,14 @@ class Claim(Model):
 
     __tablename__ = "claims"
     __table_args__ = (
-        UniqueConstraint("customer_id", "product_id", "order_key", "unit"),
+        UniqueConstraint("buyer_id", "product_id", "order_key", "unit"),
         index_where(
             "filled_at IS NULL AND cancelled_at IS NULL", "ix_claims_waiting", "product_id", "id"
         ),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    buyer_id: Mapped[int] = buyer_column()
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     source: Mapped[Source] = mapped_column(one_of(Source), default=Source.PURCHASE)
     order_key: Mapped[str]  # "order:1234"; "date:2026-12-21" where AA sends no numbers
@@ -279,7 +284,7 @@ class Claim(Model):
     paused_at: Mapped[datetime | None]
     cancelled_at: Mapped[datetime | None]
 
-    customer: Mapped[Customer] = relationship()
+    buyer: Mapped[Buyer] = relationship()
     product: Mapped[Product] = relationship()
 
     @property
@@ -298,14 +303,14 @@ class Assignment(Model):
         index_where("recycled_at IS NULL", "uq_assignments_code", "code_id", unique=True),
         index_where("archived_at IS NULL", "uq_assignments_claim", "claim_id", unique=True),
         index_where("recycled_at IS NOT NULL", "ix_assignments_recycled", "code_id"),
-        Index("ix_assignments_customer", "customer_id", "id"),
+        Index("ix_assignments_customer", "buyer_id", "id"),
         CheckConstraint("recycled_at IS NULL OR archived_at IS NULL", name="one_ending"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
     code_id: Mapped[int] = mapped_column(ForeignKey("pool_codes.id"))
     claim_id: Mapped[int] = mapped_column(ForeignKey("claims.id"))
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    buyer_id: Mapped[int] = buyer_column()
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     assigned_at: Mapped[datetime] = mapped_column(default=clock.now)
     imported: Mapped[bool] = mapped_column(server_default="0")  # the buyer had it before
@@ -324,7 +329,7 @@ class Assignment(Model):
 
     code: Mapped[PoolCode] = relationship()
     claim: Mapped[Claim] = relationship()
-    customer: Mapped[Customer] = relationship()
+    buyer: Mapped[Buyer] = relationship()
     product: Mapped[Product] = relationship()
 
     @property

@@ -15,7 +15,7 @@ from voucher_app.vending.buyers import filed_under
 from voucher_app.vending.holdings import mailing, notices, visits
 from voucher_app.vending.holdings.models import Visit
 from voucher_app.vending.holdings.notes import Note
-from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Claim, Customer, Sending
+from voucher_app.vending.models import ADDRESS_ONLY, WAITING, Assignment, Buyer, Claim, Sending
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.reminders import reminding
 from voucher_app.vending.reminders.models import Reminder
@@ -27,28 +27,28 @@ from voucher_app.vending.syncs.aa_queue import ChangedCustomer
 from voucher_app.vending.syncs.models import Sync
 
 
-def _customers(person: Person) -> list[Customer]:
-    """Several people may share an address, so it finds a customer only for want of an id."""
+def _buyers(person: Person) -> list[Buyer]:
+    """Several people may share an address, so it finds a buyer only for want of an id."""
     which: ColumnElement[bool] = false()
     if person.ams_id:
-        which |= Customer.ams_id == person.ams_id
+        which |= Buyer.ams_id == person.ams_id
     if person.user_id:
-        which |= Customer.user_id == person.user_id
-    which |= ADDRESS_ONLY & Customer.email.in_(person.emails)
+        which |= Buyer.user_id == person.user_id
+    which |= ADDRESS_ONLY & Buyer.email.in_(person.emails)
     if not (person.ams_id or person.user_id):
-        which = Customer.email_folded.in_([email.casefold() for email in person.emails])
-    return list(db.session.scalars(select(Customer).where(which)))
+        which = Buyer.email_folded.in_([email.casefold() for email in person.emails])
+    return list(db.session.scalars(select(Buyer).where(which)))
 
 
 def with_order_addresses(person: Person) -> Person:
     """A buyer who has never signed in has an address only here, taken from their orders."""
-    known = {customer.email.lower() for customer in _customers(person) if customer.email}
+    known = {buyer.email.lower() for buyer in _buyers(person) if buyer.email}
     return replace(person, emails=tuple(sorted({*person.emails, *known})))
 
 
 def mails_of_codes(person: Person) -> ColumnElement[bool]:
     """Mail about their codes, also to their earlier addresses and to their colleagues."""
-    theirs = [filed_under(customer.id) for customer in _customers(person)]
+    theirs = [filed_under(buyer.id) for buyer in _buyers(person)]
     templates = (
         mailing.CODES_MAIL,
         delivering.SENT_MAIL,
@@ -63,12 +63,12 @@ def mails_of_codes(person: Person) -> ColumnElement[bool]:
 
 
 def export_person(person: Person) -> dict[str, Any]:
-    found = _customers(person)
-    ids = [customer.id for customer in found]
-    claims = db.session.scalars(select(Claim).where(Claim.customer_id.in_(ids)))
-    codes = db.session.scalars(select(Assignment).where(Assignment.customer_id.in_(ids)))
-    syncs = db.session.scalars(select(Sync).where(Sync.customer_id.in_(ids)))
-    sent = select(Sending).join(Assignment).where(Assignment.customer_id.in_(ids))
+    found = _buyers(person)
+    ids = [buyer.id for buyer in found]
+    claims = db.session.scalars(select(Claim).where(Claim.buyer_id.in_(ids)))
+    codes = db.session.scalars(select(Assignment).where(Assignment.buyer_id.in_(ids)))
+    syncs = db.session.scalars(select(Sync).where(Sync.buyer_id.in_(ids)))
+    sent = select(Sending).join(Assignment).where(Assignment.buyer_id.in_(ids))
     received = select(Sending).where(Sending.email.in_(person.emails))
     return {
         "customers": [
@@ -87,7 +87,7 @@ def export_person(person: Person) -> dict[str, Any]:
         "orders": [
             {"product": each.product.title}
             | fields_of(each, "store order_serno ordered_on quantity status balance history")
-            for each in db.session.scalars(select(Order).where(Order.customer_id.in_(ids)))
+            for each in db.session.scalars(select(Order).where(Order.buyer_id.in_(ids)))
         ],
         # A code that was taken back may be somebody else's by now.
         "exam_codes": [
@@ -103,11 +103,11 @@ def export_person(person: Person) -> dict[str, Any]:
         ],
         "visits_by_link": [
             fields_of(each, "expires_at")
-            for each in db.session.scalars(select(Visit).where(Visit.customer_id.in_(ids)))
+            for each in db.session.scalars(select(Visit).where(Visit.buyer_id.in_(ids)))
         ],
         "staff_notes": [
             fields_of(each, "text written_at")
-            for each in db.session.scalars(select(Note).where(Note.customer_id.in_(ids)))
+            for each in db.session.scalars(select(Note).where(Note.buyer_id.in_(ids)))
         ],
         "syncs": [fields_of(each, "cause requested_at outcome") for each in syncs],
     }
@@ -126,24 +126,24 @@ def _sending(sending: Sending) -> dict[str, Any]:
 def erase_person(person: Person) -> None:
     """The AMS ID stays: without it, the next sync would give every old order a second code."""
     pool.lock_pools()
-    found = _customers(person)
-    ids = [customer.id for customer in found]
-    if db.session.scalar(select(Claim.id).where(Claim.customer_id.in_(ids), WAITING).limit(1)):
+    found = _buyers(person)
+    ids = [buyer.id for buyer in found]
+    if db.session.scalar(select(Claim.id).where(Claim.buyer_id.in_(ids), WAITING).limit(1)):
         message = "This person is still owed a code. Fill or cancel their waiting claims first."
         raise Refusal("still_owed", message, status=409)
     db.session.execute(update(Reminder).where(_reminded(person)).values(email=None))
-    for customer in found:
-        customer.name = customer.email = customer.visited_store_at = None
-        customer.email_source = customer.email_at = None
-        customer.order_email = customer.order_emails = customer.wrong_emails = None
-        customer.other_products = None
-        customer.sync_due, customer.erased_at = False, clock.now()
-    theirs = Sending.assignment_id.in_(select(Assignment.id).where(Assignment.customer_id.in_(ids)))
+    for buyer in found:
+        buyer.name = buyer.email = buyer.visited_store_at = None
+        buyer.email_source = buyer.email_at = None
+        buyer.order_email = buyer.order_emails = buyer.wrong_emails = None
+        buyer.other_products = None
+        buyer.sync_due, buyer.erased_at = False, clock.now()
+    theirs = Sending.assignment_id.in_(select(Assignment.id).where(Assignment.buyer_id.in_(ids)))
     naming = update(Sending).where(theirs | Sending.email.in_(person.emails))
     db.session.execute(naming.values(email=None, name=None, name_folded=None, note=None))
-    db.session.execute(update(Sync).where(Sync.customer_id.in_(ids)).values(message=None))
-    db.session.execute(delete(Note).where(Note.customer_id.in_(ids)))
-    db.session.execute(delete(Visit).where(Visit.customer_id.in_(ids)))
+    db.session.execute(update(Sync).where(Sync.buyer_id.in_(ids)).values(message=None))
+    db.session.execute(delete(Note).where(Note.buyer_id.in_(ids)))
+    db.session.execute(delete(Visit).where(Visit.buyer_id.in_(ids)))
     for listed in (URGENT_RECIPIENTS, monthly.RECIPIENTS):
         if (others := [each for each in listed.get() if each not in person.emails]) != listed.get():
             listed.set(others)

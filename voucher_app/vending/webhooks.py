@@ -29,7 +29,7 @@ from voucher_app.core.storage.database import (
 from voucher_app.core.webhooks import messages
 from voucher_app.core.webhooks.messages import Message
 from voucher_app.core.webhooks.sending import new_secret, refuse_private_url, whole_url
-from voucher_app.vending.models import Assignment, Customer, Product
+from voucher_app.vending.models import Assignment, Buyer, Product
 from voucher_app.vending.orders import listings, states
 from voucher_app.vending.orders.models import Order
 
@@ -76,11 +76,11 @@ class WebhookMessage(Message):
 
 
 def code_assigned(assignment: Assignment) -> None:
-    _announce("code.assigned", partial(_about_code, assignment, assignment.customer_id))
+    _announce("code.assigned", partial(_about_code, assignment, assignment.buyer_id))
 
 
 def code_taken_back(assignment: Assignment) -> None:
-    buyer_id = assignment.customer_id  # a code that is moved has another by the commit
+    buyer_id = assignment.buyer_id  # a code that is moved has another by the commit
 
     def data() -> Data:
         how = "recycled" if assignment.recycled_at else "archived"
@@ -108,7 +108,7 @@ def _about_code(assignment: Assignment, buyer_id: int) -> Data:
         "assignment_id": assignment.id,
         "serno": assignment.product.serno,
         "buyer_id": buyer_id,
-        "ams_id": db.session.get_one(Customer, buyer_id).ams_id,
+        "ams_id": db.session.get_one(Buyer, buyer_id).ams_id,
         "store": listings.store_of(assignment.claim.order_key),
         "order": assignment.claim.order_serno,
     }
@@ -118,7 +118,7 @@ def _about_order(order_id: int) -> Data | None:
     for state in states.read(states.rows().where(Order.id == order_id)):
         data = state.described()
         day = data["ordered_on"] and data["ordered_on"].isoformat()
-        known_by = {"order_id": data.pop("id"), "buyer_id": state.order.customer_id}
+        known_by = {"order_id": data.pop("id"), "buyer_id": state.order.buyer_id}
         return known_by | data | {"ordered_on": day}
     return None
 

@@ -7,7 +7,7 @@ from sqlalchemy.orm import joinedload
 from voucher_app.core.wording import Noun, Page, Wording, page
 from voucher_app.vending.attention import buyer_name
 from voucher_app.vending.imports.models import Upload
-from voucher_app.vending.models import Batch, Claim, Customer, Lot, PoolCode, Product
+from voucher_app.vending.models import Batch, Buyer, Claim, Lot, PoolCode, Product
 from voucher_app.vending.orders.models import Flag
 from voucher_app.vending.shops.models import Shop
 from voucher_app.vending.syncs.models import Sync
@@ -125,11 +125,11 @@ JOBS = {
 
 
 def _buyer(row: Any) -> str:
-    return buyer_name(row.customer)
+    return buyer_name(row.buyer)
 
 
 def _buyers_page(row: Any) -> Page:
-    return page("buyers.show", customer_id=row.customer_id)
+    return page("buyers.show", buyer_id=row.buyer_id)
 
 
 def _webhooks_page(_row: Any) -> Page:
@@ -145,10 +145,10 @@ NOUNS = [
         keys=["product_id"],
     ),
     Noun(
-        Customer,
+        Buyer,
         "Buyer",
         buyer_name,
-        lambda buyer: page("buyers.show", customer_id=buyer.id),
+        lambda buyer: page("buyers.show", buyer_id=buyer.id),
         keys=["customer_id", "former_id"],
     ),
     Noun(
@@ -180,8 +180,8 @@ NOUNS = [
         _buyers_page,
         load=[joinedload(Claim.product)],
     ),
-    Noun(Flag, "Flagged order", _buyer, _buyers_page, load=[joinedload(Flag.customer)]),
-    Noun(Sync, "Sync", _buyer, _buyers_page, keys=["sync_id"], load=[joinedload(Sync.customer)]),
+    Noun(Flag, "Flagged order", _buyer, _buyers_page, load=[joinedload(Flag.buyer)]),
+    Noun(Sync, "Sync", _buyer, _buyers_page, keys=["sync_id"], load=[joinedload(Sync.buyer)]),
     Noun(
         Shop,
         "Shop",

@@ -14,7 +14,7 @@ from tests.drills.workloads import AnotherExam, Operation, Workload, compare, lo
 from tests.support.web_shop import API
 from voucher_app.core.features import STAFF_PREFIX
 from voucher_app.core.storage.database import db
-from voucher_app.vending.models import Assignment, Customer, PoolCode
+from voucher_app.vending.models import Assignment, Buyer, PoolCode
 from voucher_app.vending.orders.models import Flag
 
 SERNO = "5003"
@@ -110,13 +110,13 @@ class Refunds(Workload):
         assert not any(each["question"] for each in listed.json["data"]), "It is still asked."
 
     def problems(self) -> Iterator[str]:
-        ours = Customer.email.in_([each.email for each in self.refunds])
-        asked = db.session.execute(select(Customer.email, Flag.outcome).join(Flag).where(ours))
+        ours = Buyer.email.in_([each.email for each in self.refunds])
+        asked = db.session.execute(select(Buyer.email, Flag.outcome).join(Flag).where(ours))
         decided = [(r.email, "settled" if r.units_taken else "released") for r in self.refunds]
         yield from compare("Questions, asked once and decided", decided, map(tuple, asked))
 
-        rows = select(Customer.email, PoolCode.code, Assignment.archived_at, Assignment.recycled_at)
-        rows = rows.select_from(Assignment).join(Customer).join(PoolCode).where(ours)
+        rows = select(Buyer.email, PoolCode.code, Assignment.archived_at, Assignment.recycled_at)
+        rows = rows.select_from(Assignment).join(Buyer).join(PoolCode).where(ours)
         given = [
             (email, code, "archive" if archived else "recycle" if recycled else "keep")
             for email, code, archived, recycled in db.session.execute(rows)

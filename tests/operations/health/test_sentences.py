@@ -58,13 +58,13 @@ def test_a_sale_and_a_return_read_as_sentences_with_links_and_no_code(site, shop
     given = shop.assignment("SECRET-1")
     revoking.recycle(audit.Actor(clerk.id, "page"), given.id)
     reply = site.client(clerk).get(f"{STAFF}/audit")
-    buyer = given.customer.name or given.customer.email
+    buyer = given.buyer.name or given.buyer.email
     said = lines(reply)
     assert f"Sample <b>Clerk returned a code for ASCS exam to the pool, from {buyer}." in said
     order = given.claim.order_serno
     assert f"The site noted that {buyer} is owed 1 code of ASCS exam for order {order}." in said
     links = {link.attributes["href"] for link in reply.page.css(".sentence a")}
-    assert f"{STAFF}/buyers/{given.customer_id}" in links
+    assert f"{STAFF}/buyers/{given.buyer_id}" in links
     assert f"{STAFF}/assignments/codes/{given.code_id}" in links
     assert "SECRET-1" not in reply.text
 

@@ -162,7 +162,7 @@ def test_a_buyers_page_shows_each_order_once_with_its_codes_and_what_waits(shop,
         linking.link(COMMAND, product.id, "KIT", 1)
     shop.stock("A", "B", "C")
     single = shop.buy("100")
-    buyer_id = give(shop.product, "100").customer_id
+    buyer_id = give(shop.product, "100").buyer_id
     kit = shop.aa.buy("100", "KIT", day=clock.today() + timedelta(days=9))
     shop.sync("100")
 

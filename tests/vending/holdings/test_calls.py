@@ -261,7 +261,7 @@ def test_a_task_that_was_interrupted_tells_nobody_twice(shop, inbox, lot, monkey
 
 
 def test_a_note_is_dated_stays_text_and_goes_with_its_person(shop, employer):
-    staff, path = shop.site.client("staff"), f"{STAFF}/buyers/{employer.held(1).customer_id}"
+    staff, path = shop.site.client("staff"), f"{STAFF}/buyers/{employer.held(1).buyer_id}"
     page = staff.submit(staff.get(path), "Add note", note="Rang about <b>a retake</b>")
     assert f"Rang about <b>a retake</b> {clock.today():%m/%d/%Y}" in page.words
     assert "A note is 1 to" in staff.submit(page, "Add note", note=" ").words

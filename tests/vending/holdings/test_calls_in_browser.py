@@ -144,7 +144,7 @@ def test_the_holders_of_an_extended_lot_are_told(employer, page):
 
 
 def test_the_next_colleague_reads_a_note(employer, page, browse):
-    path = f"{STAFF}/buyers/{employer.held(1).customer_id}"
+    path = f"{STAFF}/buyers/{employer.held(1).buyer_id}"
     page.goto(path)
     page.get_by_label("Note for the next colleague").fill("Will ring back on Friday")
     press(page, "Add note")

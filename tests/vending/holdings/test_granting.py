@@ -63,7 +63,7 @@ def test_a_link_to_a_mistyped_address_dies_when_staff_correct_it(shop, staff, in
     shop.stock("CODE-1")
     staff.submit(preview(staff, "Ana, tpyo@example.org"), "Grant 1 code")
     shop.site.work()
-    own_page = f"{STAFF}/buyers/{shop.assignment('CODE-1').customer_id}"
+    own_page = f"{STAFF}/buyers/{shop.assignment('CODE-1').buyer_id}"
     page = staff.submit(staff.get(f"{own_page}/address"), "Save address", email="ana@example.org")
     assert "Given by staff on" in page.words
     shop.site.work()

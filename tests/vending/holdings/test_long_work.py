@@ -123,7 +123,7 @@ def test_a_page_leaves_a_large_refund_to_a_job_that_outlives_a_crash(shop, refun
     shop.sync("100")
     assert (len(shop.held("100")), shop.flags(), shop.site.violations()) == (3, [], [])
     shop.site.work()
-    assert (shop.held("100"), tasks.latest(customer_id=1).done) == ([], 5)
+    assert (shop.held("100"), tasks.latest(buyer_id=1).done) == ([], 5)
     assert "Taking codes back" not in staff.get(f"{BUYERS}/1").words
 
 
@@ -162,7 +162,7 @@ def test_a_code_that_is_replaced_during_a_large_refund_is_taken_back_too(shop, r
 def test_the_check_finds_a_refunded_code_that_no_task_will_take_back(shop, refunded):
     decisions.decide(COMMAND, 1, "close", wait=False)
     with transaction():
-        tasks.latest(customer_id=1).finished_at = shop.assignment("CODE-0").assigned_at
+        tasks.latest(buyer_id=1).finished_at = shop.assignment("CODE-0").assigned_at
     assert "Claim 1 was refunded, but its code was not taken back." in shop.site.violations()
     for code in codes(5):
         revoking.archive(COMMAND, shop.assignment(code).id)

@@ -55,7 +55,7 @@ def test_a_mail_with_nothing_left_to_say_is_dropped(shop, inbox):
 def test_an_unsent_mail_follows_a_corrected_address(shop, inbox):
     shop.stock("CODE-1")
     shop.buy("100")
-    mailing.correct_address(COMMAND, shop.assignment("CODE-1").customer_id, "right@example.org")
+    mailing.correct_address(COMMAND, shop.assignment("CODE-1").buyer_id, "right@example.org")
     shop.site.work()
     assert mailed(inbox, "CODE-1") == shop.mails()[0].recipients == ["right@example.org"]
 

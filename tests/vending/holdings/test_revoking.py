@@ -74,7 +74,7 @@ def test_a_cancelled_claim_never_comes_back(shop):
 def test_a_grant_needs_a_reason_happens_once_and_is_no_vanished_order(shop):
     shop.stock(*"ABC")
     shop.buy("100")
-    whom = COMMAND, shop.assignment("A").customer_id, shop.product.id
+    whom = COMMAND, shop.assignment("A").buyer_id, shop.product.id
     with pytest.raises(Refusal, match="Say why"):
         claims.grant(*whom, " ")
     claims.grant(*whom, "Paid by cheque", once="form-1")
@@ -88,7 +88,7 @@ def test_a_resent_mail_holds_only_the_codes_still_held(shop):
     shop.stock("KEPT-1", "GONE-2")
     shop.buy("100", 2)
     revoking.archive(COMMAND, shop.assignment("GONE-2").id)
-    mailing.resend(COMMAND, shop.assignment("KEPT-1").customer_id)
+    mailing.resend(COMMAND, shop.assignment("KEPT-1").buyer_id)
     text = shop.mails()[-1].text
     assert "KEPT-1" in text
     assert "GONE-2" not in text

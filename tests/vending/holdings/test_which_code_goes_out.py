@@ -47,7 +47,7 @@ def test_a_form_that_leaves_the_days_empty_gets_fourteen(site, staff):
 def test_staff_grant_a_short_code_only_by_a_tick_and_never_an_expired_one(shop, staff):
     shop.stock(("EXPIRED", in_days(-1)), ("SHORT", in_days(3)))
     shop.buy("100")
-    form = staff.get(f"{STAFF}/buyers/{shop.waiting()[0].customer_id}/grant")
+    form = staff.get(f"{STAFF}/buyers/{shop.waiting()[0].buyer_id}/grant")
     refused = staff.submit(form, "Grant code", reason="Sits it tomorrow")
     assert "to use 1 more code" in refused.words and shop.held("100") == []
     assert "Its last day is" in staff.submit(refused, "Grant code", short_too="y").words

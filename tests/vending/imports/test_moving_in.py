@@ -14,7 +14,7 @@ from voucher_app.vending import buyers
 from voucher_app.vending.holdings import revoking
 from voucher_app.vending.imports.kinds import HOLDINGS
 from voucher_app.vending.imports.old_records import taking_in
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 from voucher_app.vending.orders import claims
 from voucher_app.vending.stock import set_aside
 
@@ -50,12 +50,12 @@ Thanks,,,,,,,
         *("assigned", "archived", "available", "assigned", "set_aside", "archived", "set_aside")
     ]
     held = shop.assignment("HELD-1")
-    assert (held.customer.name, held.customer.email) == ("Ann Lee", "ann@example.org")
+    assert (held.buyer.name, held.buyer.email) == ("Ann Lee", "ann@example.org")
     assert (held.assigned_at.timestamp(), before["HELD-1"]["expires_on"]) == (
         1773997200,
         "2037-06-30",
     )
-    assert shop.assignment("MAIL-4").customer == buyers.find_by_address("bo@example.org")
+    assert shop.assignment("MAIL-4").buyer == buyers.find_by_address("bo@example.org")
     assert "HELD-1" in shop.buyer("007").get("/user/vouchers").words
     assert move_in(shop, record, *NOBODYS) == {"unchanged": 7, "left_out": 1}
     assert (codes_of(shop), shop.mails()) == (before, [])
@@ -210,7 +210,7 @@ def test_a_code_that_someone_else_holds_stops_everything(shop):
     shop.stock("A1")
     shop.buy("8")
     assert "Row 3, A1: Member 8 holds" in refused(shop, "holdings", "Code,AMS ID\nB2,7\nA1,7")
-    assert not db.session.scalar(select(Customer).filter_by(ams_id="7"))
+    assert not db.session.scalar(select(Buyer).filter_by(ams_id="7"))
 
 
 @on_both_databases
@@ -279,7 +279,7 @@ def test_our_own_lists_read_back_as_they_were(shop, form):
     shop.stock(("-AB7", day), ("000123", day), ("x;=1+1", day), ("G-4", day), "FREE-5")
     shop.buy("007", 2)
     revoking.replace(COMMAND, shop.assignment("000123").id)
-    claims.grant(COMMAND, shop.assignment("-AB7").customer_id, shop.product.id, "A prize")
+    claims.grant(COMMAND, shop.assignment("-AB7").buyer_id, shop.product.id, "A prize")
     staff, before = shop.site.client("staff"), codes_of(shop)
     if form == "json":
         lists = [shop.site.run("codes", "list", "--product", "5001", "--json").stdout]

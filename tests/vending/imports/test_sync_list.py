@@ -7,7 +7,7 @@ from sqlalchemy import select
 from tests.support.lists import taken
 from voucher_app.core.storage.database import db
 from voucher_app.vending.imports import sync_list
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 
 REPORT = (
     "Sales in March\n\nOrder,Customer ID,Amount\n1,7,350\n2,8,350\n3,7,350\n4,9,20\nTotal,,1070\n"
@@ -30,7 +30,7 @@ def sync(shop, *options, report=REPORT):
 
 
 def known():
-    return list(db.session.scalars(select(Customer.ams_id).order_by(Customer.ams_id)))
+    return list(db.session.scalars(select(Buyer.ams_id).order_by(Buyer.ams_id)))
 
 
 def test_a_dry_run_totals_the_codes_against_the_stock_and_changes_nothing(bought):

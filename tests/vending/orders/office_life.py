@@ -33,13 +33,14 @@ from voucher_app.vending import preferences
 from voucher_app.vending.buyers import find_by_address
 from voucher_app.vending.holdings import mailing, revoking
 from voucher_app.vending.imports.kinds import HOLDINGS
-from voucher_app.vending.models import LIVE, Assignment, Customer
+from voucher_app.vending.models import LIVE, Assignment, Buyer
 from voucher_app.vending.orders import (
     claims,
     decisions,
     dispensing,
     ledger,
     posting,
+    resolutions,
 )
 from voucher_app.vending.orders.models import Flag, Order
 from voucher_app.vending.products import linking
@@ -259,15 +260,15 @@ class OfficeLife(RuleBasedStateMachine):
         db.session.expire_all()
         _, order = decisions.review_of(row)
         # The first answer is the likeliest in an office too.
-        answer = pick(decisions.possible(order), 0 if choice < 20 else choice)
+        answer = pick(resolutions.possible(order), 0 if choice < 20 else choice)
         if answer is None:
             return
-        which = row.customer.ams_id, row.product.serno, row.order_serno
+        which = row.buyer.ams_id, row.product.serno, row.order_serno
         ending = (
             {"claim_ids": ()} if codes == "keep" else {"ending": codes, "confirmed_unused": True}
         )
         # What the page tells staff that they are choosing.
-        shown = {"refund": decisions.is_refund(order), "withheld": order.held or order.waiting}
+        shown = {"refund": resolutions.is_refund(order), "withheld": order.held or order.waiting}
         self.oracle.before_decision(*which)
         with suppress(Refusal):
             decisions.decide(COMMAND, row.id, answer, **ending)
@@ -337,7 +338,7 @@ class OfficeLife(RuleBasedStateMachine):
 
     @rule(buyer=buyers, serno=pools, for_order=st.booleans(), often=mostly)
     def grant(self, buyer, serno, for_order, often):
-        if not often and (known := db.session.scalar(select(Customer).filter_by(ams_id=buyer))):
+        if not often and (known := db.session.scalar(select(Buyer).filter_by(ams_id=buyer))):
             with suppress(Refusal):
                 product_id = self.products[serno].id
                 claims.grant(COMMAND, known.id, product_id, "AA is down", for_order=for_order)
@@ -400,9 +401,9 @@ class OfficeLife(RuleBasedStateMachine):
     def holder_of(self, code):
         held = select(Assignment).where(Assignment.code_id == pool.find(code)[0].id, LIVE)
         assignment = db.session.scalar(held)
-        if assignment and assignment.customer.address_only:
+        if assignment and assignment.buyer.address_only:
             return self.shop_oracle.orders[assignment.claim.order_serno].owner
-        return assignment and self.aa.customers[assignment.customer.ams_id].email
+        return assignment and self.aa.customers[assignment.buyer.ams_id].email
 
     # The verdict
 
@@ -435,7 +436,7 @@ class OfficeLife(RuleBasedStateMachine):
             note(self.site.run("orders", "list").stdout)
             note(f"Staff allowed {self.oracle.more} more and {self.oracle.fewer} fewer")
         assert self.site.violations() == []
-        for customer in db.session.scalars(select(Customer)).all():
+        for customer in db.session.scalars(select(Buyer)).all():
             books = ledger.Books(customer)
             for product_id in list(books.reviews):
                 review = books.review_again(product_id)

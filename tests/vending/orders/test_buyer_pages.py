@@ -3,7 +3,7 @@ from sqlalchemy import select
 
 from tests.support import on_both_databases, wait_until
 from voucher_app.core.storage.database import db
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 
 HOME = "/admin/voucher-vending-machine"
 
@@ -14,7 +14,7 @@ def staff(site):
 
 
 def page_of(ams_id):
-    return f"{HOME}/buyers/{db.session.scalar(select(Customer.id).filter_by(ams_id=ams_id))}"
+    return f"{HOME}/buyers/{db.session.scalar(select(Buyer.id).filter_by(ams_id=ams_id))}"
 
 
 def follow(client, reply, words):

@@ -73,7 +73,7 @@ def mailed(shop, inbox):
 
 
 def resend(shop):
-    return mailing.resend(COMMAND, shop.assignment("CODE-1").customer_id)
+    return mailing.resend(COMMAND, shop.assignment("CODE-1").buyer_id)
 
 
 def test_a_code_goes_to_the_newer_of_its_orders_address_and_the_buyers_own(shop, mailed):
@@ -96,14 +96,14 @@ def test_a_code_goes_to_the_newer_of_its_orders_address_and_the_buyers_own(shop,
 def test_an_orders_address_gets_no_code_of_another_order_and_no_grant(shop, mailed):
     order_from(shop, "owner@example.org", days_ago=9)
     order_from(shop, "contractor@example.org")
-    staff, customer_id = shop.site.client("staff"), shop.assignment("CODE-1").customer_id
-    form = staff.get(f"{STAFF}/buyers/{customer_id}/grant")
+    staff, buyer_id = shop.site.client("staff"), shop.assignment("CODE-1").buyer_id
+    form = staff.get(f"{STAFF}/buyers/{buyer_id}/grant")
     assert "It was not mailed" in staff.submit(form, "Grant code", reason="A prize").words
     apart = {"owner@example.org": {"CODE-1"}, "contractor@example.org": {"CODE-2"}}
     assert mailed() == apart
     assert "1 code was left out" in resend(shop)
     assert mailed() == apart
-    form = staff.get(f"{STAFF}/buyers/{customer_id}/address")
+    form = staff.get(f"{STAFF}/buyers/{buyer_id}/address")
     assert not form.page.css_first("input[name=email]").attributes.get("value")
     staff.submit(form, "Save address", email="owner@example.org")
     resend(shop)
@@ -142,7 +142,7 @@ def test_a_mail_whose_codes_have_come_to_differ_in_address_is_parted(shop, maile
 def test_a_corrected_address_stands_until_the_buyer_gives_a_new_one(shop, mailed):
     order_from(shop, "tpyo@example.org")
     user = shop.buyer("100").user
-    mailing.correct_address(COMMAND, shop.sync("100").customer_id, "typo@example.org")
+    mailing.correct_address(COMMAND, shop.sync("100").buyer_id, "typo@example.org")
     sign_in_as(user, "tpyo@example.org")
     order_from(shop, "tpyo@example.org")
     assert mailed() == {"typo@example.org": {"CODE-1", "CODE-2"}}

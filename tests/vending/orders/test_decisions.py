@@ -287,14 +287,14 @@ def test_a_shared_date_proves_nothing(shop, office):
 def granted(shop, **how):
     shop.aa.add_customer("100")
     shop.stock(*"ABCD")
-    claims.grant(COMMAND, shop.sync("100").customer_id, shop.product.id, "AA is down", **how)
+    claims.grant(COMMAND, shop.sync("100").buyer_id, shop.product.id, "AA is down", **how)
 
 
 def test_a_grant_can_stand_for_one_unit_and_its_form_still_acts_once(shop, office):
     granted(shop, for_order=True, once="form-1")
     order = shop.buy("100", 2)
     assert (shop.held("100"), office.units(order)) == (["A", "B"], {"filled": 2})
-    whom = COMMAND, shop.assignment("A").customer_id, shop.product.id
+    whom = COMMAND, shop.assignment("A").buyer_id, shop.product.id
     with pytest.raises(Refusal, match="already granted"):
         claims.grant(*whom, "AA is down", "form-1", for_order=True)
 

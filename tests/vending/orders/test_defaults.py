@@ -225,4 +225,4 @@ def test_daily_and_weekly_syncs_share_one_paced_round(shop, monkeypatch):
             shop.buy(ams_id)
     following.watch_for_refunds()
     owed = db.session.scalars(select(Sync).filter_by(finished_at=None).order_by(Sync.id))
-    assert [(s.customer.ams_id, s.cause) for s in owed] == [("300", "daily"), ("100", "weekly")]
+    assert [(s.buyer.ams_id, s.cause) for s in owed] == [("300", "daily"), ("100", "weekly")]

@@ -122,7 +122,7 @@ def test_nothing_is_dispensed_while_the_site_is_paused(shop):
         pause.RESTORED_FROM.set("2026-12-01T00:00:00+00:00")
     shop.buy("100")
     with pytest.raises(pause.Paused):
-        claims.grant(COMMAND, shop.waiting()[0].customer_id, shop.product.id, "goodwill")
+        claims.grant(COMMAND, shop.waiting()[0].buyer_id, shop.product.id, "goodwill")
     with transaction():
         pause.RESTORED_FROM.reset()
     assert shop.held("100") == []

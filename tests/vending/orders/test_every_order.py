@@ -11,7 +11,7 @@ from voucher_app.core import clock
 from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db
 from voucher_app.vending import buyers
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 from voucher_app.vending.orders import claims
 from voucher_app.vending.shops import by_hand
 
@@ -160,7 +160,7 @@ def test_a_recorded_order_leaves_the_question_about_a_members_aa_order_open(shop
     claims.grant(COMMAND, buyers.find_by_ams_id("100").id, shop.product.id, "By phone")
     shop.buy("100")
     record_for_member(shop, "second")
-    assert ([flag.trouble for flag in shop.flags()], len(shop.held("100"))) == (["granted"], 3)
+    assert ([flag.question for flag in shop.flags()], len(shop.held("100"))) == (["granted"], 3)
 
 
 @on_both_databases
@@ -169,7 +169,7 @@ def test_correcting_a_slip_to_a_known_address_offers_to_join_the_buyers(web_shop
     web_shop.sell()
     slip = {"reference": "1002", "email": "pat@exmaple.org"}
     web_shop.sell(2, **slip)
-    kept, former = db.session.scalars(select(Customer.id).order_by(Customer.id))
+    kept, former = db.session.scalars(select(Buyer.id).order_by(Buyer.id))
     staff, url = web_shop.site.client("staff"), f"{OFFICE}/buyers/{former}/address"
     fields = {"email": "pat@example.org"}
 

@@ -13,16 +13,16 @@ def answer(flag, what):
 
 
 @pytest.mark.parametrize(
-    ("how", "trouble"),
+    ("how", "question"),
     [("remove", "vanished"), ("status", "vanished"), ("lower", "shrunk"), ("negative", "shrunk")],
 )
-def test_a_refund_is_flagged_and_pauses_waiting_claims_but_takes_no_code_back(shop, how, trouble):
+def test_a_refund_is_flagged_and_pauses_waiting_claims_but_takes_no_code_back(shop, how, question):
     shop.stock("A")
     shop.aa.refund(shop.buy("100", 2), how)
     shop.sync("100")
     shop.stock("B")
 
-    assert [flag.trouble for flag in shop.flags()] == [trouble]
+    assert [flag.question for flag in shop.flags()] == [question]
     assert shop.held("100") == ["A"]
     assert shop.site.violations() == []
 

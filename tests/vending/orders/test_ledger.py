@@ -12,7 +12,7 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import buyers, hooks, preferences
 from voucher_app.vending.holdings import revoking
-from voucher_app.vending.models import Claim, Customer
+from voucher_app.vending.models import Buyer, Claim
 from voucher_app.vending.orders import claims, dispensing, posting
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.shops import selling
@@ -203,7 +203,7 @@ def test_a_dry_run_says_what_a_sync_would_do_and_stores_nothing(shop, office):
     said = shop.site.run("sync", "100", "--dry-run").stdout
     assert "would give 1 code, leaving 1 waiting, 1,001 held and 0 closed" in said
     assert "needs approval" in said
-    assert [db.session.scalar(select(model)) for model in (Customer, Sync, Order)] == [None] * 3
+    assert [db.session.scalar(select(model)) for model in (Buyer, Sync, Order)] == [None] * 3
     shop.aa.misbehave("fail")
     assert "AA could not be asked" in shop.site.run("sync", "100", "--dry-run").stderr
 

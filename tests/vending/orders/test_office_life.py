@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 from tests.vending.orders import office_life
-from voucher_app.vending.orders import decisions, ledger, matching, rules
+from voucher_app.vending.orders import ledger, matching, resolutions, rules
 from voucher_app.vending.orders.entries import Fate
 from voucher_app.vending.shops import selling
 from voucher_app.vending.stock.standing import Standing
@@ -42,8 +42,8 @@ def a_credit_cancels_whatever_it_paused(monkeypatch):
             unit.fate = Fate.ENDED
         return original(account, credit, _codes_too)
 
-    original = decisions._make_good
-    monkeypatch.setattr(decisions, "_make_good", make_good)
+    original = resolutions._make_good
+    monkeypatch.setattr(resolutions, "_make_good", make_good)
 
 
 def a_unit_that_was_once_claimed_is_settled_for_good(monkeypatch):

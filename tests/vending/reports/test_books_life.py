@@ -78,7 +78,7 @@ class BooksLife(RuleBasedStateMachine):
             if not (held := self.held(number)):
                 return
             if how == "grant":
-                claims.grant(COMMAND, held.customer_id, held.product_id, "A prize")
+                claims.grant(COMMAND, held.buyer_id, held.product_id, "A prize")
             elif how == "recycle":
                 revoking.recycle(COMMAND, held.id, confirmed_unused=True)
             else:

@@ -69,7 +69,7 @@ def test_staff_are_told_who_would_get_a_replacement(employer):
 def test_staff_who_correct_an_address_are_warned_of_a_code_that_was_seen_there(employer, shop):
     shop.stock(("SPARE", employer.held(1).code.lot.ends_on + timedelta(days=1)))
     [given] = claims.grant_to_all(COMMAND, shop.product.id, [Person(1, "", "a@example.org")], "x")
-    staff, path = shop.site.client("staff"), f"{STAFF}/buyers/{given.customer_id}/address"
+    staff, path = shop.site.client("staff"), f"{STAFF}/buyers/{given.buyer_id}/address"
     shop.site.work()
     assert "already been mailed or seen" not in staff.get(path).words
     employer.open(employer.link_for("a@example.org"))

@@ -196,7 +196,7 @@ def test_staff_find_a_code_by_any_recipient_and_are_warned_of_them_all(employer)
     for path in (
         "assignments?email=ANA@",
         "assignments?email=cy@",
-        f"assignments?email=cy@&ams_id={held.customer.ams_id}",
+        f"assignments?email=cy@&ams_id={held.buyer.ams_id}",
         "assignments/export.csv?email=bo@",
     ):
         found = staff.get(f"{STAFF}/{path}").text

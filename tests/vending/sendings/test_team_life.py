@@ -66,7 +66,7 @@ class TeamLife(office.OfficeLife):
         if not (held := [c for c in self.oracle.claims if c.assignment_id and c.ams_id]):
             return
         claim = held[number % len(held)]
-        reach = Reach([db.session.get(Assignment, claim.assignment_id).customer_id])
+        reach = Reach([db.session.get(Assignment, claim.assignment_id).buyer_id])
         to = sending.Pairing(claim.assignment_id, self.new_address())
         ticked = number >= 30 and not in_list
         with suppress(Refusal):
@@ -90,7 +90,7 @@ class TeamLife(office.OfficeLife):
         chosen = made[number % len(made)]
         held, address = chosen.assignment, chosen.email
         with suppress(Refusal):
-            sending.take_back(COMMAND, Reach([held.customer_id]), chosen.id)
+            sending.take_back(COMMAND, Reach([held.buyer_id]), chosen.id)
             known = (held.claim_id, held.code.code) in self.knows.get(address, ())
             assert not known, f"A code was taken back from {address}, who knows it"
             if self.recipient.get(held.claim_id) == address:

@@ -9,7 +9,7 @@ from voucher_app.core.storage.audit import COMMAND
 from voucher_app.core.storage.database import db, transaction
 from voucher_app.vending import buyers
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 from voucher_app.vending.orders import ledger
 from voucher_app.vending.products import linking
 from voucher_app.vending.stock import pool
@@ -50,7 +50,7 @@ def test_a_fall_and_a_rise_after_it_are_questions_and_move_no_code(web_shop):
 def test_an_order_with_no_lines_is_a_fall_and_makes_no_buyer(web_shop):
     web_shop.stock("A")
     assert web_shop.sell(lines=[], reference="999")["codes"] == []
-    assert db.session.scalars(select(Customer)).all() == []
+    assert db.session.scalars(select(Buyer)).all() == []
     web_shop.sell()
     emptied = web_shop.sell(lines=[])
     assert (emptied["codes"], emptied["question"]) == (["A"], True)
@@ -93,7 +93,7 @@ def test_a_refused_order_changes_nothing(web_shop, changes, reason):
 
     assert (reply.status_code, reply.json["error"]) == (422, reason)
     assert web_shop.sell() == before and pool.available(web_shop.product) == 2
-    assert len(db.session.scalars(select(Customer)).all()) == 1
+    assert len(db.session.scalars(select(Buyer)).all()) == 1
 
 
 def test_two_shops_may_use_one_reference(web_shop):

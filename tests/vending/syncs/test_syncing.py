@@ -120,12 +120,12 @@ def test_the_last_thirty_days_buyers_are_synced_daily(shop):
     following.watch_for_refunds()
     with later(minutes=5):
         shop.site.work()
-    assert [flag.customer.ams_id for flag in shop.flags()] == ["200"]
+    assert [flag.buyer.ams_id for flag in shop.flags()] == ["200"]
     assert shop.aa.calls["purchases"] == 3
 
     with later(days=70):
         following.forget_old_syncs()
-    assert {sync.customer.ams_id for sync in db.session.scalars(select(Sync))} == {"200"}
+    assert {sync.buyer.ams_id for sync in db.session.scalars(select(Sync))} == {"200"}
 
 
 def test_a_watched_sync_needs_no_worker_and_wakes_none(shop):

@@ -38,7 +38,7 @@ def test_each_event_arrives_signed_and_without_a_code_or_an_address(
     web_shop.stock("SECRET-1")
     web_shop.sell(2)
     given = web_shop.assignment("SECRET-1")
-    about = {"assignment_id": given.id, "serno": "5001", "buyer_id": given.customer_id}
+    about = {"assignment_id": given.id, "serno": "5001", "buyer_id": given.buyer_id}
     about |= {"ams_id": None, "store": "web", "order": "1001"}
     events = heard(site, receiver)
     assert events.keys() == {"code.assigned", "order.waiting"} and events["code.assigned"] == about

@@ -43,4 +43,4 @@ def test_a_voucher_that_was_spent_at_a_till_earns_no_weekly_sync(
     with later(days=40):
         following.watch_for_refunds()
     weekly = db.session.scalars(select(Sync).filter_by(cause="weekly"))
-    assert [sync.customer.ams_id for sync in weekly] == ["keeper"]
+    assert [sync.buyer.ams_id for sync in weekly] == ["keeper"]

@@ -121,17 +121,13 @@ def answer_errors_with(scope: Flask | Blueprint, answer: Answer) -> None:
 
 def answer_unrouted(blueprint: Blueprint, prefix: str, answer: Answer) -> None:
     """A wrong address or method under `prefix` matches no route, and so no blueprint's handler."""
-    blueprint.record_once(lambda state: _unrouted(state.app).update({f"{prefix}/": answer}))
-
-
-def _unrouted(app: Flask) -> dict[str, Answer]:
-    answers: dict[str, Answer] = app.extensions.setdefault("unrouted", {})
-    return answers
+    own = {f"{prefix}/": answer}
+    blueprint.record_once(lambda state: state.app.extensions.setdefault("unrouted", {}).update(own))
 
 
 def _respond(answer: Answer, error: Exception) -> Response:
     if error is request.routing_exception:
-        answers = _unrouted(current_app).items()
+        answers = current_app.extensions.get("unrouted", {}).items()
         answer = next(
             (own for start, own in answers if f"{request.path}/".startswith(start)), answer
         )

@@ -52,7 +52,7 @@ def add(sample: Sample) -> None:
     syncing.sync_now(COMMAND, "90059")
     store.merge("90059", ids["merged"])
 
-    granted = syncing.sync_now(COMMAND, ids["granted"]).customer_id
+    granted = syncing.sync_now(COMMAND, ids["granted"]).buyer_id
     claims.grant(COMMAND, granted, exam.id, "Sample: paid by phone while AA was down")
     store.buy(ids["granted"], EXAM, day=today)
 

@@ -23,7 +23,7 @@ def add(sample: Sample) -> None:
         EMPLOYER_ID, username="employer", password=PASSWORD, name="Sample Employer"
     )
     sample.store.buy(EMPLOYER_ID, product.serno, 8, day=clock.today())
-    theirs = Reach([syncing.sync_now(COMMAND, EMPLOYER_ID).customer_id])
+    theirs = Reach([syncing.sync_now(COMMAND, EMPLOYER_ID).buyer_id])
     team = [
         sending.Pairing(
             code.assignment.id, f"technician{number}@example.org", f"Sample Technician {number}"

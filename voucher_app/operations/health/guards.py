@@ -41,7 +41,11 @@ def every_guard_stands() -> Iterator[str]:
         # By their columns, since SQLite keeps no name for a constraint's index.
         standing = [columns for (owner, _), columns in unique.items() if owner == table.name]
         for constraint in table.constraints:
-            names = constraint.columns.keys() if isinstance(constraint, UniqueConstraint) else []
+            names = (
+                [c.name for c in constraint.columns]
+                if isinstance(constraint, UniqueConstraint)
+                else []
+            )
             if names and set(names) not in standing:
                 yield f"The unique constraint on {', '.join(names)} of {table.name} is missing."
 

@@ -71,7 +71,7 @@ def check(bundle_id: str) -> ResponseReturnValue:
 def result(bundle_id: str, sync_id: int) -> str:
     bundle, _ = _on_sale(bundle_id)
     sync = find(Sync, sync_id)
-    if sync is None or not current_user.ams_id or sync.customer.ams_id != current_user.ams_id:
+    if sync is None or not current_user.ams_id or sync.buyer.ams_id != current_user.ams_id:
         raise NotFound()
     held = holders.held_by(current_user.id, clock.now())
     return render(

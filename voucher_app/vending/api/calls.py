@@ -116,7 +116,7 @@ def _read(assignment_id: int) -> Json:
         new = get(Assignment, assignment_id)
         if new.recycled_at:
             return {"id": new.id, "code": None}
-        selling.note_shown(current_actor(), new.customer, [new.id])
+        selling.note_shown(current_actor(), new.buyer, [new.id])
         return {"id": new.id, "code": new.code.code}
 
 
@@ -128,7 +128,7 @@ def list_orders(asked: Json) -> Json:
     """List the order ledger, oldest first: an entry for each order and pool"""
     page = one_page(listing.orders(asked), asked["page"], asked["per_page"])
     found = states.of(page["data"])
-    page["data"] = [each.described() | listing.buyer(each.order.customer) for each in found]
+    page["data"] = [each.described() | listing.buyer(each.order.buyer) for each in found]
     return page
 
 
@@ -160,7 +160,7 @@ def sync_buyer(retry: Json, ams_id: str) -> Json:
 
     def ask() -> Json:
         sync = syncing.ask_for(current_actor(), ams_id, "staff")
-        return {"id": sync.id, "ams_id": sync.customer.ams_id}
+        return {"id": sync.id, "ams_id": sync.buyer.ams_id}
 
     return {"data": idempotency.once(attempt_at(retry, {}), ask)}
 

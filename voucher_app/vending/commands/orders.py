@@ -16,8 +16,8 @@ from voucher_app.vending.commands import lists
 from voucher_app.vending.commands.products import confirmed_unused_option, product_option
 from voucher_app.vending.imports import sync_list
 from voucher_app.vending.imports.kinds import SYNC
-from voucher_app.vending.models import WAITING, Claim, Customer, Product
-from voucher_app.vending.orders import decisions, questions, states
+from voucher_app.vending.models import WAITING, Buyer, Claim, Product
+from voucher_app.vending.orders import decisions, questions, resolutions, states
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.products import editing
 from voucher_app.vending.shops import by_hand
@@ -46,10 +46,10 @@ def sync(ams_id: str | None, dry_run: bool, file: BinaryIO | None = None, **opti
         return
     done = syncing.sync_now(COMMAND, ams_id)
     _require_clear(done.outcome, done.message, "The sync failed, and the worker will retry it.")
-    theirs = Claim.customer_id == done.customer_id
+    theirs = Claim.buyer_id == done.buyer_id
     waiting = db.session.scalar(select(func.count()).where(theirs, WAITING))
     click.echo(f"Synced: {plural(done.new_claims, 'new claim')}, {waiting:,} waiting for a code.")
-    for state in states.read(_listing().filter(Order.customer == done.customer)):
+    for state in states.read(_listing().filter(Order.buyer == done.buyer)):
         title = state.order.product.title
         if state.flag:
             click.echo(f"Flagged for staff: {title}. {questions.describe(state.flag)}")
@@ -103,10 +103,10 @@ def list_orders(serno: str | None, who: str | None, as_json: bool) -> None:
     if serno is not None:
         query = query.where(Order.product_id == editing.by_serno(serno).id)
     if who is not None:
-        named = (Customer.ams_id == who.strip()) | (Customer.email_folded == who.strip().casefold())
-        query = query.where(Order.customer_id.in_(select(Customer.id).where(named)))
+        named = (Buyer.ams_id == who.strip()) | (Buyer.email_folded == who.strip().casefold())
+        query = query.where(Order.buyer_id.in_(select(Buyer.id).where(named)))
     found = states.read(query)
-    shown = [s.described() | {"email": s.order.customer.email} for s in found]
+    shown = [s.described() | {"email": s.order.buyer.email} for s in found]
     buyer = "ams_id" if is_connected() else "email"
     columns = ("id", buyer, "serno", "order", "ordered_on", "quantity", *_UNITS, "reason")
     header = [serno_word() if name == "serno" else name for name in columns]
@@ -151,7 +151,7 @@ def decide(
     ID is the first column of `voucher orders list`.
     """
     review, order = decisions.review_of(get(Order, order_id))
-    offered = decisions.choices(review.account, order)
+    offered = resolutions.choices(review.account, order)
     remark = decisions.decide(
         COMMAND,
         order_id,

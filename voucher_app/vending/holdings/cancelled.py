@@ -14,7 +14,7 @@ from voucher_app.core.storage.database import db
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending import buyers
-from voucher_app.vending.models import LIVE, Assignment, Customer, PoolCode, Product
+from voucher_app.vending.models import LIVE, Assignment, Buyer, PoolCode, Product
 from voucher_app.vending.stock import pool
 
 
@@ -24,10 +24,10 @@ def mark(product: Product, codes: Sequence[str]) -> None:
     out = (PoolCode.product_id == product.id, PoolCode.withdrawn_at.is_(None), ~PoolCode.in_stock)
     news = update(PoolCode).where(named, *out, PoolCode.cancelled_at.is_(None))
     ids = db.session.scalars(news.values(cancelled_at=clock.now()).returning(PoolCode.id)).all()
-    holders: Counter[tuple[Customer, str | None]] = Counter()
+    holders: Counter[tuple[Buyer, str | None]] = Counter()
     for assignment in db.session.scalars(_held().where(PoolCode.id.in_(ids))).all():
         audit.record(audit.SYSTEM, "code.cancelled", assignment.code)
-        holders[assignment.customer, buyers.address_for(assignment.claim)] += 1
+        holders[assignment.buyer, buyers.address_for(assignment.claim)] += 1
     if not holders:
         return
     outgoing.send(
@@ -36,17 +36,17 @@ def mark(product: Product, codes: Sequence[str]) -> None:
         subject=f"URGENT: a merchant cancelled {plural(holders.total(), 'sold voucher')} "
         f"of {product.title}",
         product=product,
-        buyers=len({customer for customer, _ in holders}),
+        buyers=len({buyer for buyer, _ in holders}),
         link=absolute_url("dashboard.index"),
     )
-    for (customer, address), count in holders.items():
-        user = buyers.user_of(customer)
+    for (buyer, address), count in holders.items():
+        user = buyers.user_of(buyer)
         outgoing.send(
             "vending/mail/cancelled",
             to=address or [],
             subject=f"Your voucher was cancelled: {product.title}",
             user_id=user.id if user else None,
-            about=buyers.filed_under(customer.id),
+            about=buyers.filed_under(buyer.id),
             product=product,
             count=count,
             link=user and absolute_url("vouchers_page.show"),
@@ -58,5 +58,5 @@ def awaiting_replacement() -> Select[Assignment]:
 
 
 def _held() -> Select[Assignment]:
-    whose = (contains_eager(Assignment.code), joinedload(Assignment.customer))
+    whose = (contains_eager(Assignment.code), joinedload(Assignment.buyer))
     return select(Assignment).join(Assignment.code).where(LIVE).options(*whose)

@@ -22,7 +22,7 @@ from voucher_app.core import clock
 from voucher_app.core.folding import fold
 from voucher_app.core.refusals import Refusal
 from voucher_app.core.storage.dialects import has_text
-from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Lot, PoolCode, Sending
+from voucher_app.vending.models import WAITING, Assignment, Buyer, Claim, Lot, PoolCode, Sending
 from voucher_app.vending.stock.standing import LABELS, State
 
 LONGEST_TERM = 254
@@ -93,19 +93,19 @@ class Search:
 
     def fits_buyer(self) -> ColumnElement[bool]:
         """For a query over many buyers: it first finds every code that the text leads to."""
-        return self._fits_buyer(Customer.id.in_(self._holders()))
+        return self._fits_buyer(Buyer.id.in_(self._holders()))
 
     def fits_one_buyer(self) -> ColumnElement[bool]:
         """For a query over a few buyers: it looks only at the codes of each."""
-        own = select(Assignment.id).where(Assignment.customer_id == Customer.id).correlate(Customer)
+        own = select(Assignment.id).where(Assignment.buyer_id == Buyer.id).correlate(Buyer)
         return self._fits_buyer(_finds_any(own.where(self._leads_to_code())))
 
     def buyer_ids(self) -> Select[int] | CompoundSelect[int]:
         """Those who fit. As a union, no table is read more than once."""
-        named = select(Customer.id).where(self._is_named())
+        named = select(Buyer.id).where(self._is_named())
         if not self._text:
             return named
-        holders = named.where(Customer.id.in_(self._holders()))
+        holders = named.where(Buyer.id.in_(self._holders()))
         return named.where(self._is_their_own()).union(holders)
 
     def fits_code(self) -> ColumnElement[bool]:
@@ -120,7 +120,7 @@ class Search:
             uploaded = select(PoolCode.id).where(PoolCode.lot_id.in_(lots))
             wanted.append(Assignment.code_id.in_(uploaded))
         if self._text:
-            theirs = select(self._is_their_own()).where(Customer.id == Assignment.customer_id)
+            theirs = select(self._is_their_own()).where(Buyer.id == Assignment.buyer_id)
             wanted.append(theirs.correlate(Assignment).scalar_subquery() | self._leads_to_code())
         return and_(*wanted)
 
@@ -137,16 +137,16 @@ class Search:
 
     def _is_named(self) -> ColumnElement[bool]:
         terms = (
-            (Customer.ams_id_folded, self.ams_id.casefold()),
-            (Customer.name_folded, fold(self.name)),
+            (Buyer.ams_id_folded, self.ams_id.casefold()),
+            (Buyer.name_folded, fold(self.name)),
         )
         return and_(true(), *(has_text(held, term) for held, term in terms if term))
 
     def _is_their_own(self) -> ColumnElement[bool]:
         text = self._text.casefold()
-        own = has_part(Customer.email_folded, text) | has_part(Customer.order_email, text)
+        own = has_part(Buyer.email_folded, text) | has_part(Buyer.order_email, text)
         if self.term:
-            own |= has_text(Customer.ams_id_folded, text) | has_words(Customer.name_folded, text)
+            own |= has_text(Buyer.ams_id_folded, text) | has_words(Buyer.name_folded, text)
         return own
 
     def _is_recipient(self) -> ColumnElement[bool]:
@@ -162,10 +162,10 @@ class Search:
         return _finds_any(sent.where(self._is_recipient()).correlate(Assignment)) | ordered
 
     def _holders(self) -> CompoundSelect[int]:
-        sender = select(Assignment.customer_id).where(Assignment.id == Sending.assignment_id)
+        sender = select(Assignment.buyer_id).where(Assignment.id == Sending.assignment_id)
         return union_all(
             select(sender.correlate(Sending).scalar_subquery()).where(self._is_recipient()),
-            select(Claim.customer_id).where(self._is_order()),
+            select(Claim.buyer_id).where(self._is_order()),
         )
 
 

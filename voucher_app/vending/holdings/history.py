@@ -10,7 +10,7 @@ from sqlalchemy.orm import joinedload
 from voucher_app.accounts.models import User
 from voucher_app.core.storage.audit import AuditEntry
 from voucher_app.core.storage.database import db
-from voucher_app.vending.models import Assignment, Customer, PoolCode, Sending, Source
+from voucher_app.vending.models import Assignment, Buyer, PoolCode, Sending, Source
 from voucher_app.vending.stock import standing, whereabouts
 from voucher_app.vending.stock.standing import Standing
 
@@ -19,7 +19,7 @@ from voucher_app.vending.stock.standing import Standing
 class Happening:
     at: datetime
     what: str
-    buyer: Customer | None = None
+    buyer: Buyer | None = None
     by: int | None = None
     reason: str | None = None
 
@@ -41,7 +41,7 @@ def of(code: PoolCode) -> History:
     assignments = db.session.scalars(
         select(Assignment)
         .where(Assignment.id.in_(ids))
-        .options(joinedload(Assignment.customer), joinedload(Assignment.claim))
+        .options(joinedload(Assignment.buyer), joinedload(Assignment.claim))
         .order_by(Assignment.id)
     ).all()
     batch = code.lot.batch
@@ -66,7 +66,7 @@ def of(code: PoolCode) -> History:
 
 
 def _events_of(assignment: Assignment) -> Iterator[Happening]:
-    buyer, claim = assignment.customer, assignment.claim
+    buyer, claim = assignment.buyer, assignment.claim
     how = {
         Source.PURCHASE: f"Assigned for order {claim.order_serno or 'without a number'}",
         Source.SHOP: f"Assigned for shop order {claim.order_serno}",

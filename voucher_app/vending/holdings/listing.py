@@ -12,7 +12,7 @@ from voucher_app.core.storage.database import db
 from voucher_app.vending.holdings.filters import Search
 from voucher_app.vending.holdings.models import HeldCount
 from voucher_app.vending.holdings.tallies import ANY_PRODUCT
-from voucher_app.vending.models import LIVE, Assignment, Customer
+from voucher_app.vending.models import LIVE, Assignment, Buyer
 from voucher_app.vending.stock import standing
 
 K = TypeVar("K")
@@ -27,7 +27,7 @@ NEWEST_FIRST = (Assignment.assigned_at.desc(), Assignment.id.desc())
 
 @dataclass(frozen=True)
 class Holder:
-    customer: Customer
+    buyer: Buyer
     count: int  # of their codes in the list
     codes: Sequence[standing.Standing]
 
@@ -41,7 +41,7 @@ def holders(search: Search, skipped: int, most: int) -> tuple[list[Holder], bool
     """Also says whether more follow."""
     listed = listed_assignments(search)
     if search.by_code:
-        theirs = Assignment.customer_id.in_(search.buyer_ids()) if search.by_buyer else true()
+        theirs = Assignment.buyer_id.in_(search.buyer_ids()) if search.by_buyer else true()
         ids = list(islice(_last_given_first(listed & theirs), skipped, skipped + most + 1))
     else:
         ids = list(db.session.scalars(_newest_first(search).offset(skipped).limit(most + 1)))
@@ -50,7 +50,7 @@ def holders(search: Search, skipped: int, most: int) -> tuple[list[Holder], bool
 
 def _last_given_first(fitting: ColumnElement[bool]) -> Iterator[int]:
     """No tally knows of these filters, so the codes are read from the end until a page is full."""
-    query = select(Assignment.id, Assignment.customer_id).where(fitting)
+    query = select(Assignment.id, Assignment.buyer_id).where(fitting)
     query = query.order_by(Assignment.id.desc())
     seen: set[int] = set()
     rest, size = query, 500
@@ -72,20 +72,20 @@ def _newest_first(search: Search) -> Select[int]:
     once and sorting those that fit. Subqueries in place of joins hold each plan to its order.
     """
     listed = (
-        select(HeldCount.customer_id)
+        select(HeldCount.buyer_id)
         .where(_in_list(search))
-        .order_by(HeldCount.newest_at.desc(), HeldCount.customer_id.desc())
+        .order_by(HeldCount.newest_at.desc(), HeldCount.buyer_id.desc())
     )
     if not search.by_buyer:
         return listed
 
     sample = listed.limit(SAMPLE).subquery()
-    hits = select(sample).where(_fits(search, sample.c.customer_id)).limit(PER_PAGE + 1).subquery()
+    hits = select(sample).where(_fits(search, sample.c.buyer_id)).limit(PER_PAGE + 1).subquery()
     if (db.session.scalar(select(func.count()).select_from(hits)) or 0) > PER_PAGE:
-        return listed.where(_fits(search, HeldCount.customer_id.expression))
+        return listed.where(_fits(search, HeldCount.buyer_id.expression))
 
     [buyer_id] = search.buyer_ids().subquery().c
-    own = select(HeldCount.newest_at).where(HeldCount.customer_id == buyer_id, _in_list(search))
+    own = select(HeldCount.newest_at).where(HeldCount.buyer_id == buyer_id, _in_list(search))
     matches = (
         select(buyer_id.label("id"), own.scalar_subquery().label("newest_at"))
         .cte()
@@ -98,17 +98,17 @@ def _newest_first(search: Search) -> Select[int]:
     )
 
 
-def _fits(search: Search, customer_id: ColumnElement[int]) -> ColumnElement[bool]:
-    return select(search.fits_one_buyer()).where(Customer.id == customer_id).scalar_subquery()
+def _fits(search: Search, buyer_id: ColumnElement[int]) -> ColumnElement[bool]:
+    return select(search.fits_one_buyer()).where(Buyer.id == buyer_id).scalar_subquery()
 
 
-def with_codes(customer_ids: Sequence[int], listed: ColumnElement[bool]) -> list[Holder]:
+def with_codes(buyer_ids: Sequence[int], listed: ColumnElement[bool]) -> list[Holder]:
     """These buyers in the order given, each with the newest of their codes in the list."""
-    theirs = select(Assignment.id).where(Assignment.customer_id.in_(customer_ids), listed)
-    found = newest_of_each(theirs, Assignment.customer_id)
-    buyers = db.session.scalars(select(Customer).where(Customer.id.in_(customer_ids)))
-    by_id = {customer.id: customer for customer in buyers}
-    return [Holder(by_id[each], *found.get(each, (0, []))) for each in customer_ids]
+    theirs = select(Assignment.id).where(Assignment.buyer_id.in_(buyer_ids), listed)
+    found = newest_of_each(theirs, Assignment.buyer_id)
+    buyers = db.session.scalars(select(Buyer).where(Buyer.id.in_(buyer_ids)))
+    by_id = {buyer.id: buyer for buyer in buyers}
+    return [Holder(by_id[each], *found.get(each, (0, []))) for each in buyer_ids]
 
 
 def newest_of_each(

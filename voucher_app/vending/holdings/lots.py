@@ -90,8 +90,8 @@ def carry_out(task_id: int) -> None:
     batch = get(Batch, task.batch_id)
     if task.errand == Errand.REPLACE:
         _withdraw_the_rest(task.actor, batch, task)
-    place = tuple_(Assignment.customer_id, Assignment.id)
-    left = select(Assignment.customer_id, Assignment.id).where(
+    place = tuple_(Assignment.buyer_id, Assignment.id)
+    left = select(Assignment.buyer_id, Assignment.id).where(
         _due(batch, task.lot_id, task.errand), place > (task.last_buyer_id, task.last_assignment_id)
     )
     tasks.work_through(task, _steps(sorted(db.session.execute(left))), partial(_do, task, batch))

@@ -24,8 +24,8 @@ from voucher_app.vending.models import (
     CURRENT,
     LIVE,
     Assignment,
+    Buyer,
     Claim,
-    Customer,
     Product,
     Sending,
     Source,
@@ -41,41 +41,41 @@ NO_OWN_ADDRESS = (
 )
 # After so long in the queue, a buyer is no longer watching their inbox.
 _STILL_WATCHING = timedelta(minutes=2)
-_HOLDS_ANY = select(exists().where(Assignment.customer_id == bindparam("customer"), LIVE))
+_HOLDS_ANY = select(exists().where(Assignment.buyer_id == bindparam("buyer"), LIVE))
 _CARRIED = update(Assignment.__table__).where(Assignment.id.in_(bindparam("ids")))
 
 
 def mail_codes(assignments: Sequence[Assignment]) -> None:
     """For codes that have just been handed over, to any number of buyers."""
     watching = {
-        each.customer
+        each.buyer
         for each in assignments
         if each.assigned_at - each.claim.created_at < _STILL_WATCHING
     }
-    _mail_buyers([each for each in assignments if each.customer in watching])
-    _mail_buyers([each for each in assignments if each.customer not in watching], Turn.LAST)
+    _mail_buyers([each for each in assignments if each.buyer in watching])
+    _mail_buyers([each for each in assignments if each.buyer not in watching], Turn.LAST)
     delivering.follow_replaced(assignments)
 
 
 def _mail_buyers(assignments: Sequence[Assignment], turn: Turn = Turn.USUAL) -> None:
     """A mail for each buyer and address. A code that has none is left out."""
     linked = []
-    by_buyer: dict[Customer, list[Assignment]] = {}
+    by_buyer: dict[Buyer, list[Assignment]] = {}
     for each in assignments:
-        if each.claim.source == Source.GRANT and each.customer.address_only and each.customer.email:
+        if each.claim.source == Source.GRANT and each.buyer.address_only and each.buyer.email:
             linked.append(each)
         else:
-            by_buyer.setdefault(each.customer, []).append(each)
+            by_buyer.setdefault(each.buyer, []).append(each)
     _send_links(linked)
-    for customer, user_id in buyers.user_ids(by_buyer).items():
-        for address, theirs in by_address(by_buyer[customer]).items():
+    for buyer, user_id in buyers.user_ids(by_buyer).items():
+        for address, theirs in by_address(by_buyer[buyer]).items():
             outgoing.owe(
                 CODES_MAIL,
                 to=address,
                 subject=_subject(theirs),
                 user_id=user_id,
-                about=buyers.filed_under(customer.id),
-                facts={"customer": customer.id, "assignments": [each.id for each in theirs]},
+                about=buyers.filed_under(buyer.id),
+                facts={"customer": buyer.id, "assignments": [each.id for each in theirs]},
                 turn=turn,
             )
 
@@ -94,7 +94,7 @@ def _send_links(granted: Sequence[Assignment]) -> None:
         return
     places = whereabouts.of_all(each.id for each in granted)
     links = [
-        delivering.Parcel(each, "grant", True, each.customer.email, each.customer.name)
+        delivering.Parcel(each, "grant", True, each.buyer.email, each.buyer.name)
         for each in granted
         if not places[each.id].with_others
     ]
@@ -117,7 +117,7 @@ def _compose(mail: Mail) -> Draft | None:
     if not addressed:
         return None
     (address, assignments), *elsewhere = addressed.items()
-    customer = assignments[0].customer
+    buyer = assignments[0].buyer
     with_codes = once_a_transaction(preferences.MAIL_CARRIES_CODES.get)
     carries = [each.id for each in assignments] if with_codes else []
     groups: dict[Product, list[tuple[standing.Standing, None]]] = {}
@@ -130,7 +130,7 @@ def _compose(mail: Mail) -> Draft | None:
         _mail_buyers([each for _, others in elsewhere for each in others])
 
     context = {
-        "name": customer.name,
+        "name": buyer.name,
         "opening": once_a_transaction(preferences.MAIL_OPENING.get),
         "count": len(assignments),
         "groups": groups.items(),
@@ -138,8 +138,8 @@ def _compose(mail: Mail) -> Draft | None:
             [found[each] for each in assignments if not each.mailed_at], to_buyer=True
         ),
         "with_codes": with_codes,
-        "link": visits.link_to_page(customer, only_of=mail),
-        "by_link": customer.address_only,
+        "link": visits.link_to_page(buyer, only_of=mail),
+        "by_link": buyer.address_only,
     }
     return Draft(address, _subject(assignments), context, carries, note_sent)
 
@@ -153,18 +153,16 @@ def sample(opening: str) -> str:
 
 def _facts_of_written(mail: Mail) -> dict[str, Any]:
     """The first release wrote the mail at once, so its text says which codes it is about."""
-    customer_id = int((mail.about or "").removeprefix("customer:"))
-    held = db.session.scalars(
-        _held_by(customer_id).where(Assignment.assigned_at <= mail.created_at)
-    )
+    buyer_id = int((mail.about or "").removeprefix("customer:"))
+    held = db.session.scalars(_held_by(buyer_id).where(Assignment.assigned_at <= mail.created_at))
     lines = {line.strip() for line in (mail.text or "").splitlines()}
     had_codes = any(line.startswith("Schedule your exam:") for line in lines)
     named = [a.id for a in held if (a.code.code if had_codes else a.product.title) in lines]
-    return {"customer": customer_id, "assignments": named}
+    return {"customer": buyer_id, "assignments": named}
 
 
-def _held_by(customer_id: int | BindParameter[int]) -> Select[Assignment]:
-    return standing.loading(select(Assignment).where(Assignment.customer_id == customer_id, LIVE))
+def _held_by(buyer_id: int | BindParameter[int]) -> Select[Assignment]:
+    return standing.loading(select(Assignment).where(Assignment.buyer_id == buyer_id, LIVE))
 
 
 @built_once
@@ -174,15 +172,13 @@ def _named() -> Select[Assignment]:
     return named.order_by(Assignment.id)
 
 
-def learn_addresses(customer: Customer, orders: Sequence[buyers.OrderAddress]) -> None:
+def learn_addresses(buyer: Buyer, orders: Sequence[buyers.OrderAddress]) -> None:
     """From AA's reply. Codes that had nowhere to go until now are mailed."""
     unaddressed = []
-    if not buyers.own_address(customer) and db.session.scalar(
-        _HOLDS_ANY, {"customer": customer.id}
-    ):
-        unmailed = _held_by(customer.id).where(Assignment.mailed_at.is_(None), ~Assignment.imported)
+    if not buyers.own_address(buyer) and db.session.scalar(_HOLDS_ANY, {"buyer": buyer.id}):
+        unmailed = _held_by(buyer.id).where(Assignment.mailed_at.is_(None), ~Assignment.imported)
         unaddressed = [each for each in _newest(unmailed) if not buyers.address_for(each.claim)]
-    buyers.learn_details(customer, orders)
+    buyers.learn_details(buyer, orders)
     _mail_buyers(unaddressed)
 
 
@@ -191,49 +187,49 @@ def _newest(held: Select[Assignment]) -> Sequence[Assignment]:
     return db.session.scalars(newest_first).all()[::-1]
 
 
-def resend(actor: audit.Actor, customer_id: int) -> str:
+def resend(actor: audit.Actor, buyer_id: int) -> str:
     """Returns a sentence that says where the codes go."""
     with transaction():
         pool.lock_pools()
-        customer = lock(Customer, customer_id)
-        if not customer.email:
+        buyer = lock(Buyer, buyer_id)
+        if not buyer.email:
             raise Refusal("no_email", "No e-mail address is known for this buyer.", status=409)
-        if not (held := _newest(_held_by(customer.id))):
+        if not (held := _newest(_held_by(buyer.id))):
             raise Refusal("no_codes", "This buyer holds no code to send.", status=409)
         counts = {address: len(theirs) for address, theirs in by_address(held).items()}
         if not counts:
             raise Refusal("no_email", f"Nothing was mailed. {NO_OWN_ADDRESS}", status=409)
         _mail_buyers(held)
-        audit.record(actor, "codes.resent", customer, count=sum(counts.values()))
+        audit.record(actor, "codes.resent", buyer, count=sum(counts.values()))
     where = ", ".join(f"{plural(count, 'code')} to {address}" for address, count in counts.items())
     left = len(held) - sum(counts.values())
     rest = f" {plural(left, 'code was', 'codes were')} left out. {NO_OWN_ADDRESS}" if left else ""
     return f"The mail is on its way: {where}.{rest}"
 
 
-def correct_address(actor: audit.Actor, customer_id: int, email: str) -> None:
+def correct_address(actor: audit.Actor, buyer_id: int, email: str) -> None:
     """Mail that has not left goes to the new address, and links to the old one are replaced."""
     with transaction():
         pool.lock_pools()
-        customer = lock(Customer, customer_id)
-        before = customer.email
-        buyers.correct(customer, email)
-        audit.record(actor, "buyer.address_corrected", customer)
-        if customer.email != before:
-            linked = _held_by(customer.id).join(Sending).where(Sending.cause == "grant", CURRENT)
+        buyer = lock(Buyer, buyer_id)
+        before = buyer.email
+        buyers.correct(buyer, email)
+        audit.record(actor, "buyer.address_corrected", buyer)
+        if buyer.email != before:
+            linked = _held_by(buyer.id).join(Sending).where(Sending.cause == "grant", CURRENT)
             _send_links(db.session.scalars(linked).all())
 
 
 def mail_shortage(product: Product, claims: Sequence[Claim]) -> None:
     """About the claims of one order."""
-    customer = claims[0].customer
+    buyer = claims[0].buyer
     outgoing.send(
         "vending/mail/shortage",
         to=urgent_recipients(),
         subject=f"URGENT: the voucher pool ran out for {product.title}",
-        about=buyers.filed_under(customer.id),
+        about=buyers.filed_under(buyer.id),
         product=product,
-        customer=customer,
+        buyer=buyer,
         claim=claims[0],
         count=len(claims),
         short=pool.count_short(product),

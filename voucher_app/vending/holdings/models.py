@@ -6,13 +6,13 @@ The database keeps the tallies up to date by itself, through the triggers of `ta
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, Index, Integer
+from sqlalchemy import Index, Integer
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core.storage.database import Model
 from voucher_app.core.storage.guards import extra_ddl
 from voucher_app.vending.holdings import tallies
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer, buyer_column
 
 
 class Visit(Model):
@@ -21,7 +21,7 @@ class Visit(Model):
     __tablename__ = "buyer_visits"
 
     id: Mapped[int] = mapped_column(primary_key=True)
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"), index=True)
+    buyer_id: Mapped[int] = buyer_column(index=True)
     link_digest: Mapped[bytes] = mapped_column(unique=True)
     # Of the browser's token. None once they have signed out.
     digest: Mapped[bytes | None] = mapped_column(unique=True)
@@ -31,7 +31,7 @@ class Visit(Model):
     assignment_ids: Mapped[list[Any] | None]
     expires_at: Mapped[datetime] = mapped_column(index=True)
 
-    customer: Mapped[Customer] = relationship()
+    buyer: Mapped[Buyer] = relationship()
 
 
 class HeldCount(Model):
@@ -39,11 +39,11 @@ class HeldCount(Model):
 
     __tablename__ = "holdings"
     __table_args__ = (
-        Index("ix_holdings_newest", "product_id", "archived", "newest_at", "customer_id"),
+        Index("ix_holdings_newest", "product_id", "archived", "newest_at", "buyer_id"),
         {"info": {"derived": True}},
     )
 
-    customer_id: Mapped[int] = mapped_column(primary_key=True)
+    buyer_id: Mapped[int] = mapped_column("customer_id", key="buyer_id", primary_key=True)
     product_id: Mapped[int] = mapped_column(primary_key=True)
     archived: Mapped[bool] = mapped_column(primary_key=True)
     codes: Mapped[int] = mapped_column(Integer)

@@ -12,7 +12,7 @@ from voucher_app.core.mail import outgoing
 from voucher_app.core.mail.outgoing import Draft, Mail
 from voucher_app.core.storage.database import db
 from voucher_app.vending import buyers
-from voucher_app.vending.models import LIVE, Assignment, Customer, Sending
+from voucher_app.vending.models import LIVE, Assignment, Buyer, Sending
 from voucher_app.vending.sendings import delivering
 from voucher_app.vending.stock import standing
 from voucher_app.vending.stock.standing import Standing
@@ -69,12 +69,12 @@ def _recipients(code: Standing) -> list[Sending]:
 
 
 def _tell(template: str, notices: Iterable[Notice]) -> None:
-    people: dict[tuple[Customer, str, str], list[int]] = defaultdict(list)
+    people: dict[tuple[Buyer, str, str], list[int]] = defaultdict(list)
     for code, address, role in notices:
-        people[code.assignment.claim.customer, address, role].append(code.assignment.id)
+        people[code.assignment.claim.buyer, address, role].append(code.assignment.id)
     if not people:
         return
-    user_ids = buyers.user_ids(customer for customer, _, _ in people)
+    user_ids = buyers.user_ids(buyer for buyer, _, _ in people)
     unsent = select(Mail).filter_by(sent_at=None, dropped_at=None, offered_at=None)
     theirs = unsent.where(Mail.about.in_([buyers.filed_under(each.id) for each in user_ids]))
     waiting = {
@@ -82,8 +82,8 @@ def _tell(template: str, notices: Iterable[Notice]) -> None:
         for mail in db.session.scalars(theirs.filter_by(template=template).order_by(Mail.id))
         if mail.facts
     }
-    for (customer, address, role), ids in people.items():
-        about = buyers.filed_under(customer.id)
+    for (buyer, address, role), ids in people.items():
+        about = buyers.filed_under(buyer.id)
         mail, earlier = waiting.get((about, address, role), (None, []))
         if mail and len(earlier) + len(ids) <= MOST_CODES:
             # Codes that change one after another share a mail too.
@@ -94,7 +94,7 @@ def _tell(template: str, notices: Iterable[Notice]) -> None:
                 template,
                 to=address,
                 subject=_subject(template, len(ids)),
-                user_id=user_ids[customer],
+                user_id=user_ids[buyer],
                 about=about,
                 facts={"role": role, "assignments": ids},
             )
@@ -127,7 +127,7 @@ def _compose(mail: Mail) -> Draft | None:
 
     context = {
         "to_buyer": to_buyer,
-        "customer": claim.customer,
+        "buyer": claim.buyer,
         "codes": [(each, recipients(each), follows(each)) for each in codes],
     }
     return Draft(address, _subject(mail.template, len(codes)), context)

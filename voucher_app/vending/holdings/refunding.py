@@ -46,12 +46,12 @@ class Refund(NamedTuple):
 
     def is_large(self) -> bool:
         """Whether the buyer has too many codes to look at under the lock."""
-        theirs = select(Assignment.id).filter_by(customer_id=self.buyer_id).where(LIVE)
+        theirs = select(Assignment.id).filter_by(buyer_id=self.buyer_id).where(LIVE)
         return count_some(theirs, CODES_A_STEP + 1) > CODES_A_STEP
 
     def look(self) -> dict[int, Look]:
         """At each of the buyer's codes, by its claim's id."""
-        theirs = select(Assignment).filter_by(customer_id=self.buyer_id).where(LIVE)
+        theirs = select(Assignment).filter_by(buyer_id=self.buyer_id).where(LIVE)
         return {
             code.assignment.claim_id: Look(code.exposure, bool(code.spent_how), self._against(code))
             for code in standing.read(theirs)
@@ -65,7 +65,7 @@ class Refund(NamedTuple):
 
 def texts_of(buyer_id: int) -> Iterator[str]:
     """The buyer's codes. None is read until one is asked for."""
-    theirs = select(PoolCode.code).join(Assignment).where(Assignment.customer_id == buyer_id, LIVE)
+    theirs = select(PoolCode.code).join(Assignment).where(Assignment.buyer_id == buyer_id, LIVE)
     yield from db.session.scalars(theirs).all()
 
 
@@ -86,7 +86,7 @@ def take_back(
         db.session.execute(ending.values(cancelled_at=clock.now()))
     recycling = Errand.RECYCLE_SEEN if refund.confirmed_unused else Errand.RECYCLE
     task = Task(
-        customer_id=refund.buyer_id,
+        buyer_id=refund.buyer_id,
         claim_ids=sorted(claim_ids),
         errand=recycling if refund.ending == "recycle" else Errand.ARCHIVE,
         asked_by=refund.actor.user_id,
@@ -137,10 +137,10 @@ def finish(task_id: int) -> None:
 
 def _take_some(task: Task, claim_ids: list[int]) -> int:
     """It is too late to refuse, so a code that has since been seen or used is archived."""
-    assert task.customer_id
+    assert task.buyer_id
     ending: revoking.Ending = "archive" if task.errand == Errand.ARCHIVE else "recycle"
     confirmed = task.errand == Errand.RECYCLE_SEEN
-    refund = Refund(task.actor, task.customer_id, ending, task.reason, confirmed)
+    refund = Refund(task.actor, task.buyer_id, ending, task.reason, confirmed)
     codes = _held_for(claim_ids)
     if ending == "archive":
         _end(refund, codes, [])

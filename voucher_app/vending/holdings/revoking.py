@@ -251,7 +251,7 @@ def _end(
         else:
             held.archived_at, held.replaced = now, how != "archived"
         held.ended_by, held.reason = actor.user_id, reason
-        whose = {"customer_id": held.customer_id, **details}
+        whose = {"customer_id": held.buyer_id, **details}
         audit.record(actor, f"code.{how}", held.code, reason=reason, **whose)
         hooks.code_taken_back(held)
     db.session.flush()

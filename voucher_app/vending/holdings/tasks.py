@@ -15,7 +15,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 from voucher_app.core import clock
 from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import Model, db, transaction
-from voucher_app.vending.models import one_of
+from voucher_app.vending.models import buyer_column, one_of
 from voucher_app.vending.stock import bulk, pool
 
 T = TypeVar("T")
@@ -37,7 +37,7 @@ class Task(Model):
     id: Mapped[int] = mapped_column(primary_key=True)
     batch_id: Mapped[int | None] = mapped_column(ForeignKey("batches.id"), index=True)
     lot_id: Mapped[int | None] = mapped_column(ForeignKey("lots.id"))  # None: the whole upload
-    customer_id: Mapped[int | None] = mapped_column(ForeignKey("customers.id"), index=True)
+    buyer_id: Mapped[int | None] = buyer_column(index=True)
     claim_ids: Mapped[list[Any] | None] = mapped_column(deferred=True)  # that were refunded
     errand: Mapped[Errand] = mapped_column(one_of(Errand))
     asked_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))

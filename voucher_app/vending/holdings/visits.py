@@ -23,7 +23,7 @@ from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending.buyers import filed_under
 from voucher_app.vending.holdings.models import Visit
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 from voucher_app.vending.sendings import repeating
 
 LINK_MAIL = "vending/mail/page_link"
@@ -44,64 +44,64 @@ class DeadLink(Refusal):
     status = 410
 
 
-def link_to_page(customer: Customer, only_of: Mail | None = None) -> str:
+def link_to_page(buyer: Buyer, only_of: Mail | None = None) -> str:
     """Where a mail sends this buyer to see their codes, or that mail's alone."""
-    if not customer.address_only:
+    if not buyer.address_only:
         return absolute_url("vouchers_page.show")
     until = int((clock.now() + LINK_LASTS).timestamp())
-    facts = f"{customer.id}-{until}-{secrets.token_hex(4)}-{only_of.id if only_of else 'all'}"
-    return absolute_url("visits.arrive", token=f"{facts}-{_signature(facts, customer)}")
+    facts = f"{buyer.id}-{until}-{secrets.token_hex(4)}-{only_of.id if only_of else 'all'}"
+    return absolute_url("visits.arrive", token=f"{facts}-{_signature(facts, buyer)}")
 
 
 def ask_for_link(email: str, network_address: str) -> None:
     """Mails each way in that this address has, and says nothing of whether it has one."""
     if not links.may_mail(email, network_address):
         return
-    its = select(Customer).where((Customer.email == email) | (Customer.order_email == email))
+    its = select(Buyer).where((Buyer.email == email) | (Buyer.order_email == email))
     # Members who share an address would all be told the same.
     by_way_in = {_way_in(each): each for each in db.session.scalars(its) if _is_at(each, email)}
     with transaction():
-        for customer in by_way_in.values():
-            about = filed_under(customer.id)
-            facts = {"customer": customer.id, "to": _address_digest(email).hex()}
+        for buyer in by_way_in.values():
+            about = filed_under(buyer.id)
+            facts = {"customer": buyer.id, "to": _address_digest(email).hex()}
             outgoing.owe(
                 LINK_MAIL, to=email, subject=SUBJECT, about=about, facts=facts, turn=Turn.FIRST
             )
         repeating.answer_recipient(email)
 
 
-def _way_in(customer: Customer) -> str:
-    return "link" if customer.address_only else "store" if customer.ams_id else "password"
+def _way_in(buyer: Buyer) -> str:
+    return "link" if buyer.address_only else "store" if buyer.ams_id else "password"
 
 
-def _is_at(customer: Customer, email: str | None) -> bool:
+def _is_at(buyer: Buyer, email: str | None) -> bool:
     """A member's order address counts too, since that mail only says how to sign in."""
-    return email == customer.email or bool(customer.ams_id and email == customer.order_email)
+    return email == buyer.email or bool(buyer.ams_id and email == buyer.order_email)
 
 
 @outgoing.composer(LINK_MAIL)
 def _compose(mail: Mail) -> Draft | None:
     assert mail.facts is not None
-    customer = db.session.get_one(Customer, mail.facts["customer"])
-    for email in (customer.email, customer.order_email):
-        if email and _is_at(customer, email) and _address_digest(email).hex() == mail.facts["to"]:
-            way_in, link = _way_in(customer), link_to_page(customer)
-            return Draft(email, SUBJECT, {"customer": customer, "way_in": way_in, "link": link})
+    buyer = db.session.get_one(Buyer, mail.facts["customer"])
+    for email in (buyer.email, buyer.order_email):
+        if email and _is_at(buyer, email) and _address_digest(email).hex() == mail.facts["to"]:
+            way_in, link = _way_in(buyer), link_to_page(buyer)
+            return Draft(email, SUBJECT, {"buyer": buyer, "way_in": way_in, "link": link})
     return None
 
 
-def buyer_of(token: str) -> Customer:
+def buyer_of(token: str) -> Buyer:
     """Changes nothing, since mail scanners open links too."""
     parts = _TOKEN.fullmatch(token)
-    customer = find(Customer, int(parts["buyer"])) if parts else None
-    if not (parts and customer and customer.address_only and customer.email):
+    buyer = find(Buyer, int(parts["buyer"])) if parts else None
+    if not (parts and buyer and buyer.address_only and buyer.email):
         raise DeadLink()
-    if not hmac.compare_digest(parts["signature"], _signature(parts["signed"], customer)):
+    if not hmac.compare_digest(parts["signature"], _signature(parts["signed"], buyer)):
         raise DeadLink()
     used = exists().where(Visit.link_digest == _digest(token))
     if int(parts["until"]) <= clock.now().timestamp() or db.session.scalar(select(used)):
         raise DeadLink()
-    return customer
+    return buyer
 
 
 def _opened_by(token: str) -> list[int] | None:
@@ -127,26 +127,26 @@ def _opened_by(token: str) -> list[int] | None:
 def begin(token: str) -> str:
     """Uses the link up, which only one transaction can do. Returns the browser's token."""
     with transaction():
-        customer, browser_token = buyer_of(token), secrets.token_urlsafe(32)
+        buyer, browser_token = buyer_of(token), secrets.token_urlsafe(32)
         visit = upsert(Visit).values(
-            customer_id=customer.id,
+            buyer_id=buyer.id,
             link_digest=_digest(token),
             digest=_digest(browser_token),
-            address_digest=_address(customer),
+            address_digest=_address(buyer),
             assignment_ids=_opened_by(token),
             expires_at=clock.now() + sign_ins.LASTS,
         )
         if db.session.scalar(visit.on_conflict_do_nothing().returning(Visit.id)) is None:
             raise DeadLink()
         db.session.execute(delete(Visit).where(Visit.expires_at < clock.now()))
-        audit.record(VISITOR, "buyer.link_used", customer)
+        audit.record(VISITOR, "buyer.link_used", buyer)
     return browser_token
 
 
 def find_visit(browser_token: str) -> Visit | None:
     live = Visit.digest == _digest(browser_token), Visit.expires_at > clock.now()
     visit = db.session.scalar(select(Visit).where(*live))
-    if visit and visit.customer.address_only and visit.address_digest == _address(visit.customer):
+    if visit and visit.buyer.address_only and visit.address_digest == _address(visit.buyer):
         return visit
     return None
 
@@ -156,13 +156,13 @@ def end(browser_token: str) -> None:
     db.session.execute(update(Visit).filter_by(digest=_digest(browser_token)).values(digest=None))
 
 
-def _signature(facts: str, customer: Customer) -> str:
+def _signature(facts: str, buyer: Buyer) -> str:
     """Under the newest key alone, so that a rotation ends every link."""
-    return sealing.versioned_digest("buyer link", f"{facts}\n{customer.email}")[1].hex()[:32]
+    return sealing.versioned_digest("buyer link", f"{facts}\n{buyer.email}")[1].hex()[:32]
 
 
-def _address(customer: Customer) -> bytes:
-    return _address_digest(customer.email or "")
+def _address(buyer: Buyer) -> bytes:
+    return _address_digest(buyer.email or "")
 
 
 def _address_digest(email: str) -> bytes:

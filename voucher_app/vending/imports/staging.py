@@ -31,7 +31,7 @@ from voucher_app.core.storage.counting import in_chunks
 from voucher_app.core.storage.database import db, lock_name, transaction
 from voucher_app.sheets.cells import shown
 from voucher_app.vending.imports.models import StagedWork, Staging
-from voucher_app.vending.models import Batch, Customer, Lot, PoolCode
+from voucher_app.vending.models import Batch, Buyer, Lot, PoolCode
 from voucher_app.vending.stock import corrections, known_codes, pool
 from voucher_app.vending.stock.bulk import make_room
 
@@ -167,8 +167,8 @@ def catch_up(product_id: int, buyer_ids: list[int]) -> None:
     """Does these buyers' share of a list that is switched on, ahead of the rest. Needs the lock."""
     if not (waiting := db.session.execute(_WAITING_WORK, {"product": product_id}).all()):
         return
-    buyers = select(Customer.ams_id, Customer.email_folded, Customer.order_email)
-    found = db.session.execute(buyers.where(Customer.id.in_(buyer_ids)))
+    buyers = select(Buyer.ams_id, Buyer.email_folded, Buyer.order_email)
+    found = db.session.execute(buyers.where(Buyer.id.in_(buyer_ids)))
     keys = {form for buyer in found for key in buyer if key for form in (key, key.lower())}
     quoted = list(map(json.dumps, keys))
     theirs = []

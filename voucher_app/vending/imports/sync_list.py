@@ -25,7 +25,7 @@ from voucher_app.vending.buyers import LONGEST_AMS_ID
 from voucher_app.vending.imports import kept_files, staging
 from voucher_app.vending.imports.models import Upload
 from voucher_app.vending.imports.rows import AMS_ID, Rows, is_stray
-from voucher_app.vending.models import Claim, Customer, Product
+from voucher_app.vending.models import Buyer, Claim, Product
 from voucher_app.vending.orders import dispensing
 from voucher_app.vending.stock import pool
 from voucher_app.vending.syncs import rehearsing, syncing
@@ -153,8 +153,8 @@ class Run:
         product = db.session.get_one(Product, product_id)
         own = [line for line in self.lines if line[1] == product_id]
         codes, available = sum(line[2] for line in own), pool.available(product)
-        queue = select(Customer.ams_id, func.count()).join(Claim).where(dispensing.queue(product))
-        waiting = dict(db.session.execute(queue.group_by(Customer.ams_id)).all())
+        queue = select(Buyer.ams_id, func.count()).join(Claim).where(dispensing.queue(product))
+        waiting = dict(db.session.execute(queue.group_by(Buyer.ams_id)).all())
         # A dry run has counted its own buyers' waiting claims among their codes.
         counted = sum(waiting.get(line[0], 0) for line in own)
         needed = sum(waiting.values()) + (codes - counted if self.dry_run else 0)

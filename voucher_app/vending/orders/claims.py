@@ -19,7 +19,7 @@ from voucher_app.sheets.people import People, Person
 from voucher_app.sheets.sharing import Sharing, share_out
 from voucher_app.vending import buyers, hooks
 from voucher_app.vending.holdings.revoking import tidy_reason
-from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, Product, Source
+from voucher_app.vending.models import LIVE, Assignment, Buyer, Claim, Product, Source
 from voucher_app.vending.orders import dispensing, posting
 from voucher_app.vending.orders.entries import ADVANCED, GRANTED
 from voucher_app.vending.orders.models import Flag, Order, of_order
@@ -41,13 +41,13 @@ def cancel(actor: audit.Actor, claim_id: int, reason: str | None = None) -> None
             fate = "cancelled" if claim.cancelled_at else "given a code"
             raise Refusal("not_waiting", f"This claim has already been {fate}.", status=409)
         claim.cancelled_at = clock.now()
-        audit.record(actor, "claim.cancelled", claim, reason=reason, customer_id=claim.customer_id)
+        audit.record(actor, "claim.cancelled", claim, reason=reason, customer_id=claim.buyer_id)
         carry_on(actor, claim)
 
 
 def carry_on(actor: audit.Actor, claim: Claim) -> None:
     """Once staff have ended what was refunded, its order's flag needs no second click."""
-    posting.reconsider(claim.customer, claim.product_id, actor)
+    posting.reconsider(claim.buyer, claim.product_id, actor)
     dispensing.move_queue(claim.product)
 
 
@@ -62,7 +62,7 @@ def fill_again(
         which = f"that lasts until {spell(lasting_until)}" if lasting_until else "in stock"
         message = f"Nothing was changed: {product.title} has no code {which}."
         raise Refusal("out_of_stock", message, status=409)
-    for buyer in {claim.customer for claim in left}:
+    for buyer in {claim.buyer for claim in left}:
         dispensing.fill(product, buyer)
     if left:
         orders = select(Order.id).join(Claim, of_order(Claim)).distinct()
@@ -83,7 +83,7 @@ def forget_orders(product: Product) -> None:
 
 def grant(
     actor: audit.Actor,
-    customer_id: int,
+    buyer_id: int,
     product_id: int,
     reason: str | None,
     once: str | None = None,
@@ -98,14 +98,14 @@ def grant(
     """
     with transaction():
         pool.lock_pools()
-        customer, product = lock(Customer, customer_id), lock(Product, product_id)
-        buyers.require_somebody(customer)
+        buyer, product = lock(Buyer, buyer_id), lock(Product, product_id)
+        buyers.require_somebody(buyer)
         key = f"{ADVANCED if for_order else GRANTED}{(once or uuid4().hex)[:64]}"
         same = func.coalesce(Claim.first_key, Claim.order_key) == key
-        if db.session.scalar(select(Claim.id).where(Claim.customer_id == customer.id, same)):
+        if db.session.scalar(select(Claim.id).where(Claim.buyer_id == buyer.id, same)):
             raise Refusal("already_granted", "This form has already granted a code.", status=409)
-        [assignment] = _grant_now(actor, product, {key: customer}, reason, short_too=short_too)
-        posting.reconsider(customer, product.id, actor)
+        [assignment] = _grant_now(actor, product, {key: buyer}, reason, short_too=short_too)
+        posting.reconsider(buyer, product.id, actor)
     return assignment
 
 
@@ -114,7 +114,7 @@ def _as_listed(person: Person) -> buyers.Listed:
     return buyers.Listed(person.key or None, None if person.key else person.email)
 
 
-def known_buyers(people: Sequence[Person]) -> dict[Person, Customer]:
+def known_buyers(people: Sequence[Person]) -> dict[Person, Buyer]:
     found = buyers.find_listed(list(map(_as_listed, people)))
     return {person: buyer for person in people if (buyer := found.get(_as_listed(person)))}
 
@@ -122,9 +122,9 @@ def known_buyers(people: Sequence[Person]) -> dict[Person, Customer]:
 def share_among(product: Product, people: People, *, only_new: bool) -> Sharing:
     """Whether the pool has enough is asked of the list as a whole."""
     known = known_buyers(people.found)
-    held = select(Assignment.customer_id, func.count()).filter_by(product_id=product.id)
-    held = held.where(LIVE, Assignment.customer_id.in_(buyer.id for buyer in known.values()))
-    counts = dict(db.session.execute(held.group_by(Assignment.customer_id)).all())
+    held = select(Assignment.buyer_id, func.count()).filter_by(product_id=product.id)
+    held = held.where(LIVE, Assignment.buyer_id.in_(buyer.id for buyer in known.values()))
+    counts = dict(db.session.execute(held.group_by(Assignment.buyer_id)).all())
 
     def obstacle(person: Person) -> str | None:
         reachable = person.email or (person in known and buyers.own_address(known[person]))
@@ -165,7 +165,7 @@ def _tidy(person: Person) -> Person:
     )
 
 
-def _filled_in(buyer: Customer, person: Person) -> Customer:
+def _filled_in(buyer: Buyer, person: Person) -> Buyer:
     if not person.key:
         buyers.learn_name(buyer, person.name)
     elif person.email or buyers.own_address(buyer):
@@ -178,7 +178,7 @@ def _filled_in(buyer: Customer, person: Person) -> Customer:
 def _grant_now(
     actor: audit.Actor,
     product: Product,
-    grantees: Mapping[str, Customer],
+    grantees: Mapping[str, Buyer],
     reason: str | None,
     *,
     short_too: bool,
@@ -194,22 +194,22 @@ def _grant_now(
     )
     _require_spare(product, len(grantees), short * short_too, hint)
     terms = {"product_id": product.id, "source": Source.GRANT, "note": reason}
-    rows = [{"customer_id": buyer.id, "order_key": key, **terms} for key, buyer in grantees.items()]
+    rows = [{"buyer_id": buyer.id, "order_key": key, **terms} for key, buyer in grantees.items()]
     added = db.session.scalars(insert(Claim).returning(Claim), rows)
     owed = sorted(added, key=lambda claim: claim.id)
     given = _hand_over_all(product, owed, actor, short_too=short_too)
     for each in given:
-        audit.record(actor, "code.granted", each.code, reason=reason, customer_id=each.customer_id)
+        audit.record(actor, "code.granted", each.code, reason=reason, customer_id=each.buyer_id)
     return given
 
 
 def claim_for_user(actor: audit.Actor, user: User, product_id: int) -> Assignment:
     """One code now or a refusal, in the caller's transaction."""
     pool.lock_pools()
-    product, customer = db.session.get_one(Product, product_id), buyers.for_user(user)
+    product, buyer = db.session.get_one(Product, product_id), buyers.for_user(user)
     _require_spare(product, 1)
     key = f"activity:{uuid4().hex}"
-    claim = Claim(customer=customer, product=product, source=Source.ACTIVITY, order_key=key)
+    claim = Claim(buyer=buyer, product=product, source=Source.ACTIVITY, order_key=key)
     db.session.add(claim)
     db.session.flush()
     return _hand_over_all(product, [claim], actor)[0]

@@ -1,12 +1,7 @@
-"""What staff can answer about an order, and what each answer does.
-
-`fill`, `close` and `move` change only the account, so that `choices` can try an answer out on a
-copy and say what it would do. `decide` carries one out.
-"""
+"""Carries out what staff answer about an order, unless the order has changed meanwhile."""
 
 from collections.abc import Collection, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
 
 from sqlalchemy import select
 
@@ -17,12 +12,17 @@ from voucher_app.core.web.filters import plural
 from voucher_app.vending.holdings import refunding, revoking
 from voucher_app.vending.holdings.refunding import Refund
 from voucher_app.vending.holdings.revoking import Ending
-from voucher_app.vending.orders import dispensing, ledger, matching, posting, questions, rules
+from voucher_app.vending.orders import (
+    dispensing,
+    ledger,
+    posting,
+    questions,
+    resolutions,
+    rules,
+)
 from voucher_app.vending.orders.entries import Account, ClaimEntry, Fate, OrderEntry
 from voucher_app.vending.orders.ledger import Review
 from voucher_app.vending.orders.models import (
-    LIKELY_REFUNDS,
-    ClosedAs,
     Flag,
     Order,
     Question,
@@ -32,34 +32,14 @@ from voucher_app.vending.stock import pool
 
 LARGEST_APPROVED_ORDER = 10_000
 
-_TITLES: dict[tuple[Question | None, str], str] = {
-    (Question.REBOUNDED, "close"): "It was a late retry",
-    (Question.REBOUNDED, "fill"): "The higher quantity stands",
-    (Question.AMOUNT, "close"): "The refund was for exam vouchers",
-    (Question.AMOUNT, "fill"): "The refund was for something else",
-    (Question.DUPLICATE, "move"): "Move the codes to this buyer",
-    (Question.DUPLICATE, "fill"): "It is a separate purchase",
-    (Question.NAMESAKE, "move"): "It is the same person",
-    (Question.NAMESAKE, "fill"): "It is a separate purchase",
-    (Question.GRANTED, "close"): "The grant was for this order",
-    (Question.GRANTED, "fill"): "The grant was something else",
-    (Question.NEAR_MISS, "close"): "The imported code was for this order",
-    (Question.NEAR_MISS, "fill"): "It is a separate purchase",
-    (None, "fill"): "Fill the order",
-}
-_OF_REFUNDS = {"close": "It was refunded", "fill": "It was not refunded"}
-_OTHERWISE = {"close": "Give no codes", "fill": "Approve the order"}
-# Closing these lets a code that the buyer has already stand for the unit.
-_OWN_CODE = {Question.GRANTED: "granted", Question.NEAR_MISS: "imported"}
-
 
 def review_of(
     row: Order, looks: Mapping[int, refunding.Look] | None = None
 ) -> tuple[Review, OrderEntry]:
-    review = ledger.Books(row.customer).review_again(row.product_id)
+    review = ledger.Books(row.buyer).review_again(row.product_id)
     order = review.account.orders[row.order_key]
-    if is_refund(order):
-        looks = looks or Refund(audit.SYSTEM, row.customer_id).look()
+    if resolutions.is_refund(order):
+        looks = looks or Refund(audit.SYSTEM, row.buyer_id).look()
         for claim in review.account.claims:
             claim.exposure = looks[claim.id].exposure if claim.id in looks else ()
     return review, order
@@ -90,8 +70,8 @@ def decide(
     Without `wait`, jobs hand out or take back what is too much for one transaction.
     """
     row = get(Order, order_id)
-    reason = revoking.without_codes(refunding.texts_of(row.customer_id), reason)
-    refund = Refund(actor, row.customer_id, ending, reason or "Refunded", confirmed_unused)
+    reason = revoking.without_codes(refunding.texts_of(row.buyer_id), reason)
+    refund = Refund(actor, row.buyer_id, ending, reason or "Refunded", confirmed_unused)
     looks = refund.look() if answer == "close" and refund.is_large() else {}
     with transaction():
         pool.lock_pools()
@@ -101,15 +81,15 @@ def decide(
         _record(actor, review, order, answer, reason)
         twins, remark, task = [], "", None
         if answer == "fill":
-            fill(review.account, order)
+            resolutions.fill(review.account, order)
         elif answer == "move":
             twins = _twins_of(row) if order.question == Question.DUPLICATE else []
-            move(review.account, order, [twin for _, twin in twins])
+            resolutions.move(review.account, order, [twin for _, twin in twins])
         else:
-            chosen = _chosen(review.account, claim_ids) if is_refund(order) else []
+            chosen = _chosen(review.account, claim_ids) if resolutions.is_refund(order) else []
             if chosen and len(chosen) != confirmed_count:
                 _refuse_too_many(review.account, order, len(chosen))
-            taken = [claim.id for claim in close(review.account, order, chosen)]
+            taken = [claim.id for claim in resolutions.close(review.account, order, chosen)]
             remark, task = refunding.take_back(refund, taken, looks)
         for each in (review, *(other for other, _ in twins)):
             rules.decide(each.account, None)
@@ -128,7 +108,7 @@ def decide(
 
 def _refuse_too_many(account: Account, order: OrderEntry, count: int) -> None:
     tried = deepcopy(account)
-    taken = close(tried, tried.orders[order.order_key], None)
+    taken = resolutions.close(tried, tried.orders[order.order_key], None)
     if count > (refunded := len(taken) + sum(claim.cancelled for claim in tried.claims)):
         holds = sum(c.fate == Fate.LIVE for each in account.orders.values() for c in each.claims)
         message = (
@@ -139,7 +119,7 @@ def _refuse_too_many(account: Account, order: OrderEntry, count: int) -> None:
 
 
 def _twins_of(row: Order) -> list[tuple[Review, OrderEntry]]:
-    twins = ledger.twins(row.customer, [row.order_key])
+    twins = ledger.twins(row.buyer, [row.order_key])
     return [review_of(twin) for twin in twins if twin.product_id == row.product_id]
 
 
@@ -147,7 +127,7 @@ def _record(
     actor: audit.Actor, review: Review, order: OrderEntry, answer: str, reason: str | None
 ) -> None:
     if (flag := review.flags.get(order.order_key)) and not flag.closed_at:
-        filled = "released" if is_refund(order) else "approved"
+        filled = "released" if resolutions.is_refund(order) else "approved"
         outcome = {"fill": filled, "close": "settled", "move": "moved"}[answer]
         questions.close(actor, flag, outcome, reason)
     else:
@@ -156,7 +136,7 @@ def _record(
 
 
 def _require_possible(account: Account, order: OrderEntry, answer: str, facts: str | None) -> None:
-    answers_now = possible(order)
+    answers_now = resolutions.possible(order)
     dealt_with = order.ever_flagged and not (order.question or order.held)
     if not (answers_now or dealt_with):
         raise Refusal("flag_closed", _why_nothing_to_decide(order), status=409)
@@ -169,9 +149,9 @@ def _require_possible(account: Account, order: OrderEntry, answer: str, facts: s
     if answer not in answers_now:
         message = f"There is nothing to {answer}. This order allows: {', '.join(answers_now)}."
         raise Refusal("bad_decision", message, status=409)
-    if answer == "close" and (in_the_way := obstacle(account, order)):
+    if answer == "close" and (in_the_way := resolutions.obstacle(account, order)):
         raise Refusal("other_question_first", in_the_way, status=409)
-    if answer == "fill" and to_fill(order) and _is_too_large(order):
+    if answer == "fill" and resolutions.to_fill(order) and _is_too_large(order):
         message = f"One order can have at most {LARGEST_APPROVED_ORDER:,} codes."
         raise Refusal("order_too_large", f"{message} Correct it or split it in its store.")
 
@@ -204,228 +184,3 @@ def _chosen(account: Account, claim_ids: Collection[int] | None) -> list[ClaimEn
 def order_of(flag: Flag) -> Order | None:
     """None once an order that was known by its date alone has been given its number."""
     return db.session.scalar(select(Order).join(Flag, of_order(Flag)).where(Flag.id == flag.id))
-
-
-def is_refund(order: OrderEntry) -> bool:
-    """Whether closing it may end claims and codes."""
-    return order.question in LIKELY_REFUNDS
-
-
-def to_fill(order: OrderEntry) -> int:
-    """The claims that `fill` would add."""
-    if order.question or order.held:
-        return order.held
-    return max(order.bought - order.promised, 0)
-
-
-def possible(order: OrderEntry) -> list[str]:
-    """The answers that make sense now, the likeliest first."""
-    if order.question in (Question.DUPLICATE, Question.NAMESAKE):
-        return ["move", "fill", "close"] if order.held else ["move", "close"]
-    if is_refund(order) or order.question in _OWN_CODE:
-        return ["close", "fill"]
-    if order.held:
-        return ["fill", "close"]
-    # Closing a refund a second time must not cancel the units that were left.
-    can_close = order.waiting and not order.ever_flagged
-    return ["fill"] * bool(to_fill(order)) + ["close"] * bool(can_close)
-
-
-def obstacle(account: Account, order: OrderEntry) -> str | None:
-    """Why it cannot be closed yet: a credit may be for codes that are still another buyer's."""
-    unsettled = [o for o in account.oldest_first if o.question == Question.DUPLICATE]
-    if order.question == Question.NEGATIVE and unsettled:
-        return f"Decide whose order {unsettled[0].order_serno} is first: the credit may be for it."
-    return None
-
-
-def fill(account: Account, order: OrderEntry) -> None:
-    """The order stands: nothing is taken back, and what was held or closed gets its codes."""
-    count, unreturned = to_fill(order), account.unreturned
-    if order.question == Question.UNCREDITED:
-        for other in reversed(account.oldest_first):
-            share = min(other.shortfall, count)
-            other.approve(share)
-            count -= share
-        order.agree(min(order.bought, 0))
-        return
-    if order.question == Question.NEGATIVE:
-        order.excuse(min(order.agreed, 0) - order.bought)
-    order.approve(count)
-    order.accept_pending()
-    order.settle_rebound(rise_stands=True)
-    order.settle_amount()
-    if count:
-        order.close_as(None)
-    _conclude(account, order)
-    # If a credit had closed these units, staff have just overruled it.
-    for other in reversed(account.oldest_first):
-        other.excuse(min(other.credit, account.unreturned - unreturned))
-
-
-def close(account: Account, order: OrderEntry, codes: list[ClaimEntry] | None) -> list[ClaimEntry]:
-    """No code is due for what is in doubt. Returns the live claims whose codes are to go.
-
-    For a refund those are `codes`, or else the likeliest. Waiting claims make up the rest.
-    """
-    if is_refund(order):
-        return _refund(account, order, codes)
-    if order.question == Question.UNCREDITED:
-        order.agree(min(order.bought, 0))
-        return []
-    if order.question in _OWN_CODE:
-        for claim in order.suspects:
-            matching.seat(account, order, claim)
-    elif not (order.question or order.held):
-        _end(order, order.promised, codes_too=False)
-    elif order.pending and not order.question:
-        order.reach(order.due + order.pending)
-    if order.closed_as != ClosedAs.MOVED:
-        order.close_as(ClosedAs.DECLINED)
-    _conclude(account, order)
-    return []
-
-
-def move(account: Account, order: OrderEntry, twins: list[OrderEntry]) -> None:
-    """The buyer takes over the claims of the same order elsewhere, or their namesake's codes."""
-    if order.question == Question.NAMESAKE:
-        for claim in order.suspects:
-            if claim in account.namesakes:
-                matching.seat(account, order, claim)
-    for twin in twins:
-        order.take_over(twin)
-    account.elsewhere.pop(order.order_key, None)
-
-
-def _conclude(account: Account, order: OrderEntry) -> None:
-    order.agree(order.bought if order.approved else order.due)
-    order.excuse(min(order.credit, account.unreturned))
-
-
-def _refund(
-    account: Account, order: OrderEntry, codes: list[ClaimEntry] | None
-) -> list[ClaimEntry]:
-    taken = list(codes or ())
-    for claim in taken:
-        claim.end()
-    keeps = max(order.fell_to or 0, 0) if order.rebounded else order.sold
-    if order.question == Question.AMOUNT:
-        keeps -= order.doubted
-    taken += _end(order, order.promised - keeps, codes_too=codes is None)
-    for each in account.orders.values():
-        if each is order or set(taken) & set(each.claims):
-            each.close_as(ClosedAs.REFUNDED)
-    order.agree(order.bought)
-    order.settle_rebound(rise_stands=False)
-    order.settle_amount()
-    return taken + _make_good(account, order, codes is None)
-
-
-def _end(order: OrderEntry, count: int, codes_too: bool) -> list[ClaimEntry]:
-    """Ends up to `count` claims, the waiting and least exposed first. Returns the live ones."""
-    fates = (Fate.WAITING, Fate.LIVE) if codes_too else (Fate.WAITING,)
-    in_turn = sorted(order.claims, key=lambda claim: (claim.exposure, -claim.id))
-    chosen = [claim for fate in fates for claim in in_turn if claim.fate == fate][: max(count, 0)]
-    live = [claim for claim in chosen if claim.fate == Fate.LIVE]
-    for claim in chosen:
-        claim.end()
-    return live
-
-
-def _make_good(account: Account, credit: OrderEntry, codes_too: bool) -> list[ClaimEntry]:
-    """A credit does not name its order. Those before it are the likeliest, the latest first."""
-    others = [order for order in account.oldest_first if order.sold]
-    before = [order for order in reversed(others) if order.age < credit.age]
-    goal = account.net_shortfall + min(credit.credit, account.unreturned)
-
-    def left() -> int:
-        return goal - account.net_shortfall
-
-    taken: list[ClaimEntry] = []
-    for order in before + [order for order in others if order not in before]:
-        if (was_left := left()) <= 0:
-            break
-        # An order that is too early for any code can be refunded like another.
-        if (unanswered := (order.due or order.bought) - order.answered) > 0:
-            order.agree(order.answered + min(unanswered, left()))
-        # Units beyond what is bought have a question of their own, or staff let them stand.
-        if order.promised <= order.bought:
-            taken += _end(order, left(), codes_too)
-        if left() != was_left:
-            order.close_as(ClosedAs.REFUNDED)
-    credit.excuse(left())
-    return taken
-
-
-@dataclass(frozen=True)
-class Choice:
-    """An answer in the words that staff read."""
-
-    answer: str
-    title: str
-    effect: str
-    takes_back: list[int] = field(default_factory=list)  # the claims of the likeliest codes
-
-
-def choices(account: Account, order: OrderEntry) -> list[Choice]:
-    titles = _OF_REFUNDS if is_refund(order) else _OTHERWISE
-    found = []
-    for answer in possible(order):
-        title = _TITLES.get((order.question, answer)) or titles[answer]
-        if answer == "close" and is_refund(order):
-            found.append(_refund_tried_out(account, order, title))
-        elif order.question == Question.DUPLICATE and not account.elsewhere[order.order_key]:
-            found.append(_after_codes_have_gone(order, answer, title))
-        else:
-            found.append(Choice(answer, title, _effect(order, answer)))
-    return found
-
-
-def _effect(order: OrderEntry, answer: str) -> str:
-    if answer == "move":
-        whose = "The other buyer's codes for this order"
-        if order.question == Question.NAMESAKE:
-            whose = "The imported codes"
-        return f"{whose} go to this buyer, who gets them by mail. No new code is given."
-    if answer == "fill":
-        count = to_fill(order)
-        gets = f"gets {plural(count, 'new code')}" if count else "gets no new code"
-        if is_refund(order):
-            more = f" and {gets}" if count else ""
-            return f"The buyer keeps their codes{more}. Whatever this question held up goes ahead."
-        return f"The buyer {gets}."
-    if order.question in _OWN_CODE:
-        kind = _OWN_CODE[order.question]
-        return f"The {kind} code counts as this order's, and no other is given for that unit."
-    if not (count := order.held or order.waiting):
-        return "This buyer gets nothing for it, and the other buyer keeps their codes."
-    return f"{plural(count, 'unit is', 'units are')} closed, and the buyer's page says so."
-
-
-def _after_codes_have_gone(order: OrderEntry, answer: str, title: str) -> Choice:
-    """Staff may have taken the other buyer's codes back, for what then looked like a refund."""
-    gone = "The other buyer has no code for it any more."
-    if answer == "move":
-        then = " You are then asked whether to give new codes." if order.held else ""
-        return Choice(
-            answer, "Move the order to this buyer", f"{gone} Only its record moves.{then}"
-        )
-    if answer == "fill":
-        return Choice(answer, "Give this buyer codes", f"{gone} {_effect(order, answer)}")
-    return Choice(answer, title, _effect(order, answer) if order.held else gone)
-
-
-def _refund_tried_out(account: Account, order: OrderEntry, title: str) -> Choice:
-    """Tries the answer on a copy, so that its description matches what it would do."""
-    if in_the_way := obstacle(account, order):
-        return Choice("close", title, in_the_way)
-    account = deepcopy(account)
-    taken = close(account, account.orders[order.order_key], None)
-    said = [f"{plural(len(taken), 'code is', 'codes are')} taken back."] if taken else []
-    if cancelled := sum(claim.cancelled for claim in account.claims):
-        said.append(f"{plural(cancelled, 'waiting claim is', 'waiting claims are')} cancelled.")
-    if not said:
-        said.append("No code needs taking back.")
-    left = sum(each.promised for each in account.orders.values())
-    said.append(f"The buyer is left with {plural(left, 'code')} for their orders of this product.")
-    return Choice("close", title, " ".join(said), [claim.id for claim in taken])

@@ -23,8 +23,8 @@ from voucher_app.vending.models import (
     LAST_DAY,
     WAITING,
     Assignment,
+    Buyer,
     Claim,
-    Customer,
     Product,
     Source,
 )
@@ -83,7 +83,7 @@ def confirmed() -> ColumnElement[bool]:
     since = bindparam(
         "since", callable_=lambda: clock.now() - CONFIRMATION_LASTS, type_=UtcDateTime, unique=True
     )
-    recently = Customer.confirmed_at.is_not(None) & (Customer.confirmed_at > since)
+    recently = Buyer.confirmed_at.is_not(None) & (Buyer.confirmed_at > since)
     return (Claim.source != Source.PURCHASE) | recently
 
 
@@ -98,7 +98,7 @@ def unconfirmed(product: Product) -> ColumnElement[bool]:
 
 
 def buyers_unconfirmed(product: Product) -> int:
-    buyers = select(func.count(Claim.customer_id.distinct())).join(Customer)
+    buyers = select(func.count(Claim.buyer_id.distinct())).join(Buyer)
     return db.session.scalar(buyers.where(unconfirmed(product))) or 0
 
 
@@ -120,14 +120,14 @@ def hand_over(
         return []
     now, rows = clock.now(), []
     for claim, code in zip(claims, codes, strict=False):
-        whose = {"claim_id": claim.id, "customer_id": claim.customer_id, "product_id": product.id}
+        whose = {"claim_id": claim.id, "buyer_id": claim.buyer_id, "product_id": product.id}
         rows.append({"code_id": code.id, "assigned_at": now, **whose})
         claim.filled_at = now
     given = sorted(db.session.scalars(_ASSIGN, rows), key=lambda each: each.id)
     for each in given:
         movements.book_at_commit(each.id)
         audit.record(
-            actor, "code.assigned", each.code, claim_id=each.claim_id, customer_id=each.customer_id
+            actor, "code.assigned", each.code, claim_id=each.claim_id, customer_id=each.buyer_id
         )
         hooks.code_assigned(each)
     hooks.handed_out(codes)
@@ -135,7 +135,7 @@ def hand_over(
     return given
 
 
-def fill(product: Product, buyer: Customer | None = None) -> list[Assignment]:
+def fill(product: Product, buyer: Buyer | None = None) -> list[Assignment]:
     """One step of serving the queue, or one buyer's part of it. Needs the lock."""
     given, running = [], is_open(product)
     # The same after serving, since each claim that leaves the queue takes one code.
@@ -159,10 +159,10 @@ def fill(product: Product, buyer: Customer | None = None) -> list[Assignment]:
 def _due(*, to_an_end: bool) -> tuple[Select[int], Select[Claim]]:
     """The buyer of each claim that should have a code now, and such claims of some buyers."""
     within_reach = Claim.id < bindparam("end") if to_an_end else true()
-    due = select(Claim).join(Customer).where(_ITS_QUEUE, within_reach, confirmed())
+    due = select(Claim).join(Buyer).where(_ITS_QUEUE, within_reach, confirmed())
     due = due.order_by(Claim.id).limit(bindparam("most"))
-    theirs = due.where(Claim.customer_id.in_(bindparam("buyers")))
-    return due.with_only_columns(Claim.customer_id), theirs.options(contains_eager(Claim.customer))
+    theirs = due.where(Claim.buyer_id.in_(bindparam("buyers")))
+    return due.with_only_columns(Claim.buyer_id), theirs.options(contains_eager(Claim.buyer))
 
 
 def move_queue(product: Product) -> None:
@@ -182,7 +182,7 @@ def serve_waiting(product_id: int) -> Served:
         with transaction():
             pool.lock_pools()
             product = db.session.get_one(Product, product_id)
-            served = [assignment.customer_id for assignment in fill(product)]
+            served = [assignment.buyer_id for assignment in fill(product)]
             asked = is_open(product) and any(hooks.confirmations_needed(product))
         if not served and not asked:
             return Served(codes, len(buyers))
@@ -213,7 +213,7 @@ def serve_all() -> None:
         serve_waiting(product_id)
 
 
-def _report_waiting(product: Product, buyer: Customer | None, end: int, running: bool) -> None:
+def _report_waiting(product: Product, buyer: Buyer | None, end: int, running: bool) -> None:
     """Tells staff of the orders that the stock does not reach, or that wait at a standstill."""
     if not urgent_recipients():
         return
@@ -225,12 +225,10 @@ def _report_waiting(product: Product, buyer: Customer | None, end: int, running:
             _sum_up(product, unreported, running)
         return
     if buyer:
-        unreported &= Claim.customer_id == buyer.id
-    oldest = _orders(unreported).group_by(Claim.customer_id, Claim.order_key)
-    for customer_id, key in db.session.execute(
-        oldest.order_by(func.min(Claim.id)).limit(room)
-    ).all():
-        of_order = select(Claim).where(unreported).filter_by(customer_id=customer_id, order_key=key)
+        unreported &= Claim.buyer_id == buyer.id
+    oldest = _orders(unreported).group_by(Claim.buyer_id, Claim.order_key)
+    for buyer_id, key in db.session.execute(oldest.order_by(func.min(Claim.id)).limit(room)).all():
+        of_order = select(Claim).where(unreported).filter_by(buyer_id=buyer_id, order_key=key)
         claims = db.session.scalars(of_order.order_by(Claim.id)).all()
         for claim in claims:
             claim.reported_at = clock.now()
@@ -238,7 +236,7 @@ def _report_waiting(product: Product, buyer: Customer | None, end: int, running:
 
 
 def _orders(claims: ColumnElement[bool]) -> Select[int, str]:
-    return select(Claim.customer_id, Claim.order_key).where(claims)
+    return select(Claim.buyer_id, Claim.order_key).where(claims)
 
 
 def _count_orders(claims: ColumnElement[bool]) -> int:
@@ -281,7 +279,7 @@ def _report_standstill(product: Product, claims: Sequence[Claim]) -> None:
         "vending/mail/standstill",
         to=urgent_recipients(),
         subject=f"A buyer is waiting for {product.title}: {cause}",
-        about=filed_under(claims[0].customer_id),
+        about=filed_under(claims[0].buyer_id),
         product=product,
         claim=claims[0],
         count=len(claims),

@@ -17,8 +17,8 @@ from voucher_app.vending.models import (
     ADDRESS_ONLY,
     LIVE,
     Assignment,
+    Buyer,
     Claim,
-    Customer,
     Product,
     Source,
 )
@@ -45,43 +45,41 @@ _WITH_FLAGS = select(Order, Flag).outerjoin(Flag, of_order(Flag))
 def _imported_for(holder: ColumnElement[bool]) -> Select[int]:
     """The claims of imported codes that name one of some orders, and stand for no unit yet."""
     # As a subquery, so that the search begins with the number and not with the holder.
-    fits = select(holder).where(Customer.id == Claim.customer_id).scalar_subquery()
+    fits = select(holder).where(Buyer.id == Claim.buyer_id).scalar_subquery()
     return select(Claim.id).where(Claim.order_serno.in_(bindparam("spellings")), _UNSEATED, fits)
 
 
 # Every sale reads these, and building them costs more than running them.
 _BUYER: BindParameter[int] = bindparam("buyer")
 _KEYS: BindParameter[list[str]] = bindparam("keys")
-_ALL_ORDERS = _WITH_FLAGS.where(Order.customer_id == _BUYER)
-_ALL_CLAIMS = _WITH_FATES.where(Claim.customer_id == _BUYER)
+_ALL_ORDERS = _WITH_FLAGS.where(Order.buyer_id == _BUYER)
+_ALL_CLAIMS = _WITH_FATES.where(Claim.buyer_id == _BUYER)
 _ASKED = select(Flag.order_key, Flag.order_serno).where(
-    Flag.customer_id == _BUYER, Flag.closed_at.is_(None)
+    Flag.buyer_id == _BUYER, Flag.closed_at.is_(None)
 )
 # A credit in AA may be for any order, and a question about an AA order may rest on any code.
-_CREDIT = exists().where(Order.customer_id == _BUYER, (Order.bought < 0) | (Order.agreed < 0))
+_CREDIT = exists().where(Order.buyer_id == _BUYER, (Order.bought < 0) | (Order.agreed < 0))
 _BEARS_ON_ALL = select(_CREDIT | _ASKED.where(~Flag.order_key.startswith("shop:")).exists())
 # Every product is named, or the indexes would lead no further than to the buyer.
 _SOME_ORDERS = _ALL_ORDERS.where(
     Order.product_id.in_(bindparam("products")), Order.order_key.in_(_KEYS)
 )
-_OWN = select(Claim.id).where(
-    Claim.customer_id == _BUYER, Claim.product_id.in_(bindparam("products"))
-)
+_OWN = select(Claim.id).where(Claim.buyer_id == _BUYER, Claim.product_id.in_(bindparam("products")))
 _SOME_CLAIMS = _WITH_FATES.where(
     Claim.id.in_(
         union_all(
             _OWN.where(Claim.order_key.in_(_KEYS)),
             _OWN.where(Claim.order_key.between("advance", "advancf")),  # all that are ADVANCED
-            _imported_for(Customer.id == _BUYER),
+            _imported_for(Buyer.id == _BUYER),
         )
     )
 )
-_MEMBERS = Customer.email_folded.in_(bindparam("addresses")) & Customer.ams_id.is_not(None)
+_MEMBERS = Buyer.email_folded.in_(bindparam("addresses")) & Buyer.ams_id.is_not(None)
 _MEMBERS_CLAIMS = _WITH_FATES.where(Claim.id.in_(_imported_for(_MEMBERS)))
-_HOLDERS = select(Customer.id).where(ADDRESS_ONLY, Customer.email.in_(bindparam("addresses")))
-_HOLDERS_CLAIMS = _WITH_FATES.where(Claim.customer_id.in_(_HOLDERS), _UNSEATED)
+_HOLDERS = select(Buyer.id).where(ADDRESS_ONLY, Buyer.email.in_(bindparam("addresses")))
+_HOLDERS_CLAIMS = _WITH_FATES.where(Claim.buyer_id.in_(_HOLDERS), _UNSEATED)
 _TWINS = select(Order).where(
-    Order.order_key.in_(_KEYS), Order.customer_id != _BUYER, exists().where(of_order(Claim))
+    Order.order_key.in_(_KEYS), Order.buyer_id != _BUYER, exists().where(of_order(Claim))
 )
 
 
@@ -111,7 +109,7 @@ class ShopsWord(NamedTuple):
 class Review:
     """An account as the rules leave it, beside the rows that it was read from."""
 
-    buyer: Customer
+    buyer: Buyer
     product: Product
     account: Account
     rows: dict[str, Order] = field(default_factory=dict)
@@ -132,7 +130,7 @@ class Review:
         flag = self.flags.get(order.order_key)
         if flag is None or flag.closed_at:
             return order.question is not None
-        return (flag.trouble, flag.listed) != (order.question, order.bought)
+        return (flag.question, flag.listed) != (order.question, order.bought)
 
     @property
     def pausing(self) -> Pausing:
@@ -173,7 +171,7 @@ class Books:
     With a shop's word on one order, only what bears on that is read.
     """
 
-    def __init__(self, buyer: Customer, word: ShopsWord | None = None) -> None:
+    def __init__(self, buyer: Buyer, word: ShopsWord | None = None) -> None:
         self.buyer, self.word, self.offered = buyer, word, catalogue.read()
         self.reviews: dict[int, Review] = {}
         orders, claims = _ALL_ORDERS, _ALL_CLAIMS
@@ -186,7 +184,7 @@ class Books:
             review.account.orders[key] = OrderEntry(
                 **{name: getattr(row, name) for name in STORED},
                 ever_flagged=flag is not None,
-                flagged_as=flag.trouble if flag and not flag.closed_at else None,
+                flagged_as=flag.question if flag and not flag.closed_at else None,
             )
             if flag:
                 review.flags[key] = flag
@@ -305,7 +303,7 @@ def _spellings(numbers: Iterable[str | None]) -> list[str]:
     return sorted(set().union(*map(matching.spellings, numbers)))
 
 
-def twins(buyer: Customer, keys: list[str]) -> Sequence[Order]:
+def twins(buyer: Buyer, keys: list[str]) -> Sequence[Order]:
     """The orders with these numbers for which another buyer has claims."""
     if not keys:
         return []

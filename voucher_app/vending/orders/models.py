@@ -15,7 +15,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from voucher_app.core import clock
 from voucher_app.core.storage.database import Model
 from voucher_app.core.storage.guards import index_where
-from voucher_app.vending.models import Assignment, Claim, Customer, Product, one_of
+from voucher_app.vending.models import Assignment, Buyer, Claim, Product, buyer_column, one_of
 
 # Staff search by order number, and an imported order has only its claims.
 Index(None, Claim.order_serno)
@@ -37,7 +37,7 @@ class Order(Model):
 
     __tablename__ = "orders"
     __table_args__ = (
-        UniqueConstraint("order_key", "product_id", "customer_id"),
+        UniqueConstraint("order_key", "product_id", "buyer_id"),
         index_where(
             "store IS NOT NULL", "uq_orders_of_shops", "order_key", "product_id", unique=True
         ),
@@ -47,7 +47,7 @@ class Order(Model):
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"), index=True)
+    buyer_id: Mapped[int] = buyer_column(index=True)
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     order_key: Mapped[str]
     store: Mapped[str | None]  # null is AA
@@ -82,7 +82,7 @@ class Order(Model):
     closed: Mapped[int]
     extra: Mapped[int]
 
-    customer: Mapped[Customer] = relationship()
+    buyer: Mapped[Buyer] = relationship()
     product: Mapped[Product] = relationship()
 
     @property
@@ -112,7 +112,7 @@ class JoinedBuyer(Model):
     former_id: Mapped[int] = mapped_column(
         ForeignKey("customers.id"), primary_key=True, autoincrement=False
     )
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    buyer_id: Mapped[int] = buyer_column()
 
 
 class ClosedAs(StrEnum):
@@ -152,17 +152,17 @@ class Flag(Model):
 
     __tablename__ = "flags"
     __table_args__ = (
-        UniqueConstraint("customer_id", "product_id", "order_key"),
+        UniqueConstraint("buyer_id", "product_id", "order_key"),
         index_where("closed_at IS NULL", "ix_flags_open", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    buyer_id: Mapped[int] = buyer_column()
     product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     order_key: Mapped[str]
     order_serno: Mapped[str | None]
     ordered_on: Mapped[date | None]
-    trouble: Mapped[Question] = mapped_column(one_of(Question))
+    question: Mapped[Question] = mapped_column("trouble", one_of(Question), key="question")
     claimed: Mapped[int]
     listed: Mapped[int]  # the units that AA now lists
     raised_at: Mapped[datetime] = mapped_column(default=clock.now)
@@ -170,20 +170,20 @@ class Flag(Model):
     closed_at: Mapped[datetime | None]
     outcome: Mapped[str | None]  # released, settled, approved, moved, or returned by itself
 
-    customer: Mapped[Customer] = relationship()
+    buyer: Mapped[Buyer] = relationship()
     product: Mapped[Product] = relationship()
 
     @property
     def held(self) -> bool:
         """Whether it is an order kept back for approval, rather than a likely refund."""
-        return self.trouble not in LIKELY_REFUNDS
+        return self.question not in LIKELY_REFUNDS
 
 
 @cache
 def of_order(model: type[Claim] | type[Flag]) -> ColumnElement[bool]:
     """Joins claims or flags to their order."""
     return (
-        (model.customer_id == Order.customer_id)
+        (model.buyer_id == Order.buyer_id)
         & (model.product_id == Order.product_id)
         & (model.order_key == Order.order_key)
     )

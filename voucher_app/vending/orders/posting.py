@@ -17,7 +17,7 @@ from voucher_app.core.storage.counting import in_chunks
 from voucher_app.core.storage.database import db, get, transaction
 from voucher_app.vending import hooks
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import WAITING, Assignment, Claim, Customer, Product, Source
+from voucher_app.vending.models import WAITING, Assignment, Buyer, Claim, Product, Source
 from voucher_app.vending.orders import dispensing, ledger, questions
 from voucher_app.vending.orders.entries import Fate, OrderEntry
 from voucher_app.vending.orders.ledger import Review
@@ -52,7 +52,7 @@ def post(review: Review, actor: audit.Actor = audit.SYSTEM, *, serve: bool = Tru
 
     resumed = not pausing.lasts and review.was_pausing
     if pausing.waiting or resumed:
-        theirs = update(Claim).filter_by(customer_id=review.buyer.id, product_id=review.product.id)
+        theirs = update(Claim).filter_by(buyer_id=review.buyer.id, product_id=review.product.id)
         db.session.execute(theirs.where(WAITING).values(paused_at=None if resumed else clock.now()))
     for order in account.oldest_first:
         if order.new:
@@ -80,7 +80,7 @@ def _save(review: Review, order: OrderEntry) -> None:
     order.first_seen_at = order.first_seen_at or now
     changes = ledger.differences(order, row)
     if row is None:
-        whose = {"customer": review.buyer, "product": review.product}
+        whose = {"buyer": review.buyer, "product": review.product}
         row = review.rows[order.order_key] = Order(history=[], **whose)
     for name, value in changes.items():
         setattr(row, name, value)
@@ -131,7 +131,7 @@ def _move_claims(review: Review, actor: audit.Actor) -> dict[str, int]:
         claim = db.session.get_one(Claim, entry.id)
         last[order.order_key] += 1
         claim.first_key = claim.first_key or claim.order_key
-        claim.customer, claim.order_key, claim.unit = buyer, order.order_key, last[order.order_key]
+        claim.buyer, claim.order_key, claim.unit = buyer, order.order_key, last[order.order_key]
         claim.order_serno, claim.ordered_on = order.order_serno, order.ordered_on
     if strays:
         product_id = review.product.id
@@ -141,17 +141,17 @@ def _move_claims(review: Review, actor: audit.Actor) -> dict[str, int]:
     return last
 
 
-def move_codes(buyer: Customer, claim_ids: Sequence[int], actor: audit.Actor) -> None:
+def move_codes(buyer: Buyer, claim_ids: Sequence[int], actor: audit.Actor) -> None:
     """After their claims have become this buyer's."""
     theirs = select(Assignment).where(Assignment.claim_id.in_(claim_ids)).order_by(Assignment.id)
     assignments = db.session.scalars(theirs).all()
     live = [each for each in assignments if each.live]
     for each in live:
-        former = each.customer_id
+        former = each.buyer_id
         audit.record(actor, "code.moved", each.code, customer_id=buyer.id, former_id=former)
         hooks.code_taken_back(each)
     for each in assignments:
-        each.customer = buyer
+        each.buyer = buyer
     db.session.flush()
     for each in live:
         hooks.code_assigned(each)
@@ -163,7 +163,7 @@ def _add_claims(
 ) -> None:
     buyer, product_id, key = review.buyer, review.product.id, order.order_key
     alike = {
-        "customer_id": buyer.id,
+        "buyer_id": buyer.id,
         "product_id": product_id,
         "source": Source.SHOP if order.store else Source.PURCHASE,
         "order_key": key,
@@ -180,7 +180,7 @@ def _add_claims(
     audit.record(actor, "claims.added", buyer, product_id=product_id, order=key, count=order.new)
 
 
-def reconsider(buyer: Customer, product_id: int, actor: audit.Actor = audit.SYSTEM) -> None:
+def reconsider(buyer: Buyer, product_id: int, actor: audit.Actor = audit.SYSTEM) -> None:
     """Follows any change to a buyer's claims or codes, by the store's last word."""
     review = ledger.Books(buyer).review_again(product_id)
     post(review, actor)
@@ -189,19 +189,19 @@ def reconsider(buyer: Customer, product_id: int, actor: audit.Actor = audit.SYST
 
 def reconsider_rivals(review: Review, actor: audit.Actor) -> None:
     """A question about whose order it is rests on what this buyer has for the same number."""
-    asked = select(Flag.customer_id).where(
+    asked = select(Flag.buyer_id).where(
         Flag.closed_at.is_(None),
         Flag.product_id == review.product.id,
         Flag.order_key.in_([key for key in review.rows if key.startswith("order:")]),
-        Flag.customer_id != review.buyer.id,
+        Flag.buyer_id != review.buyer.id,
     )
-    for rival in db.session.scalars(select(Customer).where(Customer.id.in_(asked))).all():
+    for rival in db.session.scalars(select(Buyer).where(Buyer.id.in_(asked))).all():
         post(ledger.Books(rival).review_again(review.product.id), actor)
 
 
 def _buyers(product_id: int, which: ColumnElement[bool]) -> Select[int]:
-    orders = select(Order.customer_id).where(Order.product_id == product_id, which)
-    return orders.distinct().order_by(Order.customer_id)
+    orders = select(Order.buyer_id).where(Order.product_id == product_id, which)
+    return orders.distinct().order_by(Order.buyer_id)
 
 
 def _may_be_early(product: Product) -> ColumnElement[bool]:
@@ -221,10 +221,10 @@ def follow_new_date(actor: audit.Actor, product: Product) -> None:
     of_aa = db.session.scalars(_buyers(product.id, early & Order.store.is_(None))).all()
     of_shops = db.session.scalars(_buyers(product.id, early & Order.store.is_not(None))).all()
     for buyer_id in sorted({*of_aa[:BUYERS_AT_ONCE], *of_shops}):
-        review = ledger.Books(get(Customer, buyer_id)).review_again(product.id)
+        review = ledger.Books(get(Buyer, buyer_id)).review_again(product.id)
         post(review, actor, serve=False)
     for some in in_chunks(of_aa[BUYERS_AT_ONCE:]):
-        db.session.execute(update(Customer).where(Customer.id.in_(some)).values(confirmed_at=None))
+        db.session.execute(update(Buyer).where(Buyer.id.in_(some)).values(confirmed_at=None))
     dispensing.move_queue(product)
     reconsider_withheld.schedule(product.id)
 
@@ -237,10 +237,10 @@ def follow_unpaid_rule() -> None:
 def follow_new_statuses() -> None:
     """Where a status no longer counts as bought, waiting claims go out only after a new sync."""
     meanings = ledger.statuses()
-    waiting = select(Order.customer_id, Order.status).join(Claim, of_order(Claim)).where(WAITING)
+    waiting = select(Order.buyer_id, Order.status).join(Claim, of_order(Claim)).where(WAITING)
     for buyer_id, said in db.session.execute(waiting.distinct()).all():
         if any(meanings.is_void(each) or meanings.is_pending(each) for each in said.split(", ")):
-            get(Customer, buyer_id).confirmed_at = None
+            get(Buyer, buyer_id).confirmed_at = None
 
 
 @job("vending.reconsider")
@@ -252,4 +252,4 @@ def reconsider_withheld(product_id: int) -> None:
     for buyer_id in db.session.scalars(_buyers(product_id, withheld | early)).all():
         with transaction():
             pool.lock_pools()
-            reconsider(get(Customer, buyer_id), product_id)
+            reconsider(get(Buyer, buyer_id), product_id)

@@ -29,7 +29,7 @@ def describe(flag: Flag) -> str:
     order = f"order {flag.order_serno}" if flag.order_serno else "an order without a number"
     store = {None: "AA", OFFICE: "The office"}.get(store_of(flag.order_key), "The shop")
     listed, claimed = f"{flag.listed:,}", f"{flag.claimed:,}"
-    an_id = "no" if flag.customer.ams_id else "an"
+    an_id = "no" if flag.buyer.ams_id else "an"
     return {
         Question.VANISHED: f"{store} no longer lists {order} as bought. "
         f"It had {plural(flag.claimed, 'code')} given or due.",
@@ -55,14 +55,14 @@ def describe(flag: Flag) -> str:
         f"It may be for {order}.",
         Question.NEAR_MISS: f"This buyer has an imported code whose record nearly fits {order}: "
         "it is dated a few days earlier, or writes the number another way.",
-    }[flag.trouble]
+    }[flag.question]
 
 
 def put(order: OrderEntry, flag: Flag) -> Flag:
     """Writes the order's question into the flag."""
     assert order.question
     flag.order_key, flag.order_serno = order.order_key, order.order_serno
-    flag.ordered_on, flag.trouble = order.ordered_on, order.question
+    flag.ordered_on, flag.question = order.ordered_on, order.question
     flag.claimed, flag.listed = order.promised, order.bought
     return flag
 
@@ -75,12 +75,12 @@ def record(review: Review, changed_by_store: set[str], actor: audit.Actor) -> No
             close(actor, flag, "returned" if key in changed_by_store else "settled")
     for order in review.newly_asked:
         key = order.order_key
-        flag = review.flags.get(key) or Flag(customer=review.buyer, product=review.product)
+        flag = review.flags.get(key) or Flag(buyer=review.buyer, product=review.product)
         review.flags[key] = put(order, flag)
         flag.raised_at, flag.closed_at, flag.outcome = clock.now(), None, None
         db.session.add(flag)
         db.session.flush()
-        audit.record(audit.SYSTEM, "flag.raised", flag, trouble=flag.trouble.value, order=key)
+        audit.record(audit.SYSTEM, "flag.raised", flag, trouble=flag.question.value, order=key)
         _report(flag)
         hooks.order_held(review.rows[key].id)
 
@@ -106,7 +106,7 @@ def _report(flag: Flag) -> None:
         "vending/mail/question",
         to=urgent_recipients(),
         subject=f"An order needs your decision: {flag.product.title}",
-        about=filed_under(flag.customer_id),
+        about=filed_under(flag.buyer_id),
         flag=flag,
         question=describe(flag),
         status=db.session.scalar(its_order.where(Order.listed)),

@@ -91,7 +91,7 @@ class OrderState:
         order = self.order
         return {
             "id": order.id,
-            "ams_id": order.customer.ams_id,
+            "ams_id": order.buyer.ams_id,
             "serno": order.product.serno,
             "order": order.order_serno,
             "ordered_on": order.ordered_on,
@@ -133,7 +133,7 @@ def rows() -> Rows:
     return (
         select(Order, Flag, *counts)
         .outerjoin(Flag, of_order(Flag) & Flag.closed_at.is_(None))
-        .options(joinedload(Order.customer), joinedload(Order.product))
+        .options(joinedload(Order.buyer), joinedload(Order.product))
     )
 
 

@@ -29,11 +29,11 @@ from voucher_app.vending.stock.standing import Standing
 CHUNK = 500
 # A credit names no order, so it may be for any of its buyer's.
 _REFUND_IS_ASKED = exists().where(
-    Flag.customer_id == Claim.customer_id,
+    Flag.buyer_id == Claim.buyer_id,
     Flag.product_id == Claim.product_id,
     Flag.closed_at.is_(None),
-    Flag.trouble.in_(LIKELY_REFUNDS),
-    (Flag.order_key == Claim.order_key) | (Flag.trouble == Question.NEGATIVE),
+    Flag.question.in_(LIKELY_REFUNDS),
+    (Flag.order_key == Claim.order_key) | (Flag.question == Question.NEGATIVE),
 )
 
 
@@ -63,7 +63,7 @@ class Kept:
 
     @property
     def name(self) -> str | None:
-        return self.sending.name if self.sending else self.assignment.customer.name
+        return self.sending.name if self.sending else self.assignment.buyer.name
 
     @property
     def last_day(self) -> date:

@@ -105,7 +105,7 @@ def _open_reminder(email: str, last: Reminder | None, today: date) -> Reminder |
 
 
 def _owe_mail(reminder: Reminder, codes: Sequence[due.Kept]) -> int | None:
-    bought = next((code.assignment.customer_id for code in codes if code.role == "buyer"), None)
+    bought = next((code.assignment.buyer_id for code in codes if code.role == "buyer"), None)
     return outgoing.owe(
         REMINDER_MAIL,
         to=reminder.email or "",
@@ -204,4 +204,4 @@ def say_used(token: str, assignment_id: int, *, used: bool) -> None:
                 (clock.now(), code.role) if used else (None, None)
             )
             action = "code.said_used" if used else "code.unsaid_used"
-            audit.record(RECIPIENT, action, held.code, customer_id=held.customer_id)
+            audit.record(RECIPIENT, action, held.code, customer_id=held.buyer_id)

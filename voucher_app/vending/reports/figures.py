@@ -101,7 +101,7 @@ def of_all_products() -> list[Stock]:
         .scalar_subquery()
     )
     last = dict(db.session.execute(select(Product.id, last_assigned)).all())
-    waiting = select(Claim.product_id, func.count(Claim.customer_id.distinct())).where(WAITING)
+    waiting = select(Claim.product_id, func.count(Claim.buyer_id.distinct())).where(WAITING)
     buyers = dict(db.session.execute(waiting.group_by(Claim.product_id)).all())
     sales = forecast.daily_sales()
     stocks = {}

@@ -24,7 +24,7 @@ from voucher_app.vending.models import (
     CURRENT,
     LIVE,
     Assignment,
-    Customer,
+    Buyer,
     Product,
     Sending,
 )
@@ -82,17 +82,17 @@ def post(parcels: Sequence[Parcel]) -> None:
     db.session.execute(update(Sending).where(earlier).values(ended_at=clock.now()))
     adding = insert(Sending.__table__).returning(Sending.assignment_id, Sending.id)
     ids = dict(db.session.execute(adding, list(map(_row, parcels))).all())
-    together: dict[tuple[Customer, str], list[Assignment]] = defaultdict(list)
+    together: dict[tuple[Buyer, str], list[Assignment]] = defaultdict(list)
     for each in parcels:
-        together[each.assignment.customer, each.email or ""].append(each.assignment)
-    user_ids, mailed = buyers.user_ids(customer for customer, _ in together), []
-    for (customer, address), theirs in together.items():
+        together[each.assignment.buyer, each.email or ""].append(each.assignment)
+    user_ids, mailed = buyers.user_ids(buyer for buyer, _ in together), []
+    for (buyer, address), theirs in together.items():
         mail_id = outgoing.owe(
             SENT_MAIL,
             to=address,
             subject=_subject(theirs),
-            user_id=user_ids[customer],
-            about=buyers.filed_under(customer.id),
+            user_id=user_ids[buyer],
+            about=buyers.filed_under(buyer.id),
             facts={"sendings": [ids[each.id] for each in theirs]},
         )
         mailed += [{"id": ids[each.id], "mail_id": mail_id} for each in theirs]
@@ -171,7 +171,7 @@ def _compose(mail: Mail) -> Draft | None:
     if not sendings:
         return None
     first, ids = sendings[0], [each.id for each in sendings]
-    customer = first.assignment.customer
+    buyer = first.assignment.buyer
     groups: dict[Product, list[tuple[standing.Standing, str | None]]] = {}
     for each in sendings:
         groups.setdefault(each.assignment.product, []).append((codes[each], link_of(each)))
@@ -182,7 +182,7 @@ def _compose(mail: Mail) -> Draft | None:
 
     context = {
         "sending": first,
-        "sender": customer.name or buyers.address_for(first.assignment.claim) or "A colleague",
+        "sender": buyer.name or buyers.address_for(first.assignment.claim) or "A colleague",
         "count": len(sendings),
         "groups": groups.items(),
         "replacing": what_they_replace([codes[each] for each in sendings], to_buyer=False)

@@ -42,6 +42,6 @@ def open_link(token: str) -> Sending:
             pause.require_running()
             sending.opened_at, assignment = clock.now(), sending.assignment
             audit.record(
-                RECIPIENT, "sending.opened", assignment.code, customer_id=assignment.customer_id
+                RECIPIENT, "sending.opened", assignment.code, customer_id=assignment.buyer_id
             )
     return sending

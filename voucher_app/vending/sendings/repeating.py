@@ -40,7 +40,7 @@ def remind(actor: audit.Actor, reach: Reach) -> int:
         due = [each for each in unopened(reach) if each.id not in reminded]
         if due:
             _owe(due, reminder=True)
-            audit.record(actor, "sendings.reminded", due[0].assignment.customer, count=len(due))
+            audit.record(actor, "sendings.reminded", due[0].assignment.buyer, count=len(due))
         return len({each.email for each in due})
 
 
@@ -64,7 +64,7 @@ def _mailed(which: ColumnElement[bool], *, only_unseen: bool) -> dict[Sending, s
 def _owe(sendings: Iterable[Sending], *, reminder: bool) -> None:
     by_mail: dict[tuple[int, str], list[int]] = {}
     for each in sendings:
-        by_mail.setdefault((each.assignment.customer_id, each.email or ""), []).append(each.id)
+        by_mail.setdefault((each.assignment.buyer_id, each.email or ""), []).append(each.id)
     for (buyer_id, address), ids in by_mail.items():
         facts, about = {"sendings": ids, "reminder": reminder}, filed_under(buyer_id)
         outgoing.owe(AGAIN_MAIL, to=address, subject=_SUBJECTS[reminder], about=about, facts=facts)
@@ -81,7 +81,7 @@ def _compose(mail: Mail) -> Draft | None:
         groups.setdefault(code.assignment.product, []).append((code, delivering.link_of(sending)))
     if (first := next(iter(codes), None)) is None:
         return None
-    sender = first.assignment.customer.name or "a colleague"
+    sender = first.assignment.buyer.name or "a colleague"
     opening = (
         f"You have not yet opened what {sender} sent you. Here it is again."
         if reminder

@@ -118,7 +118,7 @@ def left_today(reach: Reach) -> int:
     recent = (
         select(func.count(Sending.id))
         .join(Assignment)
-        .where(Assignment.customer_id.in_(reach.buyer_ids), Sending.cause == "buyer")
+        .where(Assignment.buyer_id.in_(reach.buyer_ids), Sending.cause == "buyer")
         .where(Sending.created_at > clock.now() - timedelta(days=1))
     )
     return max(0, CODES_A_DAY - (db.session.scalar(recent) or 0))
@@ -158,7 +158,7 @@ def _send(
             note=note or None,
         )
         sendings.append(sending)
-        audit.record(actor, "code.forwarded", assignment.code, customer_id=assignment.customer_id)
+        audit.record(actor, "code.forwarded", assignment.code, customer_id=assignment.buyer_id)
     delivering.post(sendings)
 
 
@@ -195,7 +195,7 @@ def take_back(actor: audit.Actor, reach: Reach, sending_id: int) -> Sending:
             if assignment.said_used_by == "recipient" and not place.with_others:
                 assignment.said_used_at = assignment.said_used_by = None
             audit.record(
-                actor, "sending.taken_back", assignment.code, customer_id=assignment.customer_id
+                actor, "sending.taken_back", assignment.code, customer_id=assignment.buyer_id
             )
     return sending
 

@@ -13,7 +13,7 @@ from voucher_app.core.storage import audit
 from voucher_app.core.storage.database import db, get, transaction
 from voucher_app.core.web.filters import plural
 from voucher_app.vending import buyers
-from voucher_app.vending.models import Customer, Product
+from voucher_app.vending.models import Buyer, Product
 from voucher_app.vending.orders import states
 from voucher_app.vending.orders.decisions import LARGEST_APPROVED_ORDER
 from voucher_app.vending.orders.listings import OFFICE
@@ -59,7 +59,7 @@ def record(
         return Recorded(states.of_one(row), new=True)
 
 
-def _buyer(email: str, name: str, ams_id: str) -> Customer:
+def _buyer(email: str, name: str, ams_id: str) -> Buyer:
     if not ams_id:
         return buyers.by_address(email, name)
     buyer = buyers.by_ams_id(ams_id)
@@ -69,9 +69,9 @@ def _buyer(email: str, name: str, ams_id: str) -> Customer:
     return buyer
 
 
-def _repeated(known: Sequence[Order], buyer: Customer, product: Product, quantity: int) -> Order:
+def _repeated(known: Sequence[Order], buyer: Buyer, product: Product, quantity: int) -> Order:
     for row in known:
-        if (row.customer, row.product, units_of(row)) == (buyer, product, quantity):
+        if (row.buyer, row.product, units_of(row)) == (buyer, product, quantity):
             return row
     message = (
         f"Nothing was added: order {known[0].order_serno} is recorded already, for "
@@ -95,8 +95,8 @@ def change_quantity(actor: audit.Actor, order_id: int, quantity: int) -> Recorde
         if row.store != OFFICE or not row.order_serno:
             raise Refusal("not_by_hand", "This order is changed in its own shop.", status=409)
         line = OrderLine(next(iter(row.links)), row.order_serno, row.ordered_on, quantity)
-        selling.enter_as_it_stands(actor, row.customer, OFFICE, row.order_serno, [line])
-        audit.record(actor, "order.changed", row.customer, order=row.order_key, count=quantity)
+        selling.enter_as_it_stands(actor, row.buyer, OFFICE, row.order_serno, [line])
+        audit.record(actor, "order.changed", row.buyer, order=row.order_key, count=quantity)
         return Recorded(states.of_one(row), new=True)
 
 

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Select, func, select, union
 
 from voucher_app.core.mail.addresses import clean_address
 from voucher_app.vending import buyers
-from voucher_app.vending.models import Assignment, Claim, Customer, PoolCode
+from voucher_app.vending.models import Assignment, Buyer, Claim, PoolCode
 from voucher_app.vending.orders import listings, states
 from voucher_app.vending.orders.models import Flag, Order, of_order
 from voucher_app.vending.products import editing
@@ -39,11 +39,11 @@ def _whose(model: type[Order] | type[Assignment], asked: Asked) -> Iterator[Colu
     if "serno" in asked:
         yield model.product_id == editing.by_serno(asked["serno"]).id
     if "ams_id" in asked:
-        named = select(Customer.id).filter_by(ams_id=buyers.tidy_ams_id(asked["ams_id"]))
-        yield model.customer_id.in_(named)
+        named = select(Buyer.id).filter_by(ams_id=buyers.tidy_ams_id(asked["ams_id"]))
+        yield model.buyer_id.in_(named)
     if "email" in asked:
         address = clean_address(asked["email"]).casefold()
-        yield model.customer_id.in_(select(Customer.id).filter_by(email_folded=address))
+        yield model.buyer_id.in_(select(Buyer.id).filter_by(email_folded=address))
 
 
 def _order_changed(since: datetime) -> ColumnElement[bool]:
@@ -61,9 +61,9 @@ def _order_changed(since: datetime) -> ColumnElement[bool]:
     return (Order.changed_at >= since) | Order.id.in_(touched)
 
 
-def buyer(customer: Customer) -> dict[str, Any]:
-    known_by = {"ams_id": customer.ams_id, "email": customer.email, "name": customer.name}
-    return {"buyer_id": customer.id, **known_by}
+def buyer(buyer: Buyer) -> dict[str, Any]:
+    known_by = {"ams_id": buyer.ams_id, "email": buyer.email, "name": buyer.name}
+    return {"buyer_id": buyer.id, **known_by}
 
 
 def state_of(code: Standing) -> str:
@@ -77,7 +77,7 @@ def described(code: Standing) -> dict[str, Any]:
     return {
         "id": held.id,
         "serno": held.product.serno,
-        **buyer(held.customer),
+        **buyer(held.buyer),
         "store": listings.store_of(held.claim.order_key),
         "order": held.claim.order_serno,
         "state": state_of(code),

@@ -17,7 +17,7 @@ from voucher_app.core.storage.database import db, release, transaction
 from voucher_app.core.web.filters import plural
 from voucher_app.core.web.pages import absolute_url
 from voucher_app.vending import buyers
-from voucher_app.vending.models import Claim, Customer
+from voucher_app.vending.models import Buyer, Claim
 from voucher_app.vending.orders import dispensing
 from voucher_app.vending.orders.models import Flag, Order, of_order
 from voucher_app.vending.products import catalogue
@@ -155,11 +155,11 @@ def _doubted(placed: Placed, matched: Matched) -> dict[str, int]:
     return doubted
 
 
-def _buyer(rows: Sequence[Order], email: str | None, name: str) -> Customer | None:
+def _buyer(rows: Sequence[Order], email: str | None, name: str) -> Buyer | None:
     """Until something is owed for an order, its buyer may still mend the address in the shop."""
     if not rows:
         return buyers.by_address(email, name) if email else None
-    first = rows[0].customer
+    first = rows[0].buyer
     if not email or first.erased_at or email in (first.email, *(first.wrong_emails or ())):
         return first
     answered = exists().where(of_order(Claim)) | exists().where(of_order(Flag))
@@ -167,7 +167,7 @@ def _buyer(rows: Sequence[Order], email: str | None, name: str) -> Customer | No
         return first
     buyer = buyers.by_address(email, name)
     for row in rows:
-        row.customer = buyer
+        row.buyer = buyer
     db.session.flush()
     return buyer
 

@@ -16,7 +16,7 @@ from voucher_app.core.storage.database import db, transaction
 from voucher_app.core.storage.dialects import built_once, insert_if_new
 from voucher_app.sheets.cells import shown
 from voucher_app.vending import buyers
-from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode
+from voucher_app.vending.models import LIVE, Assignment, Buyer, Claim, PoolCode
 from voucher_app.vending.orders import ledger, listings, posting, states
 from voucher_app.vending.orders.models import EmptyOrder, Order, of_order
 from voucher_app.vending.stock import pool
@@ -99,7 +99,7 @@ def rows_of(store: str, reference: str) -> list[Order]:
 
 def _enter_call(
     actor: audit.Actor,
-    buyer: Customer,
+    buyer: Buyer,
     store: str,
     reference: str,
     quantities: Sequence[tuple[str, int]],
@@ -119,7 +119,7 @@ def _enter_call(
 
 def enter_as_it_stands(
     actor: audit.Actor,
-    buyer: Customer,
+    buyer: Buyer,
     store: str,
     reference: str,
     lines: Sequence[OrderLine],
@@ -158,11 +158,11 @@ def tidy(typed: str, field: str, longest: int) -> str:
     return text
 
 
-def _buyer(known: list[Order], email: str, name: str) -> Customer:
+def _buyer(known: list[Order], email: str, name: str) -> Buyer:
     """The shop may go on sending an address that staff have corrected."""
     if not known:
         return buyers.by_address(email, name)
-    buyer = known[0].customer
+    buyer = known[0].buyer
     if buyer.erased_at:
         message = "This order's buyer has been erased, so only staff can change it now."
         raise Refusal("other_buyer", message, field="email")
@@ -171,7 +171,7 @@ def _buyer(known: list[Order], email: str, name: str) -> Customer:
     raise Refusal("other_buyer", "This order was first sent with another address.", field="email")
 
 
-def note_shown(actor: audit.Actor, buyer: Customer, assignment_ids: list[int]) -> None:
+def note_shown(actor: audit.Actor, buyer: Buyer, assignment_ids: list[int]) -> None:
     """The shop may show these to anybody, so staff are warned before they recycle one."""
     db.session.execute(_SHOWN, {"ids": assignment_ids, "seen_at": clock.now()})
     count = len(assignment_ids)
@@ -191,7 +191,7 @@ def _part(actor: audit.Actor, state: states.OrderState) -> PoolPart:
     order = state.order
     codes = dict(db.session.execute(_held_for_order(), {"order": order.id}).all())
     if codes:
-        note_shown(actor, order.customer, list(codes))
+        note_shown(actor, order.buyer, list(codes))
     return PoolPart(
         order.product.serno,
         order.product.title,

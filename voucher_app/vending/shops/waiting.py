@@ -15,9 +15,9 @@ DELAY_MAIL = "vending/mail/delay"
 def tell_buyer(order_id: int) -> None:
     """An unpaid order may be an abandoned basket, and its shop has said what to do."""
     order = get(Order, order_id)
-    address = order.store and not order.pending and buyers.own_address(order.customer)
+    address = order.store and not order.pending and buyers.own_address(order.buyer)
     if address:
-        about, facts = buyers.filed_under(order.customer_id), {"order": order.id}
+        about, facts = buyers.filed_under(order.buyer_id), {"order": order.id}
         unsent = select(Mail.facts).filter_by(template=DELAY_MAIL, about=about)
         if facts not in db.session.scalars(unsent.filter_by(sent_at=None, dropped_at=None)).all():
             outgoing.owe(DELAY_MAIL, to=address, subject=_subject(order), about=about, facts=facts)
@@ -41,7 +41,7 @@ def _compose(mail: Mail) -> Draft | None:
         parts = [
             p for p in state.parts if p.state != "closed" and p.cause not in ("next", "pending")
         ]
-        if parts and (address := buyers.own_address(order.customer)):
+        if parts and (address := buyers.own_address(order.buyer)):
             context = {"order": order, "parts": parts, "count": sum(p.count for p in parts)}
             return Draft(address, _subject(order), context)
     return None

@@ -36,7 +36,7 @@ def look_up(
     query = (
         select(PoolCode.id, PoolCode.digest, PoolCode.in_stock, PoolCode.lot_id, Lot.expires_on)
         .add_columns(PoolCode.used, PoolCode.used_on, PoolCode.usage_as_of, Lot.batch_id)
-        .add_columns(Assignment.id.label("assignment_id"), Assignment.customer_id)
+        .add_columns(Assignment.id.label("assignment_id"), Assignment.buyer_id)
         .add_columns(Assignment.imported)
         .add_columns(Assignment.assigned_at, Assignment.archived_at, PoolCode.product_id)
         .add_columns(SetAside.set_aside_at, SetAside.archived_at.label("written_off_at"))

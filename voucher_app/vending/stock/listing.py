@@ -13,8 +13,8 @@ from voucher_app.vending.models import (
     LAST_DAY,
     Assignment,
     Batch,
+    Buyer,
     Claim,
-    Customer,
     Lot,
     PoolCode,
     Product,
@@ -32,9 +32,9 @@ def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]
     holder = (Assignment.code_id == PoolCode.id) & Assignment.recycled_at.is_(None)
     query = (
         select(PoolCode.code, Lot.expires_on, Assignment.id, Assignment.archived_at)
-        .add_columns(Customer.ams_id, Claim.order_serno, LAST_DAY.label("last_day"))
+        .add_columns(Buyer.ams_id, Claim.order_serno, LAST_DAY.label("last_day"))
         .add_columns(SetAside.set_aside_at, SetAside.archived_at.label("written_off_at"))
-        .add_columns(PoolCode.used, Claim.source, Assignment.replaced, Customer.email)
+        .add_columns(PoolCode.used, Claim.source, Assignment.replaced, Buyer.email)
         .add_columns(Lot.last_exam_on)
         .select_from(Batch)
         .join(Lot)
@@ -42,7 +42,7 @@ def list_codes(actor: audit.Actor, product: Product) -> Iterator[dict[str, Any]]
         .outerjoin(SetAside)
         .outerjoin(Assignment, holder)
         .outerjoin(Claim, Claim.id == Assignment.claim_id)
-        .outerjoin(Customer, Customer.id == Assignment.customer_id)
+        .outerjoin(Buyer, Buyer.id == Assignment.buyer_id)
         .where(Batch.product_id == product.id, Batch.stocked_at.is_not(None))
         .where(
             Assignment.id.is_not(None)

@@ -224,7 +224,7 @@ def loading(query: Select[Assignment]) -> Select[Assignment]:
 def _joins() -> tuple[ORMOption, ...]:
     return (
         joinedload(Assignment.code).joinedload(PoolCode.lot),
-        joinedload(Assignment.claim).joinedload(Claim.customer),
+        joinedload(Assignment.claim).joinedload(Claim.buyer),
         joinedload(Assignment.product),
     )
 
@@ -239,7 +239,7 @@ def of_all(assignments: Sequence[Assignment]) -> list[Standing]:
         return []
     places = whereabouts.of_all(each.id for each in assignments)
     own = own_vouchers.among(each.code for each in assignments)
-    offered, today = _offered({each.customer_id for each in assignments}), clock.today()
+    offered, today = _offered({each.buyer_id for each in assignments}), clock.today()
     return [
         Standing(each.code, own.get(each.code_id), today, each, places[each.id], offered[each.id])
         for each in assignments

@@ -27,7 +27,7 @@ from voucher_app.core.storage.dialects import upsert
 from voucher_app.core.storage.guards import index_where
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.core.web.checklist import Step
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 from voucher_app.vending.preferences import EMPTY_HISTORY_MESSAGES
 from voucher_app.vending.products import catalogue
 from voucher_app.vending.syncs import syncing
@@ -159,7 +159,7 @@ def _look_up(ams_id: str, noted_at: datetime, tries: int) -> bool:
     with transaction():
         db.session.execute(delete(ChangedCustomer).where(this_change))
         # A buyer we know is synced whatever is listed: a refund may have removed their only order.
-        known = db.session.scalar(select(Customer).filter_by(ams_id=ams_id))
+        known = db.session.scalar(select(Buyer).filter_by(ams_id=ams_id))
         if gone and known:
             audit.record(audit.SYSTEM, "buyer.gone_from_aa", known)
         elif known or any(line.product_serno in sernos for line in lines):

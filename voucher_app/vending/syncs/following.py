@@ -10,7 +10,7 @@ from voucher_app.core.features import is_on
 from voucher_app.core.jobs.running import TryLater, job, periodic
 from voucher_app.core.storage.database import db, get, transaction
 from voucher_app.vending import buyers, hooks
-from voucher_app.vending.models import Assignment, Claim, Customer, Product, Source
+from voucher_app.vending.models import Assignment, Buyer, Claim, Product, Source
 from voucher_app.vending.orders import dispensing
 from voucher_app.vending.orders.models import Order, of_order
 from voucher_app.vending.stock import standing
@@ -29,9 +29,9 @@ SYNCS_KEPT_FOR = timedelta(days=90)
 
 def expect_purchase(user: User) -> None:
     """The user is being sent to the store. Runs in the caller's transaction."""
-    customer = buyers.for_user(user)
-    customer.visited_store_at, customer.sync_due = clock.now(), True
-    follow_up.schedule(customer.id, at=clock.now() + FIRST_FOLLOW_UP)
+    buyer = buyers.for_user(user)
+    buyer.visited_store_at, buyer.sync_due = clock.now(), True
+    follow_up.schedule(buyer.id, at=clock.now() + FIRST_FOLLOW_UP)
 
 
 def visit_store(user: User) -> None:
@@ -43,32 +43,32 @@ def is_followed(visited_store_at: datetime | None) -> bool:
     return visited_store_at is not None and clock.now() - visited_store_at < FOLLOWED_FOR
 
 
-def sync_on_return(customer: Customer) -> None:
+def sync_on_return(buyer: Buyer) -> None:
     """Once for each visit to the store, however many tabs come back."""
-    if not (customer.sync_due and customer.ams_id and is_followed(customer.visited_store_at)):
+    if not (buyer.sync_due and buyer.ams_id and is_followed(buyer.visited_store_at)):
         return
     with transaction():
-        due = update(Customer).where(Customer.id == customer.id, Customer.sync_due)
-        if db.session.scalar(due.values(sync_due=False).returning(Customer.id)):
-            syncing.start_sync(customer.ams_id, "return")
+        due = update(Buyer).where(Buyer.id == buyer.id, Buyer.sync_due)
+        if db.session.scalar(due.values(sync_due=False).returning(Buyer.id)):
+            syncing.start_sync(buyer.ams_id, "return")
 
 
 @job("vending.follow_up")
-def follow_up(customer_id: int) -> None:
+def follow_up(buyer_id: int) -> None:
     """Each wait is as long as all before it, and the last ends a day after the visit."""
     with transaction():
-        customer = get(Customer, customer_id)
-        if not (customer.ams_id and customer.visited_store_at):
+        buyer = get(Buyer, buyer_id)
+        if not (buyer.ams_id and buyer.visited_store_at):
             return
-        syncing.request_sync(customer.ams_id, "follow-up")
-    waited = clock.now() - customer.visited_store_at
+        syncing.request_sync(buyer.ams_id, "follow-up")
+    waited = clock.now() - buyer.visited_store_at
     if waited < FOLLOWED_FOR:
         raise TryLater(max(min(waited, FOLLOWED_FOR - waited), FIRST_FOLLOW_UP))
 
 
 def _asked_within(span: timedelta, *which: ColumnElement[bool]) -> ColumnElement[bool]:
     since = clock.now() - span
-    return exists().where(Sync.customer_id == Customer.id, Sync.requested_at > since, *which)
+    return exists().where(Sync.buyer_id == Buyer.id, Sync.requested_at > since, *which)
 
 
 def sync_at_sign_in(user: User) -> None:
@@ -76,13 +76,13 @@ def sync_at_sign_in(user: User) -> None:
     if not (user.ams_id and is_on("vending")):
         return
     lately = _asked_within(ASK_AGAIN_AFTER, Sync.cause == AT_SIGN_IN)
-    if not db.session.scalar(select(Customer.id).where(Customer.ams_id == user.ams_id, lately)):
+    if not db.session.scalar(select(Buyer.id).where(Buyer.ams_id == user.ams_id, lately)):
         syncing.request_sync(user.ams_id, AT_SIGN_IN)
 
 
 def confirm_orders(product: Product) -> int:
     """Syncs the buyers whose codes are kept until AA confirms their orders, and counts them."""
-    kept = select(Customer.ams_id).join(Claim).where(dispensing.unconfirmed(product))
+    kept = select(Buyer.ams_id).join(Claim).where(dispensing.unconfirmed(product))
     due = kept.where(~_asked_within(ASK_AGAIN_AFTER)).order_by(Claim.id).limit(BUYERS_A_ROUND)
     ams_ids = dict.fromkeys(filter(None, db.session.scalars(due)))
     for ams_id in ams_ids:
@@ -93,21 +93,21 @@ def confirm_orders(product: Product) -> int:
 def _buyers_of_codes() -> tuple[Select[str | None], Select[str | None]]:
     """Daily, recent buyers and those with an unsettled order. Weekly, holders of good codes."""
     now = clock.now()
-    recent = select(Claim.customer_id).where(
+    recent = select(Claim.buyer_id).where(
         Claim.created_at > now - WATCHED_DAILY_FOR, Claim.source == Source.PURCHASE
     )
-    unsettled = select(Order.customer_id).where(Order.watched_until > now)
+    unsettled = select(Order.buyer_id).where(Order.watched_until > now)
     this_year = Assignment.assigned_at > now - WATCHED_WEEKLY_FOR
     holders = (
-        select(Assignment.customer_id)
+        select(Assignment.buyer_id)
         .join(Claim)
         .where(Claim.created_at > now - WATCHED_WEEKLY_FOR, Claim.source != Source.IMPORT)
         .where(exists().where(of_order(Claim), Order.store.is_(None)))
         .where(standing.fits(standing.State.ASSIGNED, this_year))
     )
-    ams_ids = select(Customer.ams_id)
-    daily = ams_ids.where(Customer.id.in_(recent.union(unsettled)))
-    return daily, ams_ids.where(Customer.id.in_(holders))
+    ams_ids = select(Buyer.ams_id)
+    daily = ams_ids.where(Buyer.id.in_(recent.union(unsettled)))
+    return daily, ams_ids.where(Buyer.id.in_(holders))
 
 
 @periodic("vending.watch_for_refunds", every=ROUND)
@@ -116,8 +116,8 @@ def watch_for_refunds() -> None:
     daily, weekly = zip(_buyers_of_codes(), *hooks.buyers_to_watch(), strict=True)
     causes: dict[str, str] = {}
     for cause, days, watched in (("daily", 1, daily), ("weekly", 7, weekly)):
-        due = select(Customer.ams_id).where(Customer.ams_id.in_(union(*watched)))
-        due = due.where(~_asked_within(timedelta(days=days))).order_by(Customer.confirmed_at)
+        due = select(Buyer.ams_id).where(Buyer.ams_id.in_(union(*watched)))
+        due = due.where(~_asked_within(timedelta(days=days))).order_by(Buyer.confirmed_at)
         for ams_id in filter(None, db.session.scalars(due.limit(BUYERS_A_ROUND - len(causes)))):
             causes.setdefault(ams_id, cause)
     now = clock.now()

@@ -3,13 +3,13 @@
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import ForeignKey, Index
+from sqlalchemy import Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from voucher_app.core import clock
 from voucher_app.core.storage.database import Model
 from voucher_app.core.storage.guards import index_where
-from voucher_app.vending.models import Customer, one_of
+from voucher_app.vending.models import Buyer, buyer_column, one_of
 
 
 class Outcome(StrEnum):
@@ -23,16 +23,16 @@ AT_SIGN_IN = "sign-in"
 
 
 class Sync(Model):
-    """One request to read a customer's purchases. A retry overwrites its outcome."""
+    """One request to read a buyer's purchases. A retry overwrites its outcome."""
 
     __tablename__ = "syncs"
     __table_args__ = (
-        Index("ix_syncs_customer", "customer_id", "id"),
+        Index("ix_syncs_customer", "buyer_id", "id"),
         index_where("troubled", "ix_syncs_troubled", "id"),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
-    customer_id: Mapped[int] = mapped_column(ForeignKey("customers.id"))
+    buyer_id: Mapped[int] = buyer_column()
     cause: Mapped[str]  # such as return, buyer, sign-in, follow-up, restock, daily or staff
     requested_at: Mapped[datetime] = mapped_column(default=clock.now)
     asked_at: Mapped[datetime | None]
@@ -40,10 +40,10 @@ class Sync(Model):
     outcome: Mapped[Outcome | None] = mapped_column(one_of(Outcome))
     message: Mapped[str | None]
     new_claims: Mapped[int] = mapped_column(default=0)
-    # It went wrong, and is the customer's last word from AA: at most one row each.
+    # It went wrong, and is the buyer's last word from AA: at most one row each.
     troubled: Mapped[bool] = mapped_column(default=False)
 
-    customer: Mapped[Customer] = relationship()
+    buyer: Mapped[Buyer] = relationship()
 
 
 # Most who sign in have bought nothing, and AA's words for that may well be unclear.

@@ -34,7 +34,7 @@ from voucher_app.core.settings.site import BASE_URL
 from voucher_app.core.storage.database import db, release, transaction
 from voucher_app.core.storage.preferences import Preference
 from voucher_app.core.web.filters import plural
-from voucher_app.vending.models import Customer, Product
+from voucher_app.vending.models import Buyer, Product
 from voucher_app.vending.orders import ledger
 from voucher_app.vending.preferences import EMPTY_HISTORY_MESSAGES, STORE_IN_FRAME
 from voucher_app.vending.products import catalogue
@@ -113,7 +113,7 @@ def probe(ams_id: str = "") -> ProbeReport:
     if not aa.is_connected():
         return ProbeReport([Probed("problem", "settings", NOT_CONNECTED.cause)])
     ams_id = ams_id.strip()
-    known = (select(model.name).filter_by(ams_id=ams_id) for model in (Customer, User))
+    known = (select(model.name).filter_by(ams_id=ams_id) for model in (Buyer, User))
     names = " ".join(filter(None, db.session.scalars(union(*known)))).split()
 
     def hide(message: str) -> str:

@@ -7,7 +7,7 @@ from sqlalchemy import bindparam, func, select
 
 from voucher_app.core import clock
 from voucher_app.core.storage.database import db
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 from voucher_app.vending.syncs import following
 from voucher_app.vending.syncs.models import AT_SIGN_IN, WORTH_TELLING, Outcome, Sync
 
@@ -48,9 +48,9 @@ _WATCHED = select(func.count()).where(
     _recent.finished_at.is_(None), _recent.cause.in_(WATCHED_CAUSES)
 )
 _THEIRS = (
-    select(Sync.__table__, Customer.visited_store_at)
-    .join(Customer)
-    .where(Customer.ams_id == bindparam("ams_id"), WORTH_TELLING)
+    select(Sync.__table__, Buyer.visited_store_at)
+    .join(Buyer)
+    .where(Buyer.ams_id == bindparam("ams_id"), WORTH_TELLING)
     .order_by(Sync.id.desc())
     .limit(20)
 )

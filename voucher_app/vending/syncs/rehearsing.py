@@ -9,7 +9,7 @@ from voucher_app.aa.replies import UNKNOWN_CUSTOMER
 from voucher_app.aa.results import Errors, Purchases
 from voucher_app.core.storage.database import db, release
 from voucher_app.vending import buyers
-from voucher_app.vending.models import Claim, Customer, Product
+from voucher_app.vending.models import Buyer, Claim, Product
 from voucher_app.vending.orders import dispensing, ledger, questions
 from voucher_app.vending.orders.entries import Fate
 from voucher_app.vending.orders.models import Flag
@@ -53,16 +53,16 @@ def rehearse(ams_id: str) -> DryRun:
         return DryRun(ams_id, outcome, message, [], unknown)
     lines = reply.lines if isinstance(reply, Purchases) else ()
     db.session.expire_all()
-    known = db.session.scalar(select(Customer).filter_by(ams_id=ams_id))
+    known = db.session.scalar(select(Buyer).filter_by(ams_id=ams_id))
     # A stand-in that never joins the session, so that nothing can be saved.
-    buyer = Customer(id=known.id if known else 0, ams_id=ams_id, email=known and known.email)
+    buyer = Buyer(id=known.id if known else 0, ams_id=ams_id, email=known and known.email)
     buyer.order_email = known.order_email if known else None
     reviews = ledger.Books(buyer).review(lines)
     return DryRun(ams_id, outcome, message, [_prospect(review) for review in reviews])
 
 
-def _within_reach(product: Product, buyer: Customer) -> int:
-    others = select(func.count()).where(dispensing.queue(product), Claim.customer_id != buyer.id)
+def _within_reach(product: Product, buyer: Buyer) -> int:
+    others = select(func.count()).where(dispensing.queue(product), Claim.buyer_id != buyer.id)
     spare = pool.available(product) - (db.session.scalar(others) or 0)
     return max(spare, 0) if dispensing.is_open(product) else 0
 
@@ -82,7 +82,7 @@ def _prospect(review: ledger.Review) -> Prospect:
         held=sum(order.held for order in orders) + paused,
         closed=sum(order.closed for order in orders),
         questions=[
-            questions.describe(questions.put(o, Flag(customer=review.buyer)))
+            questions.describe(questions.put(o, Flag(buyer=review.buyer)))
             for o in orders
             if o.question
         ],

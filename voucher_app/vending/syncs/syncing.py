@@ -20,7 +20,7 @@ from voucher_app.core.storage.database import (
 from voucher_app.core.storage.dialects import built_once, insert_if_new
 from voucher_app.vending import buyers, hooks, preferences
 from voucher_app.vending.holdings import mailing
-from voucher_app.vending.models import Customer, SeenProduct
+from voucher_app.vending.models import Buyer, SeenProduct
 from voucher_app.vending.orders import ledger, posting
 from voucher_app.vending.orders.listings import key_of
 from voucher_app.vending.products import catalogue
@@ -32,7 +32,7 @@ ASKS_AN_ATTEMPT = 3
 
 
 def _add(ams_id: str, cause: str) -> Sync:
-    sync = Sync(customer=buyers.by_ams_id(ams_id), cause=cause)
+    sync = Sync(buyer=buyers.by_ams_id(ams_id), cause=cause)
     db.session.add(sync)
     db.session.flush()
     return sync
@@ -55,7 +55,7 @@ def start_sync(ams_id: str, cause: str) -> Sync:
 def ask_for(actor: audit.Actor, ams_id: str, cause: str) -> Sync:
     """As `start_sync`, at somebody's wish."""
     sync = start_sync(ams_id, cause)
-    audit.record(actor, "sync.requested", sync.customer)
+    audit.record(actor, "sync.requested", sync.buyer)
     return sync
 
 
@@ -68,7 +68,7 @@ def sync_now(actor: audit.Actor, ams_id: str) -> Sync:
     """Makes the first attempt here. If that fails, the worker retries."""
     with transaction():
         sync = request_sync(ams_id, "command", at=clock.now() + timedelta(minutes=1))
-        audit.record(actor, "sync.requested", sync.customer)
+        audit.record(actor, "sync.requested", sync.buyer)
     run.run_now(sync.id)
     db.session.refresh(sync)
     return sync
@@ -80,7 +80,7 @@ def dismiss(actor: audit.Actor, sync_id: int) -> None:
         sync = lock(Sync, sync_id)
         if sync.troubled:
             sync.troubled = False
-            audit.record(actor, "sync.dismissed", sync.customer)
+            audit.record(actor, "sync.dismissed", sync.buyer)
             run.schedule(sync.id)  # so that a job which gave up runs once more, and ends
 
 
@@ -103,14 +103,14 @@ def run(sync_id: int) -> None:
 
 @built_once
 def _with_its_buyer() -> Select[Sync]:
-    one = select(Sync).where(Sync.id == bindparam("sync")).options(joinedload(Sync.customer))
+    one = select(Sync).where(Sync.id == bindparam("sync")).options(joinedload(Sync.buyer))
     return one.execution_options(populate_existing=True)
 
 
 def _ask_and_enter(sync: Sync) -> Outcome | None:
     """None if the reply may be out of date, so that AA must be asked again."""
-    buyer_id, ams_id = sync.customer_id, sync.customer.ams_id or ""
-    replies_before, asked_at = sync.customer.replies_applied, clock.now()
+    buyer_id, ams_id = sync.buyer_id, sync.buyer.ams_id or ""
+    replies_before, asked_at = sync.buyer.replies_applied, clock.now()
     sync_id, at_sign_in, sernos = sync.id, sync.cause == AT_SIGN_IN, catalogue.sernos()
     release()
     reply = aa_settings.client().purchases(ams_id, sernos)
@@ -139,7 +139,7 @@ def lock_buyer(buyer_id: int) -> None:
 _LATER = (Sync.id > bindparam("sync")) & Sync.finished_at.is_not(None) & WORTH_TELLING
 # The sync's own row comes along, which spares reading it again to finish it.
 _RIVALS = select(Sync).where(
-    Sync.customer_id == bindparam("buyer"), (Sync.id == bindparam("sync")) | Sync.troubled | _LATER
+    Sync.buyer_id == bindparam("buyer"), (Sync.id == bindparam("sync")) | Sync.troubled | _LATER
 )
 
 
@@ -168,7 +168,7 @@ def _enter(
     # Before the pools are locked, so that no sale waits while the receivers work.
     hooks.purchases_seen(ams_id, lines)
     pool.lock_pools()
-    buyer = db.session.get_one(Customer, buyer_id)
+    buyer = db.session.get_one(Buyer, buyer_id)
     books = ledger.Books(buyer)
     reviews = books.review(lines)
     overlapped = buyer.replies_applied != replies_before

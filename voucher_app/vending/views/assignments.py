@@ -63,12 +63,12 @@ def export() -> ResponseReturnValue:
     return exports.assignments(search, history=whole)
 
 
-def holder_afresh(customer_id: int, outcome: str, list_url: str) -> ResponseReturnValue:
+def holder_afresh(buyer_id: int, outcome: str, list_url: str) -> ResponseReturnValue:
     """The buyer's block of the list, under the filters that the list was shown with."""
     search = Search.from_query(dict(parse_qsl(urlsplit(list_url).query)))
-    [holder] = listing.with_codes([customer_id], listing.listed_assignments(search))
+    [holder] = listing.with_codes([buyer_id], listing.listed_assignments(search))
     block = get_template_attribute("vending/parts.html", "holder_block")
-    headers = {"HX-Retarget": f"#buyer-{customer_id}", "HX-Reswap": "outerHTML"}
+    headers = {"HX-Retarget": f"#buyer-{buyer_id}", "HX-Reswap": "outerHTML"}
     return block(holder, list_url, outcome), headers
 
 

@@ -12,7 +12,7 @@ from voucher_app.core.refusals import NotFound
 from voucher_app.core.storage.database import find, get
 from voucher_app.core.web.forms import Form
 from voucher_app.core.web.once import repeats_first
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 from voucher_app.vending.orders.listings import OFFICE
 from voucher_app.vending.orders.models import Order
 from voucher_app.vending.shops import by_hand
@@ -53,7 +53,7 @@ class QuantityForm(Form):
 @blueprint.route("/new", methods=["GET", "POST"])
 @staff_only
 def new() -> ResponseReturnValue:
-    form = OrderForm(obj=find(Customer, request.args.get("buyer", 0, int)))
+    form = OrderForm(obj=find(Buyer, request.args.get("buyer", 0, int)))
     form.product_id.choices = to_choose(dict(product_choices()))
     if form.validate_on_submit():
         with form.showing_refusals():
@@ -83,4 +83,4 @@ def _onward(recorded: by_hand.Recorded) -> ResponseReturnValue:
     if flag := recorded.state.flag:
         return redirect(url_for("troubles.flag", flag_id=flag.id))
     flash(recorded.sentence, "success" if recorded.new else "warning")
-    return redirect(url_for("buyers.show", customer_id=recorded.state.order.customer_id))
+    return redirect(url_for("buyers.show", buyer_id=recorded.state.order.buyer_id))

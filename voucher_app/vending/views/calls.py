@@ -58,7 +58,7 @@ def take_back(assignment_id: int) -> ResponseReturnValue:
         with form.showing_refusals():
             outcome = _act(op, held, form)
             if is_htmx():
-                return assignments.holder_afresh(held.customer_id, outcome, destination)
+                return assignments.holder_afresh(held.buyer_id, outcome, destination)
             flash(outcome, "success")
             return redirect(destination)
     if op == "exchange":
@@ -109,18 +109,18 @@ def _other_exams(own: Product) -> dict[int, str]:
     return {each.id: f"{each.title} ({lasts})" for each, lasts in stocked if lasts}
 
 
-@blueprint.post("/buyers/<int:customer_id>/notes")
+@blueprint.post("/buyers/<int:buyer_id>/notes")
 @staff_only
-def add_note(customer_id: int) -> ResponseReturnValue:
+def add_note(buyer_id: int) -> ResponseReturnValue:
     with flashing_refusals():
-        notes.add(current_actor(), customer_id, request.form.get("note", ""))
+        notes.add(current_actor(), buyer_id, request.form.get("note", ""))
         flash("The note is saved.", "success")
-    return redirect(url_for("buyers.show", customer_id=customer_id))
+    return redirect(url_for("buyers.show", buyer_id=buyer_id))
 
 
 @blueprint.post("/buyers/notes/<int:note_id>/remove")
 @staff_only
 def remove_note(note_id: int) -> ResponseReturnValue:
-    customer_id = notes.remove(current_actor(), note_id)
+    buyer_id = notes.remove(current_actor(), note_id)
     flash("The note was removed.", "success")
-    return redirect(url_for("buyers.show", customer_id=customer_id))
+    return redirect(url_for("buyers.show", buyer_id=buyer_id))

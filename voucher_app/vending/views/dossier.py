@@ -17,7 +17,7 @@ from voucher_app.vending import attention
 from voucher_app.vending.buyers import filed_under
 from voucher_app.vending.holdings import listing, tasks
 from voucher_app.vending.holdings.tasks import Task
-from voucher_app.vending.models import Assignment, Claim, Customer, SeenProduct
+from voucher_app.vending.models import Assignment, Buyer, Claim, SeenProduct
 from voucher_app.vending.orders import dispensing, states
 from voucher_app.vending.orders.models import Flag, Order
 from voucher_app.vending.stock import standing
@@ -49,7 +49,6 @@ class Serving:
 
 @dataclass(frozen=True)
 class Dossier:
-    customer: Customer
     latest_sync: Sync | None
     syncing: bool
     work: Task | Serving | None
@@ -60,27 +59,26 @@ class Dossier:
     mails: ListPage[Any]
 
 
-def of(customer: Customer) -> Dossier:
-    mails = select(Mail).filter_by(about=filed_under(customer.id))
-    flags = attention.open_flags().where(Flag.customer_id == customer.id).limit(25)
-    latest = latest_sync(customer.id)
+def of(buyer: Buyer) -> Dossier:
+    mails = select(Mail).filter_by(about=filed_under(buyer.id))
+    flags = attention.open_flags().where(Flag.buyer_id == buyer.id).limit(25)
+    latest = latest_sync(buyer.id)
     return Dossier(
-        customer,
         latest,
         is_running(latest),
-        work_under_way(customer.id),
+        work_under_way(buyer.id),
         db.session.scalars(flags).all(),
-        purchases=_purchases(customer),
-        other_products=_other_products(customer),
-        syncs=paginate(_syncs(customer.id), per_page=10, name="syncs"),
+        purchases=_purchases(buyer),
+        other_products=_other_products(buyer),
+        syncs=paginate(_syncs(buyer.id), per_page=10, name="syncs"),
         mails=paginate(mails.order_by(Mail.id.desc()), per_page=10, name="mails"),
     )
 
 
-def work_under_way(customer_id: int) -> Task | Serving | None:
-    if (task := tasks.latest(customer_id=customer_id)) and not task.finished_at:
+def work_under_way(buyer_id: int) -> Task | Serving | None:
+    if (task := tasks.latest(buyer_id=buyer_id)) and not task.finished_at:
         return task
-    large = Order.customer_id == customer_id, Order.bought > dispensing.CLAIMS_A_STEP
+    large = Order.buyer_id == buyer_id, Order.bought > dispensing.CLAIMS_A_STEP
     for state in states.read(states.rows().where(*large)):
         left = sum(part.count for part in state.parts if part.cause == "next")
         if left and dispensing.serve_later.owed(state.order.product_id):
@@ -88,66 +86,64 @@ def work_under_way(customer_id: int) -> Task | Serving | None:
     return None
 
 
-def latest_sync(customer_id: int) -> Sync | None:
-    return db.session.scalar(_syncs(customer_id).limit(1))
+def latest_sync(buyer_id: int) -> Sync | None:
+    return db.session.scalar(_syncs(buyer_id).limit(1))
 
 
 def is_running(sync: Sync | None) -> bool:
     return bool(sync and sync.finished_at is None and clock.now() - sync.requested_at < PATIENCE)
 
 
-def _syncs(customer_id: int) -> Select[Sync]:
-    return (
-        select(Sync).where(Sync.customer_id == customer_id, WORTH_TELLING).order_by(Sync.id.desc())
-    )
+def _syncs(buyer_id: int) -> Select[Sync]:
+    return select(Sync).where(Sync.buyer_id == buyer_id, WORTH_TELLING).order_by(Sync.id.desc())
 
 
-def _purchases(customer: Customer) -> ListPage[Any]:
+def _purchases(buyer: Buyer) -> ListPage[Any]:
     """A page of orders with their newest codes. `?order=` gives one, with pages of codes."""
-    keys = select(Order.order_key).filter_by(customer_id=customer.id).group_by(Order.order_key)
+    keys = select(Order.order_key).filter_by(buyer_id=buyer.id).group_by(Order.order_key)
     key_of_claim = case((Claim.order_key.in_(keys), Claim.order_key), else_=NO_ORDER)
     if (chosen := request.args.get("order", type=int)) is not None:
         wanted = [get(Order, chosen).order_key if chosen else NO_ORDER]
-        page = codes_of(customer, Assignment.claim.has(key_of_claim.in_(wanted)))
+        page = codes_of(buyer, Assignment.claim.has(key_of_claim.in_(wanted)))
         codes = {wanted[0]: (len(page.items), list(page.items))}
     else:
         newest_first = func.max(Order.ordered_on).desc().nulls_last(), func.max(Order.id).desc()
         page = paginate(keys.order_by(*newest_first), per_page=10, name="orders")
         wanted = [*page.items, *[NO_ORDER] * (page.number == 1)]
-        theirs = select(Assignment.id).filter_by(customer_id=customer.id).join(Claim)
+        theirs = select(Assignment.id).filter_by(buyer_id=buyer.id).join(Claim)
         codes = listing.newest_of_each(theirs.where(key_of_claim.in_(wanted)), key_of_claim)
 
     found = {key: Purchase([], *codes.get(key, (0, [])), []) for key in wanted}
-    orders = states.rows().where(Order.customer_id == customer.id, Order.order_key.in_(wanted))
+    orders = states.rows().where(Order.buyer_id == buyer.id, Order.order_key.in_(wanted))
     for state in states.read(orders.order_by(Order.id)):
         found[state.order.order_key].parts.append(state)
-    for key, claim, count in _waiting(customer, key_of_claim):
+    for key, claim, count in _waiting(buyer, key_of_claim):
         if key in found:
             found[key].waiting.append((claim, count))
     shown = [each for each in found.values() if each.parts or each.codes or each.waiting]
     return replace(page, items=shown)
 
 
-def _waiting(customer: Customer, key: ColumnElement[str]) -> Sequence[Row[str, Claim, int]]:
+def _waiting(buyer: Buyer, key: ColumnElement[str]) -> Sequence[Row[str, Claim, int]]:
     waiting = select(func.max(Claim.id).label("last"), func.count().label("claims"))
-    waiting = waiting.where(Claim.customer_id == customer.id, states.WAITS)
+    waiting = waiting.where(Claim.buyer_id == buyer.id, states.WAITS)
     groups = waiting.group_by(Claim.order_key, Claim.product_id).subquery().c
     query = select(key, Claim, groups.claims).where(Claim.id == groups.last)
     return db.session.execute(query.options(joinedload(Claim.product)).order_by(Claim.id)).all()
 
 
-def codes_of(customer: Customer, *which: ColumnElement[bool]) -> ListPage[Any]:
-    codes = standing.loading(select(Assignment).filter_by(customer_id=customer.id).where(*which))
+def codes_of(buyer: Buyer, *which: ColumnElement[bool]) -> ListPage[Any]:
+    codes = standing.loading(select(Assignment).filter_by(buyer_id=buyer.id).where(*which))
     page = paginate(codes.order_by(*listing.NEWEST_FIRST), name="codes")
     return replace(page, items=standing.of_all(page.items))
 
 
-def orders_of(customer: Customer) -> ListPage[Any]:
-    theirs = states.rows().where(Order.customer_id == customer.id)
+def orders_of(buyer: Buyer) -> ListPage[Any]:
+    theirs = states.rows().where(Order.buyer_id == buyer.id)
     page = paginate(theirs.order_by(Order.ordered_on.desc(), Order.id.desc()), name="orders")
     return replace(page, items=states.of(page.items))
 
 
-def _other_products(customer: Customer) -> Sequence[SeenProduct]:
-    seen = select(SeenProduct).where(SeenProduct.serno.in_((customer.other_products or [])[:200]))
+def _other_products(buyer: Buyer) -> Sequence[SeenProduct]:
+    seen = select(SeenProduct).where(SeenProduct.serno.in_((buyer.other_products or [])[:200]))
     return db.session.scalars(seen.order_by(SeenProduct.name)).all()

@@ -17,18 +17,18 @@ from voucher_app.core.storage.database import release, transaction
 from voucher_app.core.web.downloads import download
 from voucher_app.vending.holdings import listing
 from voucher_app.vending.holdings.filters import Search
-from voucher_app.vending.models import Assignment, Claim, Customer, Product, Sending
+from voucher_app.vending.models import Assignment, Buyer, Claim, Product, Sending
 from voucher_app.vending.orders.models import JoinedBuyer
 from voucher_app.vending.stock import standing
 
-_BUYER = {"Name": Customer.name, "E-mail": Customer.email, "AMS ID": Customer.ams_id}
+_BUYER = {"Name": Buyer.name, "E-mail": Buyer.email, "AMS ID": Buyer.ams_id}
 # An old record may have brought ids, by which an export that is read in again finds its buyers.
 _WITHOUT_AA = {"AMS ID": "Member ID", "AA order": "Order"}
 # By heading, what each column reads of a code's standing.
 _CODE = {
     "Code": "text",
     "Product": "assignment.product.title",
-    **{heading: f"assignment.claim.customer.{column.key}" for heading, column in _BUYER.items()},
+    **{heading: f"assignment.claim.buyer.{column.key}" for heading, column in _BUYER.items()},
     "Assigned": "assignment.assigned_at",
     "AA order": "assignment.claim.order_serno",
     "Source": "assignment.claim.source",
@@ -61,7 +61,7 @@ def _record(action: str, search: Search, **details: object) -> None:
 def assignments(search: Search, *, history: bool = False) -> Response:
     """With `history`, every code that was ever given, also those that were taken back."""
     _record("codes.exported", search, archived=search.archived)
-    fitting = select(Assignment).join(Assignment.customer).where(search.fits_buyer())
+    fitting = select(Assignment).join(Assignment.buyer).where(search.fits_buyer())
     if history:
         fitting = fitting.where(search.fits_code())
         if search.product_id:
@@ -85,14 +85,14 @@ def _standings(query: Select[Assignment]) -> Iterator[standing.Standing]:
 
 def listed_buyers(search: Search) -> ColumnElement[bool]:
     """A buyer who was joined to another is listed as that one."""
-    return search.fits_buyer() & Customer.id.not_in(select(JoinedBuyer.former_id))
+    return search.fits_buyer() & Buyer.id.not_in(select(JoinedBuyer.former_id))
 
 
 def buyers(search: Search) -> Response:
     _record("buyers.exported", search)
-    columns = {**_BUYER, **({"Last synced": Customer.confirmed_at} if is_connected() else {})}
-    query = select(Customer.id, *columns.values()).where(listed_buyers(search))
-    rows = (row[1:] for some in chunks(query, Customer.id) for row in some)
+    columns = {**_BUYER, **({"Last synced": Buyer.confirmed_at} if is_connected() else {})}
+    query = select(Buyer.id, *columns.values()).where(listed_buyers(search))
+    rows = (row[1:] for some in chunks(query, Buyer.id) for row in some)
     return _download("buyers", list(columns), rows)
 
 
@@ -106,7 +106,7 @@ def waiting_claims(search: Search) -> Response:
         "Waiting since": Claim.created_at,
         "Paused": Claim.paused_at,
     }
-    query = select(Claim.id, *columns.values()).join(Claim.customer).join(Claim.product)
+    query = select(Claim.id, *columns.values()).join(Claim.buyer).join(Claim.product)
     query = query.where(search.fits_waiting_claim())
     rows = (row[1:] for some in chunks(query, Claim.id) for row in some)
     return _download("waiting", list(columns), rows)

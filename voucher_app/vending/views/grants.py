@@ -15,7 +15,7 @@ from voucher_app.core.web.once import repeats_first
 from voucher_app.sheets.people import Person, read_people
 from voucher_app.vending import buyers
 from voucher_app.vending.holdings import mailing, overview
-from voucher_app.vending.models import Customer, Product
+from voucher_app.vending.models import Buyer, Product
 from voucher_app.vending.orders import claims, dispensing
 from voucher_app.vending.shops import joining
 from voucher_app.vending.stock import pool, standing
@@ -82,29 +82,27 @@ def confirm() -> ResponseReturnValue:
     return redirect(url_for(".new"))
 
 
-@blueprint.route("/buyers/<int:customer_id>/address", methods=["GET", "POST"])
+@blueprint.route("/buyers/<int:buyer_id>/address", methods=["GET", "POST"])
 @staff_only
 @repeats_first
-def address(customer_id: int) -> ResponseReturnValue:
-    customer = get(Customer, customer_id)
-    form = AddressForm(editing=lambda: {"email": buyers.own_address(customer)})
+def address(buyer_id: int) -> ResponseReturnValue:
+    buyer = get(Buyer, buyer_id)
+    form = AddressForm(editing=lambda: {"email": buyers.own_address(buyer)})
     if form.validate_on_submit():
         email = form.email.data or ""
         with form.showing_refusals():
             if request.form.get("join") == email:
-                kept = joining.join(current_actor(), customer_id, email)
+                kept = joining.join(current_actor(), buyer_id, email)
                 flash(f"The two buyers are now one. The codes that moved go to {email}.", "success")
-                return redirect(url_for("buyers.show", customer_id=kept.id))
-            mailing.correct_address(current_actor(), customer_id, email)
+                return redirect(url_for("buyers.show", buyer_id=kept.id))
+            mailing.correct_address(current_actor(), buyer_id, email)
             flash("The address is saved. “Resend mail” sends their codes there again.", "success")
-            return redirect(url_for("buyers.show", customer_id=customer_id))
-    known = any(
-        each.known for each in standing.read(overview.codes_held(buyers.Reach([customer_id])))
-    )
+            return redirect(url_for("buyers.show", buyer_id=buyer_id))
+    known = any(each.known for each in standing.read(overview.codes_held(buyers.Reach([buyer_id]))))
     is_taken = form.refusal is not None and form.refusal.reason == "address_taken"
     return form.render(
         "vending/orders/address.html",
-        customer=customer,
+        buyer=buyer,
         codes_known=known,
         other=buyers.find_by_address(form.email.data or "") if is_taken else None,
     )

@@ -44,8 +44,8 @@ class Lack(NamedTuple):
         return REASONS[self.part.cause]
 
 
-_THEIR_ORDERS = Order.customer_id.in_(bindparam("buyers"))
-_UNFILLED = Claim.customer_id.in_(bindparam("buyers")) & states.WAITS
+_THEIR_ORDERS = Order.buyer_id.in_(bindparam("buyers"))
+_UNFILLED = Claim.buyer_id.in_(bindparam("buyers")) & states.WAITS
 _WITHHELD = exists().where(_THEIR_ORDERS, Order.held + Order.closed > 0)
 _ANY = select(exists().where(_UNFILLED) | _WITHHELD)
 

@@ -15,7 +15,7 @@ from voucher_app.core.web.pages import render, safe_destination
 from voucher_app.core.web.paging import paginate
 from voucher_app.vending import attention
 from voucher_app.vending.models import LIVE, Assignment
-from voucher_app.vending.orders import decisions, questions, states
+from voucher_app.vending.orders import decisions, questions, resolutions, states
 from voucher_app.vending.orders.entries import Account, OrderEntry
 from voucher_app.vending.orders.models import UNPAID_OR_PENDING, Flag, Order, Question
 from voucher_app.vending.stock import standing
@@ -56,7 +56,7 @@ def flag(flag_id: int) -> ResponseReturnValue:
     found = get(Flag, flag_id)
     if not (row := decisions.order_of(found)):
         flash("That order needs nothing more: AA has since given it a number.", "success")
-        return redirect(url_for("buyers.show", customer_id=found.customer_id))
+        return redirect(url_for("buyers.show", buyer_id=found.buyer_id))
     return _order_page(row, only_the_question=True)
 
 
@@ -71,9 +71,9 @@ def _order_page(row: Order, *, only_the_question: bool) -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             _decide(row, form, only_the_question)
-            return redirect(url_for("buyers.show", customer_id=row.customer_id))
+            return redirect(url_for("buyers.show", buyer_id=row.buyer_id))
     review, entry = decisions.review_of(row)
-    offered = decisions.choices(review.account, entry)
+    offered = resolutions.choices(review.account, entry)
     likeliest = [claim_id for choice in offered for claim_id in choice.takes_back]
     return form.render(
         "vending/orders/order.html",
@@ -81,15 +81,15 @@ def _order_page(row: Order, *, only_the_question: bool) -> ResponseReturnValue:
         last_flag=review.flags.get(row.order_key),
         choices=offered,
         facts=decisions.facts_of(entry),
-        refund=decisions.is_refund(entry),
+        refund=resolutions.is_refund(entry),
         likeliest=likeliest,
         ticked=request.form.getlist("take", int) if form.refusal else likeliest,
         too_many=form.refusal and form.refusal.reason == "more_than_refunded",
         refundable=_refundable(review.account, entry, likeliest),
         others=_under_other_buyers(row),
         suspects=_held_for([claim.id for claim in entry.suspects] * bool(entry.question)),
-        orders=dossier.orders_of(row.customer),
-        codes=dossier.codes_of(row.customer),
+        orders=dossier.orders_of(row.buyer),
+        codes=dossier.codes_of(row.buyer),
     )
 
 
@@ -126,7 +126,7 @@ def _refundable(
     account: Account, order: OrderEntry, likeliest: list[int]
 ) -> Sequence[standing.Standing]:
     """The codes to tick. A credit that is an order of its own does not say which it refunds."""
-    if not decisions.is_refund(order) or len(likeliest) > MOST_CODES_TO_TICK:
+    if not resolutions.is_refund(order) or len(likeliest) > MOST_CODES_TO_TICK:
         return []
     orders = account.oldest_first if order.question == Question.NEGATIVE else [order]
     rest = [claim.id for each in orders for claim in each.claims if claim.fate == "live"]

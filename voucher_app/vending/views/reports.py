@@ -159,7 +159,7 @@ def sales_report() -> ResponseReturnValue:
     header += ["Units", "Filled", "Waiting", "Held", "Closed", "Status", "Outcome"]
 
     def row(state: states.OrderState) -> list[object]:
-        order, buyer = state.order, state.order.customer
+        order, buyer = state.order, state.order.buyer
         return [
             *(sales.day_of(order), order.store or "AA", order.order_serno, order.product.title),
             *(order.product.serno, *(getattr(buyer, each) for each in of_buyer.values())),

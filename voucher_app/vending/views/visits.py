@@ -15,7 +15,7 @@ from voucher_app.core.web.rules import Rule
 from voucher_app.vending import buyers
 from voucher_app.vending.holdings import visits
 from voucher_app.vending.holdings.models import Visit
-from voucher_app.vending.models import Customer
+from voucher_app.vending.models import Buyer
 from voucher_app.vending.sendings import links
 from voucher_app.vending.stock import standing
 
@@ -32,15 +32,15 @@ def _visit() -> Visit | None:
 
 
 @blueprint.app_template_global()
-def visiting_buyer() -> Customer | None:
-    return visit.customer if (visit := _visit()) else None
+def visiting_buyer() -> Buyer | None:
+    return visit.buyer if (visit := _visit()) else None
 
 
 def reach() -> buyers.Reach:
     if current_user.is_authenticated:
         return buyers.Reach(buyers.ids_of(current_user))
     visit = _visit()
-    return buyers.Reach([visit.customer_id], visit.assignment_ids) if visit else buyers.Reach([])
+    return buyers.Reach([visit.buyer_id], visit.assignment_ids) if visit else buyers.Reach([])
 
 
 def _require_buyer() -> None:

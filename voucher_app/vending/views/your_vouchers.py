@@ -39,8 +39,8 @@ _ANY_SHOPS_ORDER = select(exists().where(Order.store.is_not(None)))
 @blueprint.get("")
 @buyers_only
 def show() -> str:
-    if (ams_id := _ams_id()) and (customer := buyers.find_by_ams_id(ams_id)):
-        following.sync_on_return(customer)
+    if (ams_id := _ams_id()) and (buyer := buyers.find_by_ams_id(ams_id)):
+        following.sync_on_return(buyer)
     return _page(progress_of(ams_id))
 
 

@@ -15,7 +15,7 @@ from voucher_app.sheets.questions import TICKED, Answers, Option, Question
 from voucher_app.sheets.tables import Table
 from voucher_app.vending.imports.old_records import old_record
 from voucher_app.vending.imports.old_records.old_record import Entry
-from voucher_app.vending.models import LIVE, Assignment, Claim, Customer, PoolCode, Product
+from voucher_app.vending.models import LIVE, Assignment, Buyer, Claim, PoolCode, Product
 from voucher_app.vending.orders.entries import IMPORTED
 from voucher_app.vending.stock import gap, known_codes
 from voucher_app.vending.stock.duplicates import digests_of
@@ -104,7 +104,7 @@ class RecordPlan:
         if entry.mark.used and not code.usage_as_of:
             self.used.append((entry, code))
         if code.assignment_id and entry.holder.key and not theirs:
-            who = db.session.get_one(Customer, code.customer_id)
+            who = db.session.get_one(Buyer, code.buyer_id)
             name = f"Member {who.ams_id}" if who.ams_id else who.email or "Another buyer"
             had = (
                 "had this code here, and it is archived"
@@ -166,7 +166,7 @@ class RecordPlan:
         """
         since = Assignment.id > self._looked_up_to
         self._looked_up_to = db.session.scalar(select(func.max(Assignment.id))) or 0
-        query = select(Customer.ams_id).join(Assignment, Assignment.customer_id == Customer.id)
+        query = select(Buyer.ams_id).join(Assignment, Assignment.buyer_id == Buyer.id)
         query = query.where(Assignment.product_id == self.product.id, LIVE, ~Assignment.imported)
         served = set(db.session.scalars(query.where(since))) - {None}
         message = "Its holder has a code from this site too. Check that they bought both."
@@ -191,8 +191,8 @@ def _unseated(
 
 def _holders(code_ids: list[int], keep_alive: Callable[[], None]) -> dict[tuple[int, str], bool]:
     """For a code, and the AMS ID or address of anyone who has had it: whether they still do."""
-    query = select(Assignment.code_id, Customer.ams_id, Customer.email, Customer.order_email)
-    query = query.join(Customer, Customer.id == Assignment.customer_id)
+    query = select(Assignment.code_id, Buyer.ams_id, Buyer.email, Buyer.order_email)
+    query = query.join(Buyer, Buyer.id == Assignment.buyer_id)
     found: dict[tuple[int, str], bool] = {}
     for some in in_chunks(code_ids):
         keep_alive()

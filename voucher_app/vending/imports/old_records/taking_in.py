@@ -24,8 +24,8 @@ from voucher_app.vending.models import (
     ADDRESS_ONLY,
     LIVE,
     Assignment,
+    Buyer,
     Claim,
-    Customer,
     Source,
 )
 from voucher_app.vending.orders import dispensing, ledger, posting
@@ -90,8 +90,8 @@ def _work(plan: RecordPlan, new: Numbered, turn: StagingTurn) -> Iterator[Work]:
     """Nothing goes on sale until every imported code is with its holder."""
     held: list[tuple[Entry, int, int | None]] = [(e, c.id, c.batch_id) for e, c in plan.given]
     held += [(entry, code_id, None) for entry, code_id in new if entry.holder.key]
-    buyers = select(Customer.ams_id, Customer.email_folded, Customer.order_email)
-    ordering = buyers.where(Customer.id.in_(select(Order.customer_id)))
+    buyers = select(Buyer.ams_id, Buyer.email_folded, Buyer.order_email)
+    ordering = buyers.where(Buyer.id.in_(select(Order.buyer_id)))
     with_orders = {key for keys in db.session.execute(ordering) for key in keys}
     holdings: dict[bool, list[OldHolding]] = {True: [], False: []}
     for entry, code_id, batch_id in held:
@@ -148,7 +148,7 @@ def take_back(actor: audit.Actor, _product_id: int, assignment_ids: list[int]) -
     codes = standing.read(live)
     revoking.take_back(actor, codes, "archive", REASON)
     for claim in (code.assignment.claim for code in codes):
-        posting.reconsider(claim.customer, claim.product_id, actor)
+        posting.reconsider(claim.buyer, claim.product_id, actor)
 
 
 @staging.step
@@ -170,7 +170,7 @@ def correct(actor: audit.Actor, product_id: int, rows: list[list[Any]]) -> None:
         if claim.filled_at and not assignment.replaced:
             given = assignment.assigned_at if assigned_at else claim.filled_at
             claim.filled_at = _filled_at(given, claim.ordered_on)
-        corrected.append(assignment.customer)
+        corrected.append(assignment.buyer)
     addresses = [each.email for each in corrected]
     _reconsider(actor, product_id, [each.id for each in corrected], addresses)
 
@@ -195,7 +195,7 @@ def give(actor: audit.Actor, product_id: int, rows: list[list[object]]) -> None:
         ordered_on = date.fromisoformat(each.ordered_on) if each.ordered_on else None
         ordered_at = ordered_on and clock.start_of_day(ordered_on)
         assigned_at = datetime.fromisoformat(each.assigned_at) if each.assigned_at else None
-        whose = {"customer_id": buyer_id, "product_id": product_id}
+        whose = {"buyer_id": buyer_id, "product_id": product_id}
         claims.append(
             {
                 "source": Source.GRANT if each.granted or each.replaced else Source.IMPORT,
@@ -233,12 +233,12 @@ def _reconsider(
     actor: audit.Actor, product_id: int, buyer_ids: list[int], addresses: Sequence[str | None]
 ) -> None:
     """Nobody is served here, since more of their old codes may be yet to come."""
-    theirs = [Customer.id.in_(buyer_ids)]
+    theirs = [Buyer.id.in_(buyer_ids)]
     if addresses:  # a buyer who has one of them is asked about
-        theirs += [Customer.email_folded.in_(addresses), Customer.order_email.in_(addresses)]
-    ordered = select(Order.id).filter_by(customer_id=Customer.id, product_id=product_id).exists()
-    for customer in db.session.scalars(select(Customer).where(or_(*theirs), ordered)).all():
-        review = ledger.Books(customer).review_again(product_id)
+        theirs += [Buyer.email_folded.in_(addresses), Buyer.order_email.in_(addresses)]
+    ordered = select(Order.id).filter_by(buyer_id=Buyer.id, product_id=product_id).exists()
+    for buyer in db.session.scalars(select(Buyer).where(or_(*theirs), ordered)).all():
+        review = ledger.Books(buyer).review_again(product_id)
         posting.post(review, actor, serve=False)
         posting.reconsider_rivals(review, actor)
 
@@ -252,8 +252,8 @@ def _buyers(holdings: list[OldHolding]) -> list[int]:
             buyer[column] = value = value or buyer.get(column)
             folded = fold if column == "name" else str.casefold
             buyer[f"{column}_folded"] = value and folded(value)
-    db.session.execute(insert_if_new(Customer), list(known.values()))
+    db.session.execute(insert_if_new(Buyer), list(known.values()))
     ids: dict[str | None, int] = {}
-    for key, *among in ((Customer.ams_id,), (Customer.email, ADDRESS_ONLY)):
-        ids |= db.session.execute(select(key, Customer.id).where(key.in_(known), *among)).all()
+    for key, *among in ((Buyer.ams_id,), (Buyer.email, ADDRESS_ONLY)):
+        ids |= db.session.execute(select(key, Buyer.id).where(key.in_(known), *among)).all()
     return [ids[each.ams_id or each.email] for each in holdings]
