@@ -38,6 +38,14 @@ def test_the_migrations_make_the_triggers_that_the_models_declare(site):
     assert {tuple(sql.split()) for sql in made} == {tuple(sql.split()) for sql in declared}
 
 
+@on_postgresql
+def test_the_migrations_make_the_functions_that_the_models_declare(site):
+    made = {tuple(body.split()) for body in db.session.scalars(text("SELECT prosrc FROM pg_proc"))}
+    declared = [sql for sql in declared_ddl("postgresql") if sql.startswith("CREATE FUNCTION")]
+    assert declared
+    assert [sql for sql in declared if tuple(sql.split("$$")[1].split()) not in made] == []
+
+
 def test_sqlite_runs_with_full_durability_and_foreign_keys(site):
     pragmas = ("journal_mode", "synchronous", "foreign_keys")
     assert [db.session.scalar(text(f"PRAGMA {name}")) for name in pragmas] == ["wal", 2, 1]

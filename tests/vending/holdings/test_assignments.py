@@ -1,16 +1,18 @@
 import csv
+import random
 from datetime import timedelta
 
 import pytest
-from sqlalchemy import select, text
+from sqlalchemy import select, text, update
 
 from tests.support import on_both_databases
 from voucher_app.core import clock
 from voucher_app.core.storage import counting
 from voucher_app.core.storage.audit import COMMAND, AuditEntry
 from voucher_app.core.storage.database import db, transaction
-from voucher_app.vending import buyers as customers
-from voucher_app.vending.holdings import revoking
+from voucher_app.vending.buyers import by_ams_id
+from voucher_app.vending.holdings import revoking, tallies
+from voucher_app.vending.models import Assignment
 from voucher_app.vending.orders import claims
 from voucher_app.vending.products import linking
 
@@ -24,9 +26,9 @@ def staff(site):
 
 def give(product, ams_id, name=None, email=None):
     with transaction():
-        customer = customers.by_ams_id(ams_id)
-        customer.name, customer.email = name or customer.name, email or customer.email
-    return claims.grant(COMMAND, customer.id, product.id, "sample")
+        buyer = by_ams_id(ams_id)
+        buyer.name, buyer.email = name or buyer.name, email or buyer.email
+    return claims.grant(COMMAND, buyer.id, product.id, "sample")
 
 
 def buyers(reply):
@@ -283,6 +285,25 @@ def test_a_buyer_cannot_list_export_or_take_back_codes(shop):
     held, buyer = give(shop.product, "1"), shop.buyer("100")
     assert buyer.get(LIST).status_code == buyer.get(LIST + "/export.csv").status_code == 403
     assert buyer.post(revoke_url(held, "archive")).status_code == 403
+
+
+@on_both_databases
+def test_the_tallies_follow_one_statement_that_changes_many_assignments(site, shop):
+    shop.stock(*(f"CODE-{n}" for n in range(12)))
+    given = [give(shop.product, str(100 + n % 3)) for n in range(12)]
+    first, now = given[0].buyer_id, clock.now()
+    changes = [
+        *({"assigned_at": now + timedelta(days=days)} for days in (-3, 2, -1)),
+        *({"buyer_id": first}, {"seen_at": now}, {"archived_at": now}, {"archived_at": None}),
+    ]
+    chance = random.Random(1)
+    # These changes go round the ledger, so they must not stay.
+    with pytest.raises(InterruptedError), transaction():
+        for values in changes * 5:
+            some = [each.id for each in chance.sample(given, chance.randint(1, 8))]
+            db.session.execute(update(Assignment).where(Assignment.id.in_(some)).values(values))
+            assert list(tallies.tallies_match_assignments()) == []
+        raise InterruptedError
 
 
 @on_both_databases

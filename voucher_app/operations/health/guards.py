@@ -40,13 +40,9 @@ def every_guard_stands() -> Iterator[str]:
                 yield f"The unique index {index.name} of {table.name} is missing."
         # By their columns, since SQLite keeps no name for a constraint's index.
         standing = [columns for (owner, _), columns in unique.items() if owner == table.name]
-        for constraint in table.constraints:
-            names = (
-                [c.name for c in constraint.columns]
-                if isinstance(constraint, UniqueConstraint)
-                else []
-            )
-            if names and set(names) not in standing:
+        for constraint in (c for c in table.constraints if isinstance(c, UniqueConstraint)):
+            names = [column.name for column in constraint.columns]
+            if set(names) not in standing:
                 yield f"The unique constraint on {', '.join(names)} of {table.name} is missing."
 
     working = {(table_name, name) for table_name, name in run(triggers)}

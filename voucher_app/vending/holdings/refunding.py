@@ -25,7 +25,6 @@ from voucher_app.vending.models import LIVE, Assignment, Claim, PoolCode
 from voucher_app.vending.stock import standing
 from voucher_app.vending.stock.standing import Standing
 
-# Each code updates the same few tallies, which PostgreSQL does ever more slowly in one transaction.
 CODES_A_STEP = 200
 
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from voucher_app.core import clock
 from voucher_app.core.refusals import NotFound, Refusal
 from voucher_app.core.storage import audit, pause
 from voucher_app.core.storage.audit import LONGEST_REASON
+from voucher_app.core.storage.counting import in_chunks
 from voucher_app.core.storage.database import db, get, transaction
 from voucher_app.sheets.dates import spell
 from voucher_app.vending import hooks
@@ -245,12 +246,17 @@ def _end(
     actor: audit.Actor, codes: Sequence[Standing], how: str, reason: str | None, **details: bool
 ) -> None:
     reason, now = reason_about(codes, reason), clock.now()
+    ending = update(Assignment).values(ended_by=actor.user_id, reason=reason, changed_at=now)
+    if how == "recycled":
+        ending = ending.values(recycled_at=now)
+    else:
+        ending = ending.values(archived_at=now, replaced=how != "archived")
+    for some in in_chunks([each.assignment.id for each in codes]):
+        db.session.execute(
+            ending.where(Assignment.id.in_(some)),
+            execution_options={"synchronize_session": "fetch"},
+        )
     for held in (each.assignment for each in codes):
-        if how == "recycled":
-            held.recycled_at = now
-        else:
-            held.archived_at, held.replaced = now, how != "archived"
-        held.ended_by, held.reason = actor.user_id, reason
         whose = {"customer_id": held.buyer_id, **details}
         audit.record(actor, f"code.{how}", held.code, reason=reason, **whose)
         hooks.code_taken_back(held)

@@ -6,6 +6,7 @@ adds the result; the check runs it over all rows and compares.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import permutations
 
 from sqlalchemy import text
 
@@ -13,8 +14,8 @@ from voucher_app.core.storage.database import db
 
 ANY_PRODUCT = 0
 
-_COLUMNS = ("code_id", "customer_id", "product_id", "assigned_at", "recycled_at", "archived_at")
-_CHANGE = f"AFTER UPDATE OF {', '.join(_COLUMNS)} ON assignments FOR EACH ROW"
+_COUNTED = ("code_id", "customer_id", "product_id", "assigned_at", "recycled_at", "archived_at")
+_READ = (*_COUNTED, "claim_id", "imported")
 _LIVE = "a.recycled_at IS NULL AND a.archived_at IS NULL"
 _HOUR = {
     "sqlite": "CAST(strftime('%s', {}) AS INTEGER) / 3600",
@@ -77,51 +78,67 @@ TALLIES = (
 
 # A count can be taken down again, but the newest date has to be looked up.
 _REDATE = (
-    "DELETE FROM holdings WHERE customer_id = OLD.customer_id AND codes = 0; "
+    "DELETE FROM holdings WHERE customer_id {whose} AND codes = 0; "
     "UPDATE holdings SET newest_at = coalesce((SELECT max(a.assigned_at) FROM assignments a "
     "WHERE a.customer_id = holdings.customer_id AND a.recycled_at IS NULL "
     f"AND holdings.product_id IN (a.product_id, {ANY_PRODUCT}) "
     "AND holdings.archived = (a.archived_at IS NOT NULL)), newest_at) "
-    # Skipped if a later row is as new. Otherwise each code taken back would read all the others.
-    "WHERE customer_id = OLD.customer_id AND NOT EXISTS (SELECT 1 FROM assignments a "
-    "WHERE a.customer_id = OLD.customer_id AND a.id > OLD.id AND a.product_id = OLD.product_id "
-    "AND a.assigned_at >= OLD.assigned_at AND a.recycled_at IS NULL "
-    "AND (a.archived_at IS NULL) = (OLD.archived_at IS NULL));"
+    "WHERE customer_id {whose} AND {needed};"
 )
-
-
-def _one_row(which: str) -> str:
-    columns = (*_COLUMNS, "claim_id", "imported")
-    return f"(SELECT {', '.join(f'{which}.{column} AS {column}' for column in columns)})"
 
 
 def _count(rows: str, dialect: str, sign: str = "") -> str:
     return " ".join(tally.adding(rows, dialect, sign) for tally in TALLIES)
 
 
-def _recount(dialect: str) -> str:
-    return f"{_count(_one_row('OLD'), dialect, '-')} {_count(_one_row('NEW'), dialect)} {_REDATE}"
+def _recount(old: str, new: str, dialect: str, **redating: str) -> str:
+    return f"{_count(old, dialect, '-')} {_count(new, dialect)} {_REDATE.format(**redating)}"
 
 
 def sqlite_triggers() -> list[str]:
+    old, new = (
+        f"(SELECT {', '.join(f'{row}.{column} AS {column}' for column in _READ)})"
+        for row in ("OLD", "NEW")
+    )
+    # Otherwise each code that is taken back would read all the others.
+    no_later_is_as_new = (
+        "NOT EXISTS (SELECT 1 FROM assignments a "
+        "WHERE a.customer_id = OLD.customer_id AND a.id > OLD.id AND a.product_id = OLD.product_id "
+        "AND a.assigned_at >= OLD.assigned_at AND a.recycled_at IS NULL "
+        "AND (a.archived_at IS NULL) = (OLD.archived_at IS NULL))"
+    )
+    recount = _recount(old, new, "sqlite", whose="= OLD.customer_id", needed=no_later_is_as_new)
     return [
         "CREATE TRIGGER assignments_count AFTER INSERT ON assignments "
-        f"BEGIN {_count(_one_row('NEW'), 'sqlite')} END",
-        f"CREATE TRIGGER assignments_recount {_CHANGE} BEGIN {_recount('sqlite')} END",
+        f"BEGIN {_count(new, 'sqlite')} END",
+        f"CREATE TRIGGER assignments_recount AFTER UPDATE OF {', '.join(_COUNTED)} ON assignments "
+        f"FOR EACH ROW BEGIN {recount} END",
     ]
 
 
 def postgresql_triggers() -> list[str]:
+    """Once a statement: a row that one transaction updates very often gets ever slower."""
+    rows = f"SELECT id, {', '.join(_READ)} FROM"
+    old, new = (
+        f"({rows} {a} EXCEPT {rows} {b})" for a, b in permutations(("old_rows", "new_rows"))
+    )
+    whose = "IN (SELECT customer_id FROM old_rows)"
+    was_newest = (
+        "EXISTS (SELECT FROM old_rows o "
+        "WHERE o.customer_id = holdings.customer_id AND o.assigned_at >= newest_at)"
+    )
+    recount = _recount(old, new, "postgresql", whose=whose, needed=was_newest)
     function = (
         "CREATE FUNCTION {}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {} RETURN NULL; END $$"
     )
     return [
         function.format("assignments_count", _count("added", "postgresql")),
-        function.format("assignments_recount", _recount("postgresql")),
-        # Once a statement: a row that one transaction updates thousands of times gets ever slower.
+        function.format("assignments_recount", f"IF EXISTS {old} THEN {recount} END IF;"),
         "CREATE TRIGGER assignments_count AFTER INSERT ON assignments "
         "REFERENCING NEW TABLE AS added FOR EACH STATEMENT EXECUTE FUNCTION assignments_count()",
-        f"CREATE TRIGGER assignments_recount {_CHANGE} EXECUTE FUNCTION assignments_recount()",
+        "CREATE TRIGGER assignments_recount AFTER UPDATE ON assignments "
+        "REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows "
+        "FOR EACH STATEMENT EXECUTE FUNCTION assignments_recount()",
     ]
 
 
