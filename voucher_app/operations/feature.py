@@ -13,7 +13,7 @@ from voucher_app.operations.views import checklist, monitoring, settings
 
 
 def _keep_the_trail() -> None:
-    current_app.extensions["witness"] = trailing.Witness()
+    current_app.extensions["witness"] = trailing.TrailWitness()
 
 
 FEATURE = Feature(

@@ -45,8 +45,8 @@ _LINGER_SECONDS = 0.05
 _JOB_DONE = re.compile(rf'\["{OwedWork.__tablename__}", ?1')
 
 
-class Witness:
-    """Its part in every `transaction()`."""
+class TrailWitness:
+    """The trail's part in every `transaction()`."""
 
     def begin(self) -> None:
         connection = db.session.connection()

@@ -38,7 +38,7 @@ _TOKEN = re.compile(
 )
 
 
-class DeadLink(Refusal):
+class DeadVisitLink(Refusal):
     reason = "dead_link"
     message = "This link has been used or is over two days old. Ask for a new one."
     status = 410
@@ -95,12 +95,12 @@ def buyer_of(token: str) -> Buyer:
     parts = _TOKEN.fullmatch(token)
     buyer = find(Buyer, int(parts["buyer"])) if parts else None
     if not (parts and buyer and buyer.address_only and buyer.email):
-        raise DeadLink()
+        raise DeadVisitLink()
     if not hmac.compare_digest(parts["signature"], _signature(parts["signed"], buyer)):
-        raise DeadLink()
+        raise DeadVisitLink()
     used = exists().where(Visit.link_digest == _digest(token))
     if int(parts["until"]) <= clock.now().timestamp() or db.session.scalar(select(used)):
-        raise DeadLink()
+        raise DeadVisitLink()
     return buyer
 
 
@@ -137,7 +137,7 @@ def begin(token: str) -> str:
             expires_at=clock.now() + sign_ins.LASTS,
         )
         if db.session.scalar(visit.on_conflict_do_nothing().returning(Visit.id)) is None:
-            raise DeadLink()
+            raise DeadVisitLink()
         db.session.execute(delete(Visit).where(Visit.expires_at < clock.now()))
         audit.record(VISITOR, "buyer.link_used", buyer)
     return browser_token

@@ -24,7 +24,7 @@ from voucher_app.vending.buyers import filed_under
 from voucher_app.vending.reminders import due
 from voucher_app.vending.reminders.models import RemindedCode, Reminder
 from voucher_app.vending.sendings import delivering
-from voucher_app.vending.sendings.links import RECIPIENT, DeadLink
+from voucher_app.vending.sendings.links import RECIPIENT, DeadPrivateLink
 from voucher_app.vending.stock import pool
 
 REMINDER_MAIL = "vending/mail/reminder"
@@ -185,9 +185,9 @@ def answer_offer(actor: audit.Actor, *, turn_on: bool) -> None:
 def codes_of(token: str) -> list[due.Kept]:
     reminder = db.session.scalar(select(Reminder).filter_by(token_digest=digest_of(token)))
     if reminder is None:
-        raise DeadLink()
+        raise DeadPrivateLink()
     if not (codes := due.of_reminder(reminder)):
-        raise DeadLink(NOT_THEIRS)
+        raise DeadPrivateLink(NOT_THEIRS)
     return codes
 
 
@@ -197,7 +197,7 @@ def say_used(token: str, assignment_id: int, *, used: bool) -> None:
         pool.lock_pools()
         code = next((c for c in codes_of(token) if c.assignment.id == assignment_id), None)
         if code is None:
-            raise DeadLink(NOT_THEIRS)
+            raise DeadPrivateLink(NOT_THEIRS)
         held = code.assignment
         if used != bool(held.said_used_at):
             held.said_used_at, held.said_used_by = (

@@ -14,7 +14,7 @@ RECIPIENT = audit.Actor(None, "page")
 MISCOPIED = "This link does not work. Check that all of it was copied from the mail."
 
 
-class DeadLink(Refusal):
+class DeadPrivateLink(Refusal):
     def __init__(self, why: str = MISCOPIED) -> None:
         super().__init__("dead_link", why, status=410)
 
@@ -22,15 +22,17 @@ class DeadLink(Refusal):
 def get(token: str) -> Sending:
     sending = db.session.scalar(select(Sending).filter_by(token_digest=delivering.digest_of(token)))
     if sending is None:
-        raise DeadLink()
+        raise DeadPrivateLink()
     if sending.assignment.replaced and sending.ended_at is None:
-        raise DeadLink("This voucher was replaced. The new one comes in a mail of its own.")
+        raise DeadPrivateLink("This voucher was replaced. The new one comes in a mail of its own.")
     if sending.taken_back or not sending.assignment.live:
-        raise DeadLink("This voucher was taken back, so its link no longer works.")
+        raise DeadPrivateLink("This voucher was taken back, so its link no longer works.")
     if (code := standing.of(sending.assignment)).cancelled:
-        raise DeadLink("This voucher was cancelled by its issuer. Ask whoever sent it for another.")
+        raise DeadPrivateLink(
+            "This voucher was cancelled by its issuer. Ask whoever sent it for another."
+        )
     if sending.ended_at and code.recipient is not sending:
-        raise DeadLink("This voucher has since been sent again. Only its newest link works.")
+        raise DeadPrivateLink("This voucher has since been sent again. Only its newest link works.")
     return sending
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from itertools import islice
 
-from sqlalchemy import ColumnElement, bindparam, func, select, true, update
+from sqlalchemy import ColumnElement, Date, bindparam, func, select, true, update
 
 from voucher_app.core import clock
 from voucher_app.core.storage import sealing
@@ -32,7 +32,8 @@ DIGEST_PURPOSE = "pool-code"
 WITHDRAWN_AT_ONCE = 5000
 
 # The statements of every sale are built once, and take the values of `_terms`.
-_USABLE = (Lot.product_id == bindparam("product")) & ON_SALE & (bindparam("earliest") <= LAST_DAY)
+_EARLIEST = bindparam("earliest", type_=Date)
+_USABLE = (Lot.product_id == bindparam("product")) & ON_SALE & (_EARLIEST <= LAST_DAY)
 _AVAILABLE = select(func.coalesce(func.sum(Lot.free), 0)).where(_USABLE)
 _BEST_LOTS = select(Lot).where(_USABLE).order_by(LAST_DAY, Lot.batch_id, Lot.next_position).limit(2)
 _FIRST_IN_STOCK = (

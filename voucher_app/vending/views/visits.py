@@ -65,8 +65,8 @@ def ask() -> ResponseReturnValue:
     return form.render("vending/shops/ask.html")
 
 
-@blueprint.errorhandler(visits.DeadLink)
-def dead_link(dead: visits.DeadLink) -> ResponseReturnValue:
+@blueprint.errorhandler(visits.DeadVisitLink)
+def dead_link(dead: visits.DeadVisitLink) -> ResponseReturnValue:
     return render("vending/shops/ask.html", form=EmailForm(formdata=None), dead=dead), dead.status
 
 
