@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import traceback
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass
 from threading import BrokenBarrierError
 from typing import Any
@@ -89,12 +88,15 @@ def meeting_point(parties, seconds=None):
 
     Patch it in between a use case's read and its write. A guard keeps the others from arriving,
     so the wait runs out; without the guard all arrive, and the race is lost every time.
-    In a control, `without_locks` or `patiently` makes the wait outlast a slow machine.
+    In a control, `without_locks` or `patiently` makes the wait outlast a slow machine,
+    and a wait that long must not run out.
     """
     barrier = _forks.Barrier(parties)
 
     def meet():
-        with suppress(BrokenBarrierError):
-            barrier.wait(seconds or PATIENCE)
+        try:
+            barrier.wait(wait := seconds or PATIENCE)
+        except BrokenBarrierError:
+            assert wait < 20, "A contender never came to the meeting point, so nothing was raced."
 
     return meet

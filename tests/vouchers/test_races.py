@@ -236,9 +236,11 @@ def test_a_voucher_that_a_till_accepts_is_not_ended_as_unused(
 
 @pytest.mark.parametrize("atomic", [True, False], ids=["guarded", "control"])
 def test_no_till_redeems_from_a_chunk_that_then_fails(
-    monkeypatch, till_voucher, at_the_till, atomic
+    request, monkeypatch, till_voucher, at_the_till, atomic
 ):
     voucher = till_voucher(ready=False)
+    if not atomic:
+        request.getfixturevalue("without_locks")
     batch_id, redeem = voucher.batch_id, at_the_till(voucher)
     stamped, tried = meeting_point(2, 20), meeting_point(2, 0.2 if atomic else 20)
 

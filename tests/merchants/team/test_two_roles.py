@@ -4,6 +4,7 @@ from functools import partial
 import pytest
 
 from tests.support import meeting_point, on_both_databases, race
+from voucher_app.accounts import hooks
 from voucher_app.accounts.models import Purpose, Role, User
 from voucher_app.accounts.people import invitations, links, staff
 from voucher_app.core.features import STAFF_PREFIX
@@ -59,7 +60,7 @@ def test_two_invitations_accepted_at_once_give_one_role(
     if not guarded:
         request.getfixturevalue("without_locks")
     meet = meeting_point(2, 0.2 if guarded else 20)
-    for module, name in ((two_roles, "refuse_as_staff"), (members, "_require_free")):
+    for module, name in ((hooks, "joining_staff"), (members, "_require_free")):
         read = getattr(module, name)
         monkeypatch.setattr(module, name, lambda user, read=read: (read(user), meet())[0])
     outcomes = race(*(partial(accept, token) for token in invited_to_both[1]))
