@@ -51,19 +51,19 @@ def _add_copies(table: Table, counts: dict[str, int]) -> None:
     place = (func.row_number().over(order_by=own_key) - 1).label("place")
     originals = select(table, place).cte("originals").prefix_with("MATERIALIZED")
     n = numbers(counts[table.name])
-    values = {column.name: originals.c[column.name] for column in table.columns}
-    values[own_key.name] = n + _FIRST_COPY
+    values = {column.key: originals.c[column.key] for column in table.columns}
+    values[own_key.key] = n + _FIRST_COPY
     for column in _unique_columns(table):
         parents = {key.column.table.name for key in column.foreign_keys}
-        original = values[column.name]
+        original = values[column.key]
         if parents & counts.keys():
-            values[column.name] = case((original.is_not(None), n + _FIRST_COPY))
+            values[column.key] = case((original.is_not(None), n + _FIRST_COPY))
         elif parents:
-            values[column.name] = null()
+            values[column.key] = null()
         elif isinstance(column.type, LargeBinary):
-            values[column.name] = cast(cast(n, Text), LargeBinary)
+            values[column.key] = cast(cast(n, Text), LargeBinary)
         elif isinstance(column.type, Text):
-            values[column.name] = _distinct(column.name, original, n)
+            values[column.key] = _distinct(column.key, original, n)
     copies = select(*values.values()).where(originals.c.place == n % len(ids)).order_by(n)
     db.session.execute(insert(table).from_select(list(values), copies))
 
