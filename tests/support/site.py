@@ -7,6 +7,7 @@ import contextvars
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -124,6 +125,7 @@ class Site:
         """The real RQ worker in a process of its own, with the settings as they are now."""
 
         def work():
+            os.setpgrp()
             Worker(self.app).start()
             threading.Event().wait()
 
@@ -168,6 +170,9 @@ class Site:
     def stop_processes(self):
         for process in self._processes:
             process.kill()
+            # A worker's trial restore is a process too, and would write on into the next test.
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
             process.join()
         # Work that a request left to a thread must not run on into the next test's database.
         _finish_background()
