@@ -15,7 +15,7 @@ _OLD = f"({_ROWS} old_rows EXCEPT {_ROWS} new_rows)"
 _NEW = f"({_ROWS} new_rows EXCEPT {_ROWS} old_rows)"
 _WAS_NEWEST = (
     "EXISTS (SELECT FROM old_rows o "
-    "WHERE o.customer_id = holdings.customer_id AND o.assigned_at >= newest_at)"
+    "WHERE o.customer_id = holdings.customer_id AND o.assigned_at >= newest_at AND "
 )
 
 
@@ -29,8 +29,9 @@ def upgrade() -> None:
         (r" BEGIN ", f" BEGIN IF EXISTS {_OLD} THEN "),
         (r"\(SELECT OLD\.[^)]*\)", _OLD),
         (r"\(SELECT NEW\.[^)]*\)", _NEW),
-        (r"NOT EXISTS \(.*\);", f"{_WAS_NEWEST}; END IF;"),
-        (r"= OLD\.customer_id", "IN (SELECT customer_id FROM old_rows)"),
+        (r"(NOT EXISTS \(.*\));", rf"{_WAS_NEWEST}\1); END IF;"),
+        (r"(?<= customer_id )= OLD\.customer_id", "IN (SELECT customer_id FROM old_rows)"),
+        (r"OLD\.", "o."),
     ):
         function = re.sub(pattern, replacement, function)
     op.execute("DROP TRIGGER assignments_recount ON assignments")

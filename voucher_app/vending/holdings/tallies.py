@@ -85,6 +85,13 @@ _REDATE = (
     "AND holdings.archived = (a.archived_at IS NOT NULL)), newest_at) "
     "WHERE customer_id {whose} AND {needed};"
 )
+# Without this, each of a buyer's codes that changes would read all the others.
+_NO_LATER_IS_AS_NEW = (
+    "NOT EXISTS (SELECT 1 FROM assignments a "
+    "WHERE a.customer_id = {0}.customer_id AND a.id > {0}.id AND a.product_id = {0}.product_id "
+    "AND a.assigned_at >= {0}.assigned_at AND a.recycled_at IS NULL "
+    "AND (a.archived_at IS NULL) = ({0}.archived_at IS NULL))"
+)
 
 
 def _count(rows: str, dialect: str, sign: str = "") -> str:
@@ -100,14 +107,8 @@ def sqlite_triggers() -> list[str]:
         f"(SELECT {', '.join(f'{row}.{column} AS {column}' for column in _READ)})"
         for row in ("OLD", "NEW")
     )
-    # Otherwise each code that is taken back would read all the others.
-    no_later_is_as_new = (
-        "NOT EXISTS (SELECT 1 FROM assignments a "
-        "WHERE a.customer_id = OLD.customer_id AND a.id > OLD.id AND a.product_id = OLD.product_id "
-        "AND a.assigned_at >= OLD.assigned_at AND a.recycled_at IS NULL "
-        "AND (a.archived_at IS NULL) = (OLD.archived_at IS NULL))"
-    )
-    recount = _recount(old, new, "sqlite", whose="= OLD.customer_id", needed=no_later_is_as_new)
+    needed = _NO_LATER_IS_AS_NEW.format("OLD")
+    recount = _recount(old, new, "sqlite", whose="= OLD.customer_id", needed=needed)
     return [
         "CREATE TRIGGER assignments_count AFTER INSERT ON assignments "
         f"BEGIN {_count(new, 'sqlite')} END",
@@ -124,8 +125,8 @@ def postgresql_triggers() -> list[str]:
     )
     whose = "IN (SELECT customer_id FROM old_rows)"
     was_newest = (
-        "EXISTS (SELECT FROM old_rows o "
-        "WHERE o.customer_id = holdings.customer_id AND o.assigned_at >= newest_at)"
+        "EXISTS (SELECT FROM old_rows o WHERE o.customer_id = holdings.customer_id "
+        f"AND o.assigned_at >= newest_at AND {_NO_LATER_IS_AS_NEW.format('o')})"
     )
     recount = _recount(old, new, "postgresql", whose=whose, needed=was_newest)
     function = (
