@@ -37,7 +37,8 @@ def read(content, **options):
         "Name,Manager,Email\nAna Diaz,x@example.org,ana@example.org\nBo Li,,bo@example.org",
         xlsx(People=[["Name", "Work e-mail"], *BOTH]),
     ],
-    ids=lambda content: ascii(content[:24]),
+    # A workbook begins with the time, and every test process must find the same names.
+    ids=lambda content: "workbook" if content[:2] == b"PK" else ascii(content[:24]),
 )
 def test_a_list_reads_the_same_however_it_is_written(content):
     assert read(content) == (BOTH, [])
