@@ -12,22 +12,10 @@ from voucher_app.core.web.filters import plural
 from voucher_app.vending.holdings import refunding, revoking
 from voucher_app.vending.holdings.refunding import Refund
 from voucher_app.vending.holdings.revoking import Ending
-from voucher_app.vending.orders import (
-    dispensing,
-    ledger,
-    posting,
-    questions,
-    resolutions,
-    rules,
-)
+from voucher_app.vending.orders import dispensing, ledger, posting, questions, resolutions, rules
 from voucher_app.vending.orders.entries import Account, ClaimEntry, Fate, OrderEntry
 from voucher_app.vending.orders.ledger import Review
-from voucher_app.vending.orders.models import (
-    Flag,
-    Order,
-    Question,
-    of_order,
-)
+from voucher_app.vending.orders.models import Flag, Order, Question, of_order
 from voucher_app.vending.stock import pool
 
 LARGEST_APPROVED_ORDER = 10_000

@@ -10,11 +10,7 @@ from dataclasses import dataclass, field
 from voucher_app.core.web.filters import plural
 from voucher_app.vending.orders import matching
 from voucher_app.vending.orders.entries import Account, ClaimEntry, Fate, OrderEntry
-from voucher_app.vending.orders.models import (
-    LIKELY_REFUNDS,
-    ClosedAs,
-    Question,
-)
+from voucher_app.vending.orders.models import LIKELY_REFUNDS, ClosedAs, Question
 
 _TITLES: dict[tuple[Question | None, str], str] = {
     (Question.REBOUNDED, "close"): "It was a late retry",
